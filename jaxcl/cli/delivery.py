@@ -14,7 +14,7 @@ from jaxcl.errors import InputError
 from jaxcl.reserving import summary
 from jaxcl.reserving.exposure import ExposureProjection
 from jaxcl.reserving.fitted import Fit
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import Training, fit_of
 from jaxcl.reserving.uncertainty.ranges import Ranges
 from jaxcl.reserving.uncertainty.ranges import ranges as find_ranges
 
@@ -24,7 +24,7 @@ _NOT_CONVERGED = 1
 def deliver(request: Request, result: Fit | Training) -> int:
     """Give the exit status, which is 1 if the fit did not converge."""
     config, flags = current_config(), request.flags
-    fit = result.fit if isinstance(result, Training) else result
+    fit = fit_of(result)
     for changes in config.adjustments:
         read = {key: request.vector(key, x) for key, x in changes.items() if key == "reference" and isinstance(x, str)}
         try:
@@ -33,7 +33,8 @@ def deliver(request: Request, result: Fit | Training) -> int:
             raise InputError(f"{config.path}: [[adjust]]: {error}") from None
     if changes := request.given("months", "by", "reason"):
         fit = fit.adjust(**changes)
-    result = replace(result, fit=fit) if isinstance(result, Training) else fit
+    run = replace(result, fit=fit) if isinstance(result, Training) else None
+    result = run or fit
     exposure, ranges = _exposure(request, fit), _ranges(request, result)
     if console.is_writer():
         reasons = config.reasons or None
@@ -46,7 +47,7 @@ def deliver(request: Request, result: Fit | Training) -> int:
     if flags["json"]:
         console.show_json(_as_json(result, fit, exposure, ranges))
     else:
-        console.show(summary.Text.of(*summary.body(result), *_extras(fit, exposure, ranges, flags["cash_flows"])))
+        console.show(summary.Text.of(*summary.body(fit, run), *_extras(fit, exposure, ranges, flags["cash_flows"])))
     console.remark("Note", fit.notes)
     console.remark("Warning", result.warnings)
     return 0 if fit.converged else _NOT_CONVERGED

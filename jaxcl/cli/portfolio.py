@@ -10,9 +10,10 @@ from jaxcl.cli.sections import SectionedCommand, section, text
 from jaxcl.cli.values import Numbers, as_list
 from jaxcl.output import check_outputs, write_whole
 from jaxcl.portfolio import estimate
-from jaxcl.portfolio.plan import READING, SETTINGS
+from jaxcl.portfolio.plan import READING
 from jaxcl.reserving.hyperparameters import STANDARD
 from jaxcl.reserving.notes import counted
+from jaxcl.reserving.settings import SETTINGS
 
 _EXCLUSIONS = {"window": "window", "exclude_high": "high", "exclude_low": "low"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

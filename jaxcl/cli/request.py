@@ -1,8 +1,7 @@
 """Turning the flags of `jaxcl fit` and `jaxcl train` into a triangle and the keywords of the Python functions."""
 
 import inspect
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from jaxcl.cli import console
 from jaxcl.cli.config import current_config
 from jaxcl.cli.values import is_file, parse_numbers, split_pair
 from jaxcl.data.reading import read_triangle, read_vector
+from jaxcl.data.reading.problems import MissingColumn, Unsettled
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.output import check_outputs
@@ -57,6 +57,8 @@ class Request:
         inputs += [*self.given("file", "companion", *_VECTORS).values()]
         if console.is_writer():
             check_outputs(self.given("record", "report", "excel").values(), inputs)
+        if "where" in self.flags:
+            self.flags["where"] = _where(self.flags["where"])
         self.triangle = self._read(self.flags["file"], self.given(*_READING))
 
     def given(self, *names: str) -> dict[str, Any]:
@@ -97,12 +99,10 @@ class Request:
             )
         try:
             vector = read_vector(text, **self._like_the_triangle(text, _FORMAT))
-        except InputError as error:
+        except Unsettled as error:
             # The flags that the reader would suggest are for the triangle's file.
             advice = "Save the vector in a CSV file of its own, with at most a column of labels beside it."
-            raise InputError(
-                re.sub(r"(?<=\. )[^.]*\w+=.*\(--(value|sheet|cell-range)\).*", advice, str(error))
-            ) from None
+            raise InputError(f"{error.cause} {advice}") from None
         console.remark(f"Read {text}", vector.attrs.get("notes", ()))
         return vector
 
@@ -110,11 +110,6 @@ class Request:
         return self.given(*names) if Path(path).suffix.lower() == Path(self.flags["file"]).suffix.lower() else {}
 
     def _read(self, path: str, options: dict[str, Any]) -> Triangle:
-        if "where" in options:
-            pairs = [split_pair(pair, "=", "--where", "line=motor") for pair in options["where"]]
-            if len(dict(pairs)) < len(pairs):
-                raise InputError("--where names a column twice, and no row has two values there.")
-            options = options | {"where": dict(pairs)}
         triangle = read_triangle(path, **options)
         console.remark(f"Read {path}", triangle.notes)
         return triangle.as_of(self.flags["as_of"]) if "as_of" in self.flags else triangle
@@ -122,13 +117,19 @@ class Request:
     def _companion(self, path: str, options: dict[str, Any]) -> Triangle:
         try:
             return self._read(path, options)
-        except InputError as error:
+        except MissingColumn as error:
             # --where chooses the companion's rows too, by those of its columns that the companion has.
-            pairs = options.get("where", ())
-            kept = tuple(pair for pair in pairs if f"no column {pair.partition('=')[0].strip()!r}" not in str(error))
-            if kept != pairs:
-                return self._companion(path, options | {"where": kept})
-            raise InputError(re.sub(r"\(--(value|sheet)\)", r"(--companion-\1)", str(error))) from None
+            if error.column not in (where := options.get("where", {})):
+                raise
+            kept = {column: value for column, value in where.items() if column != error.column}
+            return self._companion(path, options | {"where": kept})
+        except Unsettled as error:
+            if (own := f"companion_{error.option}") in _COMPANION:
+                raise InputError(f"{error.cause} Choose with {_flag(own)}.") from None
+            if path == self.flags["file"]:
+                raise
+            advice = "Save the companion as a table by itself, with headers such as origin, lag and amount."
+            raise InputError(f"{error.cause} {advice}") from None
 
     def _reference(self) -> Any:
         if "burning_cost" in self.flags:
@@ -160,6 +161,13 @@ class Request:
             return float(self.flags["tail"])
         except (KeyError, ValueError):
             return self.flags.get("tail")
+
+
+def _where(given: Sequence[str]) -> dict[str, str]:
+    where = dict(split_pair(pair, "=", "--where", "line=motor") for pair in given)
+    if len(where) < len(given):
+        raise InputError("--where names a column twice, and no row has two values there.")
+    return where
 
 
 def _flag(name: str) -> str:

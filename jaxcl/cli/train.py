@@ -9,6 +9,7 @@ from jaxcl.cli.delivery import deliver
 from jaxcl.cli.flags import selection_flags
 from jaxcl.cli.request import Request
 from jaxcl.cli.sections import SectionedCommand, one_of, section, text
+from jaxcl.reserving.settings import SETTINGS
 from jaxcl.reserving.training import train
 
 _TRAINING = section(
@@ -42,7 +43,7 @@ def command(hardware: dict[str, Any], **flags: Any) -> int:
     request = Request(flags)
     grid = {name: value for name, value in request.hyperparameters.items() if isinstance(value, list)}
     declared = {name: value for name, value in request.hyperparameters.items() if name not in grid}
-    settings = request.given("select", "guard", "refine", "rho_score", "max_splits", "keep")
+    settings = request.given(*SETTINGS)
     return deliver(
         request, train(request.triangle, grid or None, **settings, **hardware, **request.options(), **declared)
     )

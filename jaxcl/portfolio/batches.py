@@ -12,13 +12,13 @@ from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
 from jaxcl.portfolio.accounts import BASES, PAID
 from jaxcl.portfolio.plan import Plan, Task, plain_fit
+from jaxcl.reserving.batching import books_at_once, train_many
 from jaxcl.reserving.fitted import Fit
-from jaxcl.reserving.penalty_checks import checked
-from jaxcl.reserving.search.candidates import active_names
+from jaxcl.reserving.jobs import Job
 from jaxcl.reserving.search.checkpoint import Checkpoint, fingerprint
 from jaxcl.reserving.search.progress import progress_bar
+from jaxcl.reserving.selection import Untrainable
 from jaxcl.reserving.trained import Training
-from jaxcl.reserving.training import Job, Untrainable, books_at_once, train_many
 
 _TRIALS = 8  # a fault that so many of the fullest triangles share lies in the keywords, not in the data
 
@@ -60,9 +60,8 @@ def train_tasks(tasks: Sequence[Task], plan: Plan) -> list[Outcome | InputError]
 
 def _outcome(task: Task, job: Job, run: Training | InputError, plan: Plan) -> Outcome:
     if isinstance(run, Untrainable):
-        cause = str(run).split(". ")[0].rstrip(".")  # what follows is advice for a single triangle
         fit = plain_fit(job.setup)
-        return Outcome(fit, None, (f"{cause}. The plain chain ladder is used.", *fit.warnings))
+        return Outcome(fit, None, (f"{run.cause} The plain chain ladder is used.", *fit.warnings))
     if isinstance(run, InputError):
         raise run
     lonely = plan.needs_reference and not (task.peerage.has_peers or task.basis in plan.references)
@@ -119,10 +118,7 @@ def _trial(tasks: Sequence[Task], plan: Plan) -> tuple[Job, str]:
     for task in heapq.nlargest(_TRIALS, tasks, key=lambda task: np.count_nonzero(task.account.paid.values > 0)):
         try:
             job = plan.job(task)
-            candidates = job.grid.with_fixed(job.declared)
-            model = job.setup.model(active_names(candidates), job.setup.cuts(plan.settings.max_splits), sweep=True)
-            start = {name: float(column[0]) for name, column in candidates.columns.items()}
-            return job, checked(model, job.setup, start).signature
+            return job, job.checked(job.model(plan.settings)).signature
         except InputError as error:
             errors.append(error)
     raise errors[0]

@@ -13,6 +13,7 @@ from jaxcl.core.projection import latest_cells
 from jaxcl.data.reading import read_table
 from jaxcl.data.reading.labels import is_age, is_period
 from jaxcl.data.reading.options import Options
+from jaxcl.data.reading.problems import MissingColumn
 from jaxcl.data.reading.records import key_rows
 from jaxcl.data.reading.sources import Source
 from jaxcl.data.reading.table import distinct
@@ -126,11 +127,9 @@ def read_ledgers(source: Source, **options: Any) -> tuple[list[Ledger | Refusal]
     """The table's books in the order in which they first appear, and the reader's notes."""
     try:
         table = read_table(source, required=(*_KEYS, PAID), numbers=_MEASURES, keep_problems=True, **options)
-    except InputError as error:
-        if "no column" not in str(error):
-            raise
+    except MissingColumn as error:
         advice = f"A portfolio needs columns named {', '.join(_KEYS)} and {PAID}, so rename or add them."
-        raise InputError(f"{str(error).partition(' Choose from')[0]} {advice}") from None
+        raise InputError(f"{error} {advice}") from None
     (origin_codes, origins), (lag_codes, lags) = distinct(table["origin"]), distinct(table["lag"])
     books = table.groupby(["company", "line"], sort=False, dropna=False).ngroup().to_numpy()
     order = np.lexsort((lag_codes, origin_codes, books))

@@ -15,15 +15,13 @@ from jaxcl.portfolio.accounts import BASES, PAID, Account, spoken
 from jaxcl.portfolio.peers import Peerage
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit, make_fit
+from jaxcl.reserving.jobs import Job, make_job
 from jaxcl.reserving.pattern import Members, Pattern
 from jaxcl.reserving.reference import tabulated_reference
-from jaxcl.reserving.search.resources import Resources, find_resources
+from jaxcl.reserving.search.resources import HARDWARE, Resources, find_resources
+from jaxcl.reserving.settings import SETTINGS, Settings, make_settings
 from jaxcl.reserving.setup import Setup, make_setup
-from jaxcl.reserving.trained import Settings
-from jaxcl.reserving.training import Job, make_job, make_settings
 
-SETTINGS = ("select", "guard", "refine", "rho_score", "max_splits", "keep")
-HARDWARE = ("devices", "memory", "precision", "progress")
 READING = ("sheet", "cell_range", "decimal", "encoding")
 
 

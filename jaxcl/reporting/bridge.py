@@ -16,14 +16,14 @@ from jaxcl.core.status import Status
 from jaxcl.core.weights import chain_ladder, data_weights, period_means
 from jaxcl.portfolio.accounts import PAID
 from jaxcl.portfolio.result import Estimate
-from jaxcl.reporting.results import fit_of, stages
+from jaxcl.reporting.results import stages
 from jaxcl.reserving import summary
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.pattern import Members, Pattern
 from jaxcl.reserving.search.candidates import Listed
 from jaxcl.reserving.search.engine import collect, evaluate, stack
 from jaxcl.reserving.search.resources import Resources
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import Training, fit_of
 
 _PENALTIES = {"alpha_ref": "reference", "alpha_smooth": "smoothness", "alpha_shift": "shift", "alpha_rot": "rotation"}
 

@@ -9,11 +9,10 @@ from jaxcl.errors import InputError
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit, Role
 from jaxcl.reserving.hyperparameters import names_with
+from jaxcl.reserving.settings import SETTINGS
 from jaxcl.reserving.setup import OPTIONS
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import Training, fit_of
 from jaxcl.reserving.uncertainty.ranges import Ranges
-
-_TRAINING_CHOICES = ("grid", "select", "guard", "refine", "rho_score", "max_splits", "keep")
 
 
 class Hyperparameter(NamedTuple):
@@ -23,14 +22,6 @@ class Hyperparameter(NamedTuple):
     role: Role
     value: float
     reason: str | None
-
-
-def fit_of(result: Any) -> Fit:
-    """The booked fit of a `Fit` or a `Training`."""
-    fit = result.fit if isinstance(result, Training) else result
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected the result of jaxcl.fit or jaxcl.train, not {type(result).__name__}.")
-    return fit
 
 
 def training_of(result: Any) -> Training | None:
@@ -52,7 +43,7 @@ def checked_reasons(reasons: Any, penalties: Iterable[str] = ()) -> dict[str, st
     if not isinstance(reasons, Mapping):
         raise InputError('reasons must map names to text, as in reasons={"rho": "claims handling changed in 2019"}.')
     for name, reason in reasons.items():
-        checks.choice(name, "A key of reasons", (*names_with(list(penalties)), *OPTIONS, *_TRAINING_CHOICES))
+        checks.choice(name, "A key of reasons", (*names_with(list(penalties)), *OPTIONS, "grid", *SETTINGS))
         if not isinstance(reason, str):
             raise InputError(f"The reason for {name} must be text, not {reason!r}.")
     return dict(reasons)

@@ -11,9 +11,11 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.fitting import fit
+from jaxcl.reserving.jobs import TRAINING_KEYWORDS
 from jaxcl.reserving.notes import counted, listing
-from jaxcl.reserving.trained import Training
-from jaxcl.reserving.training import Untrainable, train
+from jaxcl.reserving.selection import Untrainable
+from jaxcl.reserving.trained import Training, fit_of
+from jaxcl.reserving.training import train
 
 cl: Any = _chainladder()
 
@@ -80,10 +82,7 @@ class Development(cl.DevelopmentBase):
                     f"Each of {counted(len(names), 'triangle')} is {what}: {listing(names)}.", JaxclWarning, 2
                 )
         ones = np.ones(amounts.shape[3] - 1)
-        ratios = [
-            [ones if r is None else (r.fit if isinstance(r, Training) else r).ratios for r in row]
-            for row in self.results_
-        ]
+        ratios = [[ones if result is None else fit_of(result).ratios for result in row] for row in self.results_]
         self.ldf_ = _as_pattern(amounts, np.array(ratios))
         return self
 
@@ -115,7 +114,7 @@ class Development(cl.DevelopmentBase):
                     )
                 except Untrainable:
                     untrained.append(name)
-                    options = {key: value for key, value in options.items() if key not in (train.__kwdefaults__ or ())}
+                    options = {key: value for key, value in options.items() if key not in TRAINING_KEYWORDS}
                     options = {f"alpha_{own}": 0 for own in options.get("penalties", ())} | options
             return fit(triangle, **keywords, **options)
         except InputError as error:

@@ -18,7 +18,7 @@ from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.pattern import solve_at
 from jaxcl.reserving.reference import Reference, declared_reference
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import Training, fit_of
 
 FEWEST_PEERS = 3
 
@@ -78,9 +78,7 @@ def companion(fit: Fit | Training) -> Reference:
     The reference is this triangle's chain ladder, times the companion's selected ratios over its own chain ladder.
     In each split the companion is fitted again at the same hyperparameters, which have seen the later diagonals.
     """
-    fit = fit.fit if isinstance(fit, Training) else fit
-    if not isinstance(fit, Fit):
-        raise InputError(f"companion takes the result of jaxcl.fit or jaxcl.train, not {type(fit).__name__}.")
+    fit = fit_of(fit)
     return Reference(
         f"the {fit.triangle.basis or 'other'} pattern's adjustments, as a companion", partial(_companion, fit)
     )

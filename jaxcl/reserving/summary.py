@@ -65,16 +65,15 @@ def amount_format(largest: float) -> Callable[[float], str]:
     return lambda amount: f"{amount:z,.{decimals}f}"
 
 
-def of(result: Any) -> Text:
-    """The summary of a fit or a training."""
-    notes = (f"Note: {note}" for note in getattr(result, "fit", result).notes)
-    return Text.of(*body(result), lines(*(f"Warning: {warning}" for warning in result.warnings), *notes))
+def of(fit: "Fit", run: "Training | None" = None) -> Text:
+    """The summary of a fit, and of the training that selected it."""
+    warnings = (f"Warning: {warning}" for warning in (run or fit).warnings)
+    return Text.of(*body(fit, run), lines(*warnings, *(f"Note: {note}" for note in fit.notes)))
 
 
-def body(result: Any) -> list[Block]:
-    """A fit or a training, without its warnings and notes."""
-    fit = getattr(result, "fit", result)
-    training = [] if fit is result else [lines(*evidence(result)), _splits(result)]
+def body(fit: "Fit", run: "Training | None" = None) -> list[Block]:
+    """The summary without its warnings and notes."""
+    training = [lines(*evidence(run)), _splits(run)] if run else []
     return [headline(fit), *_selection(fit), *training, *_tables(fit)]
 
 

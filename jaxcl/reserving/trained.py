@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from jaxcl.core.model import Model
 from jaxcl.core.status import Status
 from jaxcl.core.variances import smoothed_variances
 from jaxcl.core.weights import chain_ladder
+from jaxcl.data.triangle import Triangle
+from jaxcl.errors import InputError
 from jaxcl.reserving import notes, refinement, summary
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.hyperparameters import RANGES
@@ -19,24 +22,10 @@ from jaxcl.reserving.pattern import solve
 from jaxcl.reserving.penalty_checks import checked
 from jaxcl.reserving.search.candidates import Candidates, Columns
 from jaxcl.reserving.search.ranking import Ranking
+from jaxcl.reserving.settings import Settings
 
 # Below these, or above that score, training did not beat the chain ladder on the books of 1988 to 1997.
 _FEWEST_SPLITS, _FEWEST_CELLS, _UNSTABLE_SCORE = 4, 20, 5.0
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How candidates are scored and selected: the keywords of `train` that can change its result."""
-
-    rho_score: float = 0.9
-    max_splits: int | None = None
-    select: str = "average"
-    guard: bool = True
-    refine: bool = False
-    keep: int | None = None
-    # No keyword sets these two. A record holds them, so that it replays after they have changed.
-    averaged: int = 512  # how many of the best are averaged
-    sharpness: float = 3.0  # their weights are the score to minus this power
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +155,7 @@ class Training:
 
     def summary(self) -> summary.Text:
         """The result as readable text."""
-        return summary.of(self)
+        return summary.of(self.fit, self)
 
     def __repr__(self) -> str:
         return f"<Training: best {self.best}, score {self.score:.4g}, {self.fit._reserve_name} {self.fit.reserve:,.2f}>"
@@ -207,3 +196,12 @@ class Training:
         # The default grid is narrow on purpose, and an average does not rest on its best point.
         if self.edges and not (search.default_grid and search.settings.select == "average"):
             yield f"The best candidate lies on the grid's edge in {', '.join(self.edges)}. A wider one may do better."
+
+
+def fit_of(result: Any) -> Fit:
+    """The booked fit of a `Fit` or a `Training`."""
+    fit = result.fit if isinstance(result, Training) else result
+    if not isinstance(fit, Fit):
+        advice = " For the plain chain ladder, pass jaxcl.fit(triangle)." * isinstance(result, Triangle)
+        raise InputError(f"Expected the result of jaxcl.fit or jaxcl.train, not {type(result).__name__}.{advice}")
+    return fit

@@ -249,7 +249,7 @@ def test_sensitivities_match_finite_differences(book, averaged):
     ],
 )
 def test_a_broken_penalty_is_named_before_any_sweep(book, penalty, message, monkeypatch):
-    monkeypatch.delattr(jaxcl.reserving.training, "rank")
+    monkeypatch.delattr(jaxcl.reserving.batching, "rank")
     with pytest.raises(jaxcl.InputError, match=message):
         jaxcl.train(book.paid, {"alpha_mine": [0, 1]}, penalties={"mine": penalty})
 

@@ -15,6 +15,7 @@ from jaxcl.data.reading.grid import Grid
 from jaxcl.data.reading.labels import clean_label, is_period, is_total, kinds_of
 from jaxcl.data.reading.numbers import NOT_AVAILABLE, count_numbers, parse_numbers
 from jaxcl.data.reading.options import Options, option
+from jaxcl.data.reading.problems import Unsettled
 from jaxcl.data.reading.records import Keys, gather, key_rows, observed_rows
 from jaxcl.data.reading.repeats import check_cumulative_parts, describe_sum
 from jaxcl.data.reading.table import (
@@ -145,14 +146,11 @@ def _key_columns(grid: Grid, options: Options) -> tuple[int, list[int]]:
 
 def _unsettled(grid: Grid, found: list[int], name: str, what: str) -> InputError:
     if found:
-        return InputError(
-            f"The {what} could be in {quoted_names(grid, found)}. Choose with {option(name, grid.name(found[0]))}."
-        )
+        advice = f"Choose with {option(name, grid.name(found[0]))}."
+        return Unsettled(f"The {what} could be in {quoted_names(grid, found)}.", advice, name)
     named = [column for column in grid.cells if grid.name(column)]
-    return InputError(
-        f"No column of {what} was found among {quoted_names(grid, named)}. Name it with {option(name)}."
-        + " A wide table needs ages as its headers." * (name != "value")
-    )
+    advice = f"Name it with {option(name)}." + " A wide table needs ages as its headers." * (name != "value")
+    return Unsettled(f"No column of {what} was found among {quoted_names(grid, named)}.", advice, name)
 
 
 def _is_measure(grid: Grid, column: int) -> bool:
@@ -167,7 +165,8 @@ def _value_column(grid: Grid, rest: list[int], measures: list[int], options: Opt
     if options.value is not None:
         column = find_column(grid, options.value)
         if column not in rest:
-            raise InputError(f"The column {options.value!r} holds labels, so it cannot also be {option('value')}.")
+            advice = f"Name another with {option('value')}."
+            raise Unsettled(f"The column {options.value!r} holds labels, not amounts.", advice, "value")
         return column
     claims = [column for column in measures if not vocabulary.EXPOSURE.fullmatch(words(grid.name(column)))]
     on_basis = [column for column in claims if options.basis and basis_of(grid.name(column)) == options.basis]

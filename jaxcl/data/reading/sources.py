@@ -35,9 +35,9 @@ def naming(source: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(source, str | os.PathLike):
-            raise
-        raise InputError(f"{os.fspath(source)}: {error}") from None
+        if isinstance(source, str | os.PathLike):
+            error.args = (f"{os.fspath(source)}: {error}",)  # in place, so that it keeps its type and its fields
+        raise
 
 
 def load(source: Source, options: Options) -> Grid:

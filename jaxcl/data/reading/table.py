@@ -16,6 +16,7 @@ from jaxcl.data.reading.grid import Grid, blanks, listing
 from jaxcl.data.reading.labels import clean_label, is_age, is_period, is_total, kinds_of
 from jaxcl.data.reading.numbers import is_number, parse_numbers
 from jaxcl.data.reading.options import Options
+from jaxcl.data.reading.problems import MissingColumn
 from jaxcl.data.vocabulary import same_name, words
 from jaxcl.errors import InputError, suggest
 
@@ -109,7 +110,8 @@ def find_column(grid: Grid, name: str) -> int:
     found = columns_for(grid.header, (), name)
     if not found:
         names = [grid.name(column) for column in grid.header if grid.name(column)]
-        raise InputError(f"There is no column {name!r}. {suggest(name, names) if names else 'There is no header.'}")
+        hint = suggest(name, names, "The columns are") if names else "There is no header."
+        raise MissingColumn(f"There is no column {name!r}. {hint}", name)
     if len(found) > 1:
         raise InputError(f"The column {name!r} appears again in {grid.header_place(found[1])}.")
     return found[0]

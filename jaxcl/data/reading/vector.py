@@ -11,6 +11,7 @@ from jaxcl.data.reading.grid import Grid
 from jaxcl.data.reading.labels import clean_label, is_age, is_period, is_total, read_periods, settled
 from jaxcl.data.reading.numbers import count_numbers, is_number, parse_numbers
 from jaxcl.data.reading.options import Options, option
+from jaxcl.data.reading.problems import Unsettled
 from jaxcl.data.reading.table import has_role
 from jaxcl.data.vocabulary import DEVELOPMENT, ORIGIN, same_name
 from jaxcl.errors import InputError, suggest
@@ -113,8 +114,9 @@ def _columns(body: pd.DataFrame, names: pd.Series, options: Options) -> tuple[in
     elif not (found := [column for column in columns if same_name(names[column], options.value)]):
         raise InputError(f"There is no column {options.value!r}. {suggest(options.value, map(str, names.dropna()))}")
     if len(found) > 1:
-        raise InputError(
-            f"A vector is one row or one column of numbers, and this table has {len(found)} beside its labels. "
-            f"Choose with {option('value')} or {option('cell_range', 'A1:B10')}."
+        raise Unsettled(
+            f"A vector is one row or one column of numbers, and this table has {len(found)} beside its labels.",
+            f"Choose with {option('value')} or {option('cell_range', 'A1:B10')}.",
+            "value",
         )
     return label_column, found[0]

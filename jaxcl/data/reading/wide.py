@@ -15,12 +15,12 @@ from jaxcl.data.reading.grid import Grid
 from jaxcl.data.reading.labels import clean_label, is_age, is_period, is_total, kinds_of, read_periods, settled
 from jaxcl.data.reading.numbers import NOT_AVAILABLE, count_numbers, parse_numbers
 from jaxcl.data.reading.options import Options, option, where_option
+from jaxcl.data.reading.problems import Unsettled
 from jaxcl.data.reading.records import gather, key_rows
 from jaxcl.data.reading.table import columns_for, find_column, quoted_names
 from jaxcl.errors import InputError
 
 _WORD = re.compile(r"(?!#|(?:nan|inf|infinity|null|na)$).*[^\W\d]{2}", re.IGNORECASE | re.DOTALL)
-_USE_A_RANGE = f"If it is not part of the triangle, say where that is with {option('cell_range', 'A1:K11')}."
 
 
 def development_columns(grid: Grid) -> list[int]:
@@ -41,9 +41,7 @@ def read_wide(grid: Grid, options: Options) -> Amounts:
     across = [clean_label(grid.header[column]) for column in columns]
     if len(set(across)) < len(across):
         again = next(place for place, label in enumerate(across) if label in across[:place])
-        raise InputError(
-            f"In {grid.header_place(columns[again])}, the age {across[again]} appears again. {_USE_A_RANGE}"
-        )
+        raise _stray(f"In {grid.header_place(columns[again])}, the age {across[again]} appears again.")
     if label_column is None:
         down = list(range(1, len(grid.cells) + 1))
     else:
@@ -70,6 +68,11 @@ def read_wide(grid: Grid, options: Options) -> Amounts:
         unavailable = {(place, row): error for (row, place), error in unavailable.items()}
     origins = settled(down, read_periods(down, options), keep_timestamps=in_memory)
     return Amounts(values, origins, across, hints, (layout, *notes), unavailable=unavailable)
+
+
+def _stray(cause: str | InputError) -> Unsettled:
+    advice = f"If it is not part of the triangle, say where that is with {option('cell_range', 'A1:K11')}."
+    return Unsettled(str(cause), advice, "cell_range")
 
 
 def _with_age_headers(grid: Grid) -> Grid:
@@ -121,7 +124,7 @@ def _columns(grid: Grid, options: Options) -> tuple[Grid, int | None, list[int]]
             above = (
                 f"is under {grid.name(column)!r}, which is not an age" if grid.name(column) else "has no age above it"
             )
-            raise grid.error(cells.index[0], column, f"the amount {above}. {_USE_A_RANGE}")
+            raise _stray(grid.error(cells.index[0], column, f"the amount {above}."))
     named = [column for column in ignored if grid.name(column)]
     grid = grid.noting(f"Left out {quoted_names(grid, named)}, as not development ages." if named else None)
     return grid.noting("The origins were numbered from 1." * (label_column is None)), label_column, columns
@@ -152,7 +155,7 @@ def _origin_rows(grid: Grid, label_column: int, columns: list[int]) -> tuple[Gri
             if label is None and keep.sum() > 1 and _adds_up(block[keep], block.iloc[place]):
                 continue
             cause = "the origin is blank" if label is None else f"{label!r} is not an origin like {example!r}"
-            raise grid.error(row, label_column, f"{cause}. {_USE_A_RANGE}")
+            raise _stray(grid.error(row, label_column, f"{cause}."))
     note = f"Skipped {grid.describe_rows(block.index[~keep])}, as notes or totals."
     return grid.with_rows(keep, note), [label for label, kept in zip(labels, keep, strict=True) if kept]
 

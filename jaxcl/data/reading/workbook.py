@@ -12,6 +12,7 @@ import pandas as pd
 from jaxcl.data.limits import MAX_COLUMNS, MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_limit
 from jaxcl.data.reading.grid import Grid, listing, parse_range, tidy
 from jaxcl.data.reading.options import Options, option
+from jaxcl.data.reading.problems import Unsettled
 from jaxcl.data.vocabulary import same_name
 from jaxcl.errors import InputError, suggest
 
@@ -100,9 +101,11 @@ def _cells(sheet: Any, cell_range: str | None) -> tuple[Cells, set[tuple[int, in
 
 def _check_extent(name: str, rows: int, columns: int) -> None:
     if rows > _EXCEL_ROWS or columns > MAX_COLUMNS or rows * columns > MAX_SHEET_CELLS:
-        raise InputError(
+        raise Unsettled(
             f"Sheet {name!r} claims at least {rows:,} rows by {columns:,} columns, and the limit is {MAX_COLUMNS:,} "
-            f"columns or {MAX_SHEET_CELLS:,} cells. Say where the table is with {option('cell_range', 'A1:K11')}."
+            f"columns or {MAX_SHEET_CELLS:,} cells.",
+            f"Say where the table is with {option('cell_range', 'A1:K11')}.",
+            "cell_range",
         )
 
 
@@ -115,7 +118,6 @@ def _choose(sheets: dict[str, Cells]) -> str:
     found = lists if len(tables) != 1 else tables
     found = found or [name for name, cells in sheets.items() if cells] or list(sheets)[:1]
     if len(found) > 1:
-        raise InputError(
-            f"It has several sheets: {listing(map(repr, found), len(found))}. Choose with {option('sheet', found[0])}."
-        )
+        advice = f"Choose with {option('sheet', found[0])}."
+        raise Unsettled(f"It has several sheets: {listing(map(repr, found), len(found))}.", advice, "sheet")
     return found[0]

@@ -21,12 +21,12 @@ from jaxcl.portfolio.backtesting.metrics import attribute, is_wild
 from jaxcl.portfolio.backtesting.result import BENCHMARK, MACK, OURS
 from jaxcl.portfolio.blend import Blend
 from jaxcl.portfolio.peers import find_peerages
-from jaxcl.portfolio.plan import HARDWARE, READING, Plan, make_plan
+from jaxcl.portfolio.plan import READING, Plan, make_plan
 from jaxcl.portfolio.valuation import Valuation, distribution_of, value
 from jaxcl.reserving import checks
 from jaxcl.reserving.notes import counted
 from jaxcl.reserving.search.progress import progress_bar
-from jaxcl.reserving.search.resources import Resources
+from jaxcl.reserving.search.resources import HARDWARE, Resources
 
 Method: TypeAlias = Callable[[Account], float] | Mapping[str, Any]
 Checked: TypeAlias = Callable[[Account], float] | Plan

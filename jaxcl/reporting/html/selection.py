@@ -7,10 +7,10 @@ from jaxcl.reporting.bridge import bridge
 from jaxcl.reporting.html import evidence, wording
 from jaxcl.reporting.html.blocks import Block, Bullets, Heading, Page, Section, Table, Tile, sentence_case, warnings
 from jaxcl.reporting.plots.canvas import signed
-from jaxcl.reporting.results import checked_ranges, checked_reasons, fit_of, penalty_names, training_of
+from jaxcl.reporting.results import checked_ranges, checked_reasons, penalty_names, training_of
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.summary import amount_format
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import Training, fit_of
 from jaxcl.reserving.uncertainty.ranges import Ranges
 
 

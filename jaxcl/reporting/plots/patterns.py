@@ -13,10 +13,10 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reporting.plots import canvas, subjects
 from jaxcl.reporting.plots.subjects import Line
-from jaxcl.reporting.results import fit_of
 from jaxcl.reserving import checks, hyperparameters
 from jaxcl.reserving.setup import Setup
 from jaxcl.reserving.summary import amount_format
+from jaxcl.reserving.trained import fit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,10 +10,10 @@ from jaxcl.core.history import origin_rows
 from jaxcl.core.variances import smoothed_variances
 from jaxcl.reporting.bridge import bridge as bridge_steps
 from jaxcl.reporting.plots import canvas
-from jaxcl.reporting.results import fit_of
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.summary import amount_format, printable
+from jaxcl.reserving.trained import fit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

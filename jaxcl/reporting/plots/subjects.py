@@ -10,11 +10,11 @@ from jaxcl.core.weights import chain_ladder
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reporting.plots import canvas
-from jaxcl.reporting.results import fit_of, training_of
+from jaxcl.reporting.results import training_of
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.setup import Setup, make_setup
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import Training, fit_of
 
 
 class Line(NamedTuple):

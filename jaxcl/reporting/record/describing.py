@@ -14,7 +14,6 @@ from jaxcl.reporting.record.text import Document
 from jaxcl.reporting.results import (
     checked_ranges,
     checked_reasons,
-    fit_of,
     hyperparameters_of,
     penalty_names,
     stages,
@@ -23,7 +22,7 @@ from jaxcl.reporting.results import (
 from jaxcl.reserving.fitted import Adjustment, Fit
 from jaxcl.reserving.search.candidates import Columns, Grid
 from jaxcl.reserving.setup import OPTIONS
-from jaxcl.reserving.trained import Search, Training
+from jaxcl.reserving.trained import Search, Training, fit_of
 from jaxcl.reserving.uncertainty.ranges import Ranges
 
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy", "pandas", "scipy")

@@ -14,13 +14,16 @@ from jaxcl.reporting.record.entries import tolerance
 from jaxcl.reporting.record.options import Decoder
 from jaxcl.reporting.record.text import Document
 from jaxcl.reserving import fitting
+from jaxcl.reserving.batching import train_many
 from jaxcl.reserving.fitted import Fit
+from jaxcl.reserving.jobs import make_job
 from jaxcl.reserving.search.candidates import Columns, Listed
 from jaxcl.reserving.search.ranking import Ranking, merge, rank
 from jaxcl.reserving.search.resources import Resources, find_resources
+from jaxcl.reserving.selection import selected
+from jaxcl.reserving.settings import Settings
 from jaxcl.reserving.setup import Setup
-from jaxcl.reserving.trained import Search, Settings, Training
-from jaxcl.reserving.training import make_job, selected, train_many
+from jaxcl.reserving.trained import Search, Training
 from jaxcl.reserving.uncertainty.ranges import Ranges, ranges
 
 _FLOAT32_TIE = 1e-3
@@ -46,7 +49,7 @@ def recompute_ranges(document: Document, result: Fit | Training) -> Ranges | Non
 
 def _train(document: Document, triangle: Triangle, keywords: dict[str, Any]) -> Training:
     stored = document["training"]
-    settings = Settings(**{field.name: stored[field.name] for field in fields(Settings) if field.name in stored})
+    settings = Settings(**{field.name: stored[field.name] for field in fields(Settings)})
     axes = _columns(stored["grid"])
     job = make_job(triangle, axes if stored["grid_kind"] == "product" else pd.DataFrame(axes), **keywords)
     (run,) = train_many([job], replace(settings, refine=False), find_resources(precision=stored["precision"]))

@@ -10,6 +10,8 @@ from jaxcl.core.sweep import BANDED_LANES, Detail, Kernel
 from jaxcl.errors import InputError
 from jaxcl.reserving import checks
 
+HARDWARE = ("devices", "memory", "precision", "progress")
+
 _DEFAULT_MEMORY = {"cpu": 256 * 10**6, "accelerator": 2 * 10**9}
 _UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 

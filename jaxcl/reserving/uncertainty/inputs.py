@@ -7,19 +7,14 @@ import numpy as np
 from jaxcl.errors import InputError
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit
-from jaxcl.reserving.trained import Training
+from jaxcl.reserving.trained import fit_of
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 def converged_fit(given: Any) -> Fit:
     """A fit, or the one that a training selected."""
-    fit = given.fit if isinstance(given, Training) else given
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"Expected the result of jaxcl.fit or jaxcl.train, not {type(given).__name__}. For the plain chain "
-            "ladder, pass jaxcl.fit(triangle)."
-        )
+    fit = fit_of(given)
     if not fit.converged:
         raise InputError(f"There is no range without a minimum. {fit._pattern.status.message}")
     return fit

@@ -11,13 +11,14 @@ from jaxcl.core.holdout import holdout
 from jaxcl.core.model import Book
 from jaxcl.core.status import Status
 from jaxcl.reserving.fitted import Fit
+from jaxcl.reserving.jobs import Job
 from jaxcl.reserving.pattern import Members, Pattern
 from jaxcl.reserving.search.candidates import BOOK, Listed
 from jaxcl.reserving.search.engine import collect, evaluate, stack
 from jaxcl.reserving.search.ranking import rank
 from jaxcl.reserving.search.resources import Resources
+from jaxcl.reserving.selection import conclude
 from jaxcl.reserving.tails import Tail
-from jaxcl.reserving.training import Job, conclude
 from jaxcl.reserving.uncertainty.sampling import Block, bind, blocks
 from jaxcl.reserving.uncertainty.simulation import NO_CANDIDATE, Scheme, Source, drawn, settled
 
@@ -59,8 +60,8 @@ def _train(fit: Fit, books: list[Book], resources: Resources) -> dict[int, Patte
     """The pattern selected on each book that has one."""
     search = fit.experience._search
     job = Job(replace(fit.experience._pattern.setup, tail=Tail()), search.grid, search.default_grid, search.declared)
-    settings, candidates = replace(search.settings, keep=1), search.grid.with_fixed(search.declared)
-    rankings = rank(search.model, books, candidates, resources, leaders=settings.averaged, keep=1)
+    settings = replace(search.settings, keep=1)
+    rankings = rank(search.model, books, job.candidates, resources, leaders=settings.averaged, keep=1)
     patterns = {}
     for number, (book, ranking) in enumerate(zip(books, rankings, strict=True)):
         if book.holdout.cells.any() and len(ranking.leaders):

@@ -132,7 +132,7 @@ def test_refined_candidates_are_scored_again(book, round_trip, monkeypatch, load
 
 def test_other_defaults_in_a_later_release_change_nothing(book, tmp_path, monkeypatch):
     monkeypatch.setattr("jaxcl.reserving.grids.default_grid", lambda *_: jaxcl.reserving.grids.parse_grid(GRID, (), ()))
-    earlier = jaxcl.reserving.trained.Settings(averaged=3, sharpness=7.0)
+    earlier = dataclasses.replace(jaxcl.reserving.settings.make_settings(), averaged=3, sharpness=7.0)
     monkeypatch.setattr("jaxcl.reserving.training.make_settings", lambda *_: earlier)
     run = jaxcl.train(book.paid)
     save(run, tmp_path / "run.json")

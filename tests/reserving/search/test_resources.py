@@ -15,10 +15,12 @@ import pytest
 import jaxcl
 from jaxcl.core.sweep import Tiles, sweep
 from jaxcl.data.schedule_p import line_squares
+from jaxcl.reserving.batching import train_many
+from jaxcl.reserving.jobs import make_job
 from jaxcl.reserving.penalty_checks import checked
 from jaxcl.reserving.search import engine
 from jaxcl.reserving.search.resources import Resources
-from jaxcl.reserving.training import make_job, make_settings, train_many
+from jaxcl.reserving.settings import make_settings
 from tests import loops
 
 VALUES, PATTERN = loops.random_triangle(10)

@@ -1,0 +1,48 @@
+"""One triangle with its candidates, checked and ready to train."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from jaxcl.core.model import Model
+from jaxcl.data.triangle import Triangle
+from jaxcl.reserving import grids, hyperparameters, penalty_checks
+from jaxcl.reserving.fitted import require_weights
+from jaxcl.reserving.search.candidates import Candidates, active_names
+from jaxcl.reserving.search.resources import HARDWARE
+from jaxcl.reserving.settings import SETTINGS, Settings
+from jaxcl.reserving.setup import OPTIONS, Setup, make_setup
+
+TRAINING_KEYWORDS = (*SETTINGS, *HARDWARE, "checkpoint")
+
+
+class Job(NamedTuple):
+    """One triangle to train."""
+
+    setup: Setup
+    grid: Candidates
+    default_grid: bool
+    declared: Mapping[str, float]
+
+    @property
+    def candidates(self) -> Candidates:
+        """The grid, with the declared hyperparameters too."""
+        return self.grid.with_fixed(self.declared)
+
+    def model(self, settings: Settings) -> Model:
+        cuts = self.setup.cuts(settings.max_splits)
+        return self.setup.model(active_names(self.candidates), cuts, sweep=True, guard=settings.guard)
+
+    def checked(self, model: Model) -> Model:
+        """The model, once users' penalties have been tried at the first candidate."""
+        start = {name: float(column[0]) for name, column in self.candidates.columns.items()}
+        return penalty_checks.checked(model, self.setup, start)
+
+
+def make_job(triangle: Triangle, grid: Any = None, **keywords: Any) -> Job:
+    """Check a grid and the declared keywords against a triangle."""
+    setup = make_setup(triangle, **{name: value for name, value in keywords.items() if name in OPTIONS})
+    numeric = {name: value for name, value in keywords.items() if name not in OPTIONS}
+    declared = hyperparameters.declared(numeric, setup.penalties, (*OPTIONS, *TRAINING_KEYWORDS))
+    axes = grids.default_grid(setup, declared) if grid is None else grids.parse_grid(grid, setup.penalties, declared)
+    require_weights(setup, {**axes.columns, **declared})
+    return Job(setup, axes, grid is None, declared)

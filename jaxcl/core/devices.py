@@ -14,6 +14,7 @@ from jaxcl.errors import InputError
 Devices = tuple[Any, ...]
 
 _WHOLE, _SPLIT = PartitionSpec(), PartitionSpec("work")
+_FRAMES_IN_LOCATIONS = "jax_traceback_in_locations_limit"
 
 
 def find_devices(asked: int | str | Sequence[Any] | None) -> Devices:
@@ -89,9 +90,39 @@ def spread(function: Callable[[Any, Any], Any], devices: Devices, options: dict[
     """
     if len(devices) == 1:
         return jax.jit(function, compiler_options=options)
-    whole = _sharding(devices, _WHOLE)
+    mesh = _sharding(devices, _WHOLE).mesh
     # The solvers' loops start from constants, which the check on varying axes would refuse.
-    sharded = jax.shard_map(function, mesh=whole.mesh, in_specs=(_WHOLE, _SPLIT), out_specs=_SPLIT, check_vma=False)
-    if spans_processes(devices):
-        return jax.jit(sharded, out_shardings=whole, compiler_options=options)
-    return jax.jit(sharded, compiler_options=options)
+    sharded = jax.shard_map(function, mesh=mesh, in_specs=(_WHOLE, _SPLIT), out_specs=_SPLIT, check_vma=False)
+    compiled = jax.jit(sharded, compiler_options=options)
+    if not spans_processes(devices):
+        return compiled
+    return lambda shared, work: _exchange(_every_part, compiled(shared, work), devices)
+
+
+def from_first_process(array: np.ndarray) -> np.ndarray:
+    """Process 0's array, in every process. The others pass any array of its shape and type."""
+    devices = tuple(sorted(jax.devices(), key=lambda device: device.process_index))
+    rows = place(np.broadcast_to(array, (len(devices), *array.shape)), devices, split=True)
+    return np.asarray(_exchange(_first_part, rows, devices))
+
+
+def _every_part(parts: Any) -> Any:
+    return parts
+
+
+def _first_part(parts: Any) -> Any:
+    return parts[0]
+
+
+def _exchange(choose: Callable[[Any], Any], parts: Any, devices: Devices) -> Any:
+    """Give every process what `choose` takes from the devices' parts. All talk between processes goes through here.
+
+    On jax 0.12, CPU processes wait for each other for ever unless their programs hold the same source locations. Those
+    differ with the caller, the path of the installation and the run that filled the cache, so they are left out.
+    """
+    frames = getattr(jax.config, _FRAMES_IN_LOCATIONS)
+    jax.config.update(_FRAMES_IN_LOCATIONS, 0)
+    try:
+        return jax.jit(choose, out_shardings=_sharding(devices, _WHOLE))(parts)
+    finally:
+        jax.config.update(_FRAMES_IN_LOCATIONS, frames)

@@ -68,6 +68,7 @@ def test_a_missing_column_is_named(cli, file):
     assert "no column 'lag'" in err
 
 
+@pytest.mark.newest_jax
 def test_two_processes_give_one_processs_result_and_only_one_writes(tmp_path):
     table = jaxcl.datasets.schedule_p_table(1988, line="medmal")
     table.to_csv(tmp_path / "books.csv", index=False)

@@ -16,6 +16,8 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signa
 
 GRID = ["--rho", "lin:0.3:1:7", "--alpha-smooth", "log:0.01:10:703"]
 ENDLESS = ["--rho", "lin:0.1:1:1000000", "--alpha-smooth", "log:0.01:10:8192", "--keep", "5"]
+# A test run in the background ignores Ctrl-C, and the command would inherit that.
+LAUNCH = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import jaxcl.__main__"
 
 
 @pytest.fixture
@@ -25,7 +27,16 @@ def start(book, tmp_path):
     started = []
 
     def run(*arguments, **env):
-        command = [sys.executable, "-m", "jaxcl", "train", "paid.csv", "--json", *map(str, arguments)]
+        # Each calls from another line, as when hosts have their own scripts or paths.
+        command = [
+            sys.executable,
+            "-c",
+            "\n" * len(started) + LAUNCH,
+            "train",
+            "paid.csv",
+            "--json",
+            *map(str, arguments),
+        ]
         env = os.environ | {"JAX_NUM_CPU_DEVICES": "1"} | env
         pipe = subprocess.PIPE
         started.append(subprocess.Popen(command, cwd=tmp_path, env=env, stdout=pipe, stderr=pipe, text=True))
@@ -37,11 +48,11 @@ def start(book, tmp_path):
         process.communicate()
 
 
-def pair(start, *arguments):
+def pair(start, *arguments, **env):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    return [start(*arguments, "--coordinator", address, "--processes", 2, "--process-id", n) for n in (0, 1)]
+    return [start(*arguments, "--coordinator", address, "--processes", 2, "--process-id", n, **env) for n in (0, 1)]
 
 
 def wait_for(path, *processes):
@@ -52,16 +63,21 @@ def wait_for(path, *processes):
         time.sleep(0.05)
 
 
+@pytest.mark.newest_jax
 def test_two_processes_give_ones_answer_and_the_first_writes_it(start, cli, tmp_path):
-    first, second = pair(start, *GRID, "--checkpoint", "saved", "--record", "run.json")
-    (output, errors), (silence, _) = first.communicate(timeout=180), second.communicate(timeout=60)
-    assert (first.returncode, second.returncode, silence) == (0, 0, ""), errors
-    shared, alone = json.loads(output), json.loads(cli("train", tmp_path / "paid.csv", "--json", *GRID)[1])
-    assert (shared["best"], shared["counts"]) == (alone["best"], alone["counts"])
-    assert [shared["score"], *shared["ratios"]] == pytest.approx([alone["score"], *alone["ratios"]], rel=1e-12)
-    assert (tmp_path / "run.json").exists()
+    alone = json.loads(cli("train", tmp_path / "paid.csv", "--json", *GRID)[1])
+    for record in ("first.json", "resumed.json"):  # the second run finds a checkpoint and a warm cache
+        outputs = "--checkpoint", "saved", "--record", record
+        first, second = pair(start, *GRID, *outputs, JAX_COMPILATION_CACHE_DIR=str(tmp_path / "cache"))
+        (output, errors), (silence, _) = first.communicate(timeout=120), second.communicate(timeout=60)
+        assert (first.returncode, second.returncode, silence) == (0, 0, ""), errors
+        shared = json.loads(output)
+        assert (shared["best"], shared["counts"]) == (alone["best"], alone["counts"])
+        assert [shared["score"], *shared["ratios"]] == pytest.approx([alone["score"], *alone["ratios"]], rel=1e-12)
+        assert (tmp_path / record).exists()
 
 
+@pytest.mark.newest_jax
 def test_when_a_peer_dies_the_other_fails_with_a_message(start, tmp_path):
     first, second = pair(start, *ENDLESS, "--checkpoint", "saved")
     wait_for(tmp_path / "saved" / "sweep.checkpoint", first, second)

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxcl.core.devices import from_first_process
 from jaxcl.errors import InputError
 from jaxcl.output import write_whole
 
@@ -53,7 +54,7 @@ class Checkpoint:
 
     def load(self, name: str) -> dict[str, np.ndarray] | None:
         """The arrays saved under a name, or None. Every process gets what the first one finds."""
-        stored, path = _from_first_process(self._path(name)), self._path(name)
+        stored, path = _read_in_first_process(self._path(name)), self._path(name)
         if stored is None:
             return None
         start_again = "Use an empty folder, or delete this one to start again."
@@ -69,7 +70,7 @@ class Checkpoint:
         return self._folder / f"{name}.checkpoint"
 
 
-def _from_first_process(path: Path) -> bytes | None:
+def _read_in_first_process(path: Path) -> bytes | None:
     stored = None
     if jax.process_index() == 0 and os.path.exists(path):
         try:
@@ -78,9 +79,7 @@ def _from_first_process(path: Path) -> bytes | None:
             raise InputError(f"The checkpoint {path} cannot be read: {error.strerror}.") from None
     if jax.process_count() == 1:
         return stored
-    from jax.experimental.multihost_utils import broadcast_one_to_all
-
-    size = int(broadcast_one_to_all(np.int32(-1 if stored is None else len(stored))))
+    size = int(from_first_process(np.array(-1 if stored is None else len(stored), np.int32)))
     if size <= 0:
         return None if size else b""
-    return np.asarray(broadcast_one_to_all(np.frombuffer(stored or bytes(size), np.uint8)), np.uint8).tobytes()
+    return from_first_process(np.frombuffer(stored or bytes(size), np.uint8)).tobytes()

@@ -115,6 +115,8 @@ def _paid_warnings(paid: Triangle) -> Iterator[str]:
     ).any():
         cells = listing(f"{paid.origins[i]}/{paid.ages[j]}" for i, j in np.argwhere(gaps))
         yield f"Paid is missing at origin/age {cells}. Each origin is projected from its last amount."
+    if np.nansum(np.sign(np.diff(paid.values))) < 0:
+        yield "Paid falls with age more often than it rises. If these are increments, give their running totals."
     if (paid.latest_index[~unobserved] == paid.shape[1] - 1).all():
         yield "Every origin has reached the last age. If the table holds the future too, leave those rows out."
 

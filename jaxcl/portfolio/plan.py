@@ -16,6 +16,7 @@ from jaxcl.portfolio.peers import Peerage
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit, make_fit
 from jaxcl.reserving.jobs import Job, make_job
+from jaxcl.reserving.notes import listing
 from jaxcl.reserving.pattern import Members, Pattern
 from jaxcl.reserving.reference import tabulated_reference
 from jaxcl.reserving.search.resources import HARDWARE, Resources, find_resources
@@ -48,7 +49,14 @@ class Plan:
     def job(self, task: Task) -> Job:
         # The other bases are brought to what is paid by the last age, so only the paid pattern has a tail.
         declared = {name: value for name, value in self.declared.items() if name != "tail" or task.basis == PAID}
-        return make_job(getattr(task.account, task.basis), self.grid, reference=self._reference(task), **declared)
+        job = make_job(getattr(task.account, task.basis), self.grid, reference=self._reference(task), **declared)
+        # The blend projects such an origin from its last amount, where the fit would take it as zero.
+        if job.setup.zeros == "missing" and len(stale := job.setup.stale[0]):
+            raise InputError(
+                f"Origin {listing(job.setup.given.origins[stale])} lacks its latest {spoken(task.basis)} amount, which "
+                "could be zero or unknown where zeros count as missing. Give the amount, or write 0."
+            )
+        return job
 
     @property
     def quiet_resources(self) -> Resources:

@@ -170,6 +170,21 @@ def test_the_cap_binds_and_says_so():
     assert "capped from" in row["reason"]
 
 
+def test_increments_are_pointed_out(medical, estimates):
+    book = rows_of(medical).iloc[:, :5]
+    increments = book.assign(paid=book.groupby("origin")["paid"].diff().fillna(book["paid"]))
+    assert "If these are increments" in estimate(increments).table["reason"][0]
+    assert "increments" not in estimates.table.set_index("company")["reason"][COMPANY]
+
+
+def test_a_blank_latest_cell_is_not_guessed_where_zeros_are_missing():
+    blank, zero = (tiny(name, paid=[10, 20, 22, 30, cell, 40]) for name, cell in (("blank", None), ("zero", 0)))
+    table = estimate(pd.concat([blank, zero]), zeros="missing").table
+    assert table["status"].tolist() == ["failed", "ok"]
+    assert "Origin 2021 lacks its latest paid amount" in table["reason"][0]
+    assert table["reserve"][1] == pytest.approx(40 * (2 * 1.1 - 1))
+
+
 def test_a_table_that_holds_its_own_future_is_pointed_out():
     square = tiny().query("origin < 2022 and lag < 3")
     assert "Every origin has reached the last age" in estimate(square).table["reason"][0]

@@ -12,6 +12,10 @@ import click
 import jaxcl
 import jaxcl.chainladder
 from jaxcl.cli import _jaxcl
+from jaxcl.reserving.jobs import TRAINING_KEYWORDS
+from jaxcl.reserving.search.resources import find_resources
+from jaxcl.reserving.settings import make_settings
+from jaxcl.reserving.setup import OPTIONS, make_setup
 
 # Names that a NamedTuple or a base class does not allow to be private.
 INTERNAL = {
@@ -79,3 +83,15 @@ def surface():
 
 def test_the_public_surface_is_the_pinned_one():
     assert surface() == Path(__file__).with_name("public_names.txt").read_text().splitlines()
+
+
+def test_the_builders_behind_fit_and_train_have_their_keywords_and_defaults():
+    """A portfolio and a replay call the builders, and must get what `fit` and `train` would."""
+
+    def defaults(*functions):
+        parameters = (p for function in functions for p in inspect.signature(function).parameters.values())
+        return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+    assert defaults(jaxcl.fit) == defaults(make_setup)
+    assert defaults(jaxcl.train) == defaults(make_settings, find_resources) | {"grid": None, "checkpoint": None}
+    assert (set(OPTIONS), set(TRAINING_KEYWORDS)) == (set(defaults(jaxcl.fit)), set(defaults(jaxcl.train)) - {"grid"})

@@ -32,6 +32,16 @@ def test_format_one_replays(format_one):
     assert record.differences() == []
 
 
+@pytest.mark.newest_jax
+def test_format_one_replays_the_rules_that_it_does_not_store(format_one):
+    """The guard and the calibrated range. Like its neighbour, this Schedule P record is never written again."""
+    record = load(format_one.with_name("format1_guarded.json"))
+    document = record.to_dict()
+    assert document["ranges"]["method"] == "calibrated"
+    assert document["selection"]["counts"]["strays far from the data"] > 0
+    assert record.differences() == []
+
+
 def test_another_tool_may_lay_the_file_out_again(format_one, tmp_path):
     whole = json.loads(format_one.read_bytes(), parse_float=lambda x: int(float(x)) if x.endswith(".0") else float(x))
     (tmp_path / "run.json").write_text(json.dumps(whole, sort_keys=True, indent=1), encoding="utf-16")

@@ -123,6 +123,15 @@ def test_each_sample_is_trained_again_and_then_adjusted(run):
     np.testing.assert_allclose(retrained(booked).by_origin, by_hand(booked, adjusted), rtol=1e-8)
 
 
+def test_each_sample_is_refined_again(genins):
+    train = partial(jaxcl.train, grid={"rho": [0.3, 1], "alpha_smooth": [0, 0.1]}, refine=True)
+    run = train(genins)
+    expected, on_grid = (by_hand(run.fit, lambda t, r=r: train(t, refine=r, select="best").fit) for r in (True, False))
+    drawn = jaxcl.bootstrap(run, samples=FEW, method="odp", retrain=True, memory="4MB").by_origin
+    np.testing.assert_allclose(drawn, expected, rtol=1e-5)
+    assert not np.allclose(expected, on_grid, rtol=1e-3)
+
+
 def test_an_adjusted_average_is_centred_on_its_reserve_with_macks_error(run):
     booked = run.fit.adjust(months=6)
     drawn = jaxcl.bootstrap(booked, samples=3000, method="mack")

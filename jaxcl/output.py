@@ -4,12 +4,14 @@ import contextlib
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from jaxcl.errors import InputError
 
 AnyPath = str | os.PathLike[str]
+
+_FORMATS = {".csv", ".docx", ".html", ".json", ".ods", ".parquet", ".pdf", ".png", ".xls", ".xlsm", ".xlsx"}
 
 
 def write_whole(path: AnyPath, content: bytes) -> None:
@@ -32,10 +34,17 @@ def write_whole(path: AnyPath, content: bytes) -> None:
             draft.unlink(missing_ok=True)
 
 
-def check_outputs(outputs: Iterable[AnyPath | None], inputs: Iterable[AnyPath | None] = ()) -> None:
-    """Refuse, before any work is done, a path that cannot be written, that is an input, or that is given twice."""
+def check_outputs(outputs: Mapping[str, AnyPath | None], inputs: Iterable[AnyPath | None] = ()) -> None:
+    """Refuse, before any work is done, a path that cannot be written, is an input, is given twice, or is misnamed.
+
+    `outputs` are by the suffix of their format, such as ".xlsx".
+    """
     taken = [(path, "an input") for path in inputs if path is not None]
-    for path in (path for path in outputs if path is not None):
+    for suffix, path in outputs.items():
+        if path is None:
+            continue
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"Expected the path of a file to write, not {type(path).__name__}.")
         target = Path(os.path.realpath(path))
         for other, role in taken:
             both_exist = os.path.exists(path) and os.path.exists(other)
@@ -44,6 +53,8 @@ def check_outputs(outputs: Iterable[AnyPath | None], inputs: Iterable[AnyPath | 
         taken.append((path, "another output"))
         if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
             raise InputError(f"{path} cannot be written: it is a folder.")
+        if (named := Path(path).suffix.lower()) in _FORMATS - {suffix}:
+            raise InputError(f"{path} would not open as a {named} file, since it would hold {suffix}. Use that ending.")
         if os.path.exists(path) and not os.access(path, os.W_OK):
             raise InputError(f"{path} cannot be written: it is read-only.")
         if not _is_special(path):

@@ -50,7 +50,7 @@ def command(file: str | None, json: bool, report: str | None, hardware: dict[str
       jaxcl backtest books.csv --as-of 2018 --report backtest.html
     """
     if console.is_writer():
-        check_outputs([report], [file, hardware["checkpoint"]])
+        check_outputs({".html": report}, [file, hardware["checkpoint"]])
     repeatable = {name: flags[name] or None for name in ("vintage", "as_of")}
     result = backtest(file, **training_keywords(flags | repeatable), **hardware)
     if report is not None and console.is_writer():

@@ -32,7 +32,7 @@ def command(company: str, line: str, vintage: int, report: str | None) -> None:
       jaxcl demo --report demo.html
       jaxcl demo --company 1767 --line ppauto --vintage 1988
     """
-    check_outputs([report])
+    check_outputs({".html": report})
     runtime.start()
     example = worked_example(schedule_p(company, line, vintage))
     if report is not None:

@@ -53,7 +53,7 @@ def command(file: str, out: str | None, quantiles: Any, hardware: dict[str, Any]
       jaxcl portfolio books.parquet --out estimates.csv --quantiles 0.5,0.75,0.995 --checkpoint progress
     """
     if console.is_writer():
-        check_outputs([out], [file, hardware["checkpoint"]])
+        check_outputs({".csv": out}, [file, hardware["checkpoint"]])
     portfolio = estimate(file, quantiles=as_list(quantiles), **training_keywords(flags), **hardware)
     table = portfolio.table
     csv = table.map(_inert).to_csv(index=False, lineterminator="\n")

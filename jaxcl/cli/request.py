@@ -24,6 +24,7 @@ _VECTORS = (
     *("reference", "burning_cost", "companion_reference", "trajectory", "average_cost", "reference_weights"),
     *("lower", "upper", "rot_weights", "premium", "loss_ratio"),
 )
+_OUTPUTS = {"record": ".json", "report": ".html", "excel": ".xlsx"}
 _COMPANION = ("companion", "companion_value", "companion_sheet")
 _NEEDS = {
     **dict.fromkeys(("companion_reference", "trajectory", "average_cost"), _COMPANION),
@@ -56,7 +57,7 @@ class Request:
         inputs = [path for path in inputs if isinstance(path, str)]
         inputs += [*self.given("file", "companion", *_VECTORS).values()]
         if console.is_writer():
-            check_outputs(self.given("record", "report", "excel").values(), inputs)
+            check_outputs({suffix: self.flags.get(name) for name, suffix in _OUTPUTS.items()}, inputs)
         if "where" in self.flags:
             self.flags["where"] = _where(self.flags["where"])
         self.triangle = self._read(self.flags["file"], self.given(*_READING))

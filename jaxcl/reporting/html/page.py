@@ -31,7 +31,7 @@ def report(
         ranges: for a fit or a training, the result of `jaxcl.ranges`.
         reasons: for a fit or a training, your words for why each hyperparameter is as it is.
     """
-    check_outputs([path])
+    check_outputs({".html": path})
     if isinstance(result, Fit | Training):
         page = selection.page(result, ranges, reasons)
     elif not isinstance(result, Example | Backtest):

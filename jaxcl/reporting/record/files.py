@@ -114,7 +114,7 @@ def save(
         reasons: your words on why a hyperparameter, option or training setting is as it is, by its name.
         ranges: the result of `jaxcl.ranges` on this result.
     """
-    check_outputs([path])
+    check_outputs({".json": path})
     write_whole(path, text.to_bytes(describe(result, reasons, ranges)))
 
 

@@ -29,7 +29,7 @@ def workbook(
 
     fit, run = fit_of(result), training_of(result)
     reasons, ranges = checked_reasons(reasons, penalty_names(fit)), checked_ranges(ranges, fit)
-    check_outputs([path])
+    check_outputs({".xlsx": path})
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         sheets = Sheets(book, fit.ultimate)

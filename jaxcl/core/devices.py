@@ -9,6 +9,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxcl.core.hints import cpu_options
+from jaxcl.core.scopes import computing
 from jaxcl.errors import InputError
 
 Devices = tuple[Any, ...]
@@ -58,7 +59,7 @@ def on_host(function: Callable[..., Any], static: int = 0) -> Callable[..., Any]
     compiled = jax.jit(function, static_argnums=range(static), compiler_options=cpu_options())
 
     def run(*arguments: Any) -> Any:
-        with jax.enable_x64(True), jax.default_device(host()[0]):
+        with computing(), jax.default_device(host()[0]):
             return jax.device_get(compiled(*arguments))
 
     return run

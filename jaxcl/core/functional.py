@@ -14,6 +14,7 @@ from jaxcl.core.holdout import FIRST_SPLIT
 from jaxcl.core.implicit import Hyperparameters
 from jaxcl.core.model import Book, Model, choose_solver, make_book
 from jaxcl.core.penalties import Penalty
+from jaxcl.core.scopes import usual_promotion
 from jaxcl.core.status import Status
 from jaxcl.core.terms import BUILT_IN, check_penalties, terms_for
 from jaxcl.core.weights import Context, scatter
@@ -31,6 +32,7 @@ class Solution(NamedTuple):
         return self.status == Status.OK
 
 
+@usual_promotion()
 def fit(
     values: Array,
     hyperparameters: Hyperparameters | None = None,
@@ -51,6 +53,7 @@ def fit(
     return Solution(1 + growth, status)
 
 
+@usual_promotion()
 def score(
     values: Array,
     hyperparameters: Hyperparameters | None = None,
@@ -68,6 +71,7 @@ def score(
     return jnp.where((status == Status.OK) & (problem[1].holdout.cells.sum() > 0), total, jnp.inf)
 
 
+@usual_promotion()
 def objective(
     ratios: Array,
     values: Array,
@@ -87,6 +91,7 @@ def objective(
     return constant + model.objective.value(ratios, ctx, hyper)
 
 
+@usual_promotion()
 def context(
     values: Array, *, rho: Array = 1.0, gamma: Array = 1.0, reference: Array | None = None, dtype: Any = np.float64
 ) -> Context:
@@ -95,11 +100,13 @@ def context(
     return book.context(model, 0, hyper["rho"], hyper["gamma"])
 
 
+@usual_promotion()
 def warp(ratios: Array, drift: Array, *, dtype: Any = np.float64) -> Array:
     """Positive ratios on a development clock that is faster (`drift` > 0) or slower. Their product is kept."""
     return 1 + drifted_growth(_floats(ratios, dtype) - 1, _shaped(drift, dtype, "drift", ()), len(ratios))
 
 
+@usual_promotion()
 def ultimates(values: Array, ratios: Array, *, dtype: Any = np.float64) -> Array:
     """Each origin's latest amount, developed to the last age."""
     values = _floats(values, dtype)

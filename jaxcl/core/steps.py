@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxcl.core.arrays import Array, divide
+from jaxcl.core.scopes import computing
 from jaxcl.core.whitening import Whitened
 
 _MOST_TRIALS = 40
@@ -94,7 +95,7 @@ def optimiser_code(optimiser: Any) -> str:
         extra = {"value": x.sum(), "grad": x, "value_fn": jnp.sum}
         return optax.with_extra_args_support(optimiser).update(x, optimiser.init(x), x, **extra)
 
-    with jax.enable_x64(True):
+    with computing():
         return jax.jit(step).lower(jax.ShapeDtypeStruct((2,), jnp.float64)).as_text()
 
 

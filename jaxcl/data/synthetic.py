@@ -28,6 +28,8 @@ def synthetic(seed: int = 0, *, annual: bool = False) -> Triangle:
     """
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed must be a whole number, zero or more, not {seed!r}.")
+    if not isinstance(annual, bool | np.bool_):
+        raise InputError(f"annual must be True or False, not {annual!r}.")
     random = np.random.default_rng(seed)
     months = np.arange(_MONTHS)
     ages = months + 1

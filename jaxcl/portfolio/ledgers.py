@@ -20,7 +20,7 @@ from jaxcl.data.reading.table import distinct
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, Account, Refusal, spoken
-from jaxcl.reserving.notes import listing
+from jaxcl.reserving.notes import each_origin, listing
 
 _KEYS = ("company", "line", "origin", "lag")
 _MEASURES = (PAID, INCURRED, "bulk", "premium")
@@ -108,7 +108,7 @@ class Ledger:
 
 def _paid_warnings(paid: Triangle) -> Iterator[str]:
     if (unobserved := paid.latest_index < 0).any():
-        yield f"Origin {listing(paid.origins[unobserved])} has no paid amount, and gets no reserve."
+        yield f"{each_origin(paid.origins[unobserved])} has no paid amount, and gets no reserve."
     calendar, blank = paid.offsets[:, None] + np.arange(paid.shape[1]), np.isnan(paid.values)
     if (
         gaps := blank & ~unobserved[:, None] & (calendar >= calendar[~blank].min()) & (calendar <= paid.valuation)

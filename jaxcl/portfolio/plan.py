@@ -16,7 +16,7 @@ from jaxcl.portfolio.peers import Peerage
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit, make_fit
 from jaxcl.reserving.jobs import Job, make_job
-from jaxcl.reserving.notes import listing
+from jaxcl.reserving.notes import each_origin
 from jaxcl.reserving.pattern import Members, Pattern
 from jaxcl.reserving.reference import tabulated_reference
 from jaxcl.reserving.search.resources import HARDWARE, Resources, find_resources
@@ -53,7 +53,7 @@ class Plan:
         # The blend projects such an origin from its last amount, where the fit would take it as zero.
         if job.setup.zeros == "missing" and len(stale := job.setup.stale[0]):
             raise InputError(
-                f"Origin {listing(job.setup.given.origins[stale])} lacks its latest {spoken(task.basis)} amount, which "
+                f"{each_origin(job.setup.given.origins[stale])} lacks its latest {spoken(task.basis)} amount, which "
                 "could be zero or unknown where zeros count as missing. Give the amount, or write 0."
             )
         return job

@@ -104,7 +104,7 @@ def _scorable(book: Book | InputError, model: Model) -> Book:
     if isinstance(book, InputError):
         raise book
     if not book.holdout.cells.any():
-        cause = "it needs four diagonals" if len(model.cuts) == 1 else "no split has a positive amount to predict from"
+        cause = "it needs four diagonals" if len(model.cuts) == 1 else "it has too few positive amounts to predict from"
         advice = "Fitting at declared hyperparameters still works."
         raise Untrainable(f"The triangle is too small to train: {cause}.", advice)
     return book

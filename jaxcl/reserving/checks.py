@@ -1,7 +1,7 @@
 """Turning users' numbers into checked floats."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Set
 from numbers import Real
 from typing import Any
 
@@ -29,6 +29,8 @@ def numbers(given: Any, what: str, *, finite: bool = True) -> np.ndarray:
     """A float array of any shape, with no NaN."""
     if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given)):
         raise InputError(f"{what} is being traced by JAX. Under jit, vmap or grad, use jaxcl.core.")
+    if isinstance(given, Set | Iterator):
+        raise InputError(f"{what} must be a list or an array, not a {type(given).__name__}.")
     try:
         array = np.asarray(given)
         if array.dtype.kind not in "iuf" and not all(_is_number(item) for item in array.astype(object).flat):

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.data.schedule_p import Book
+from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving import sources
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.fitting import fit
+from jaxcl.reserving.reference import Reference
+from jaxcl.reserving.selection import Untrainable
 from jaxcl.reserving.trained import Training
 from jaxcl.reserving.training import train
 
@@ -47,8 +50,8 @@ class Example:
 
 
 def worked_example(book: Book) -> Example:
-    incurred = train(book.incurred, GRID, reference=sources.industry(book, "incurred"), gamma=1, select="best")
-    paid = train(book.paid, GRID, reference=sources.companion(incurred), gamma=1, select="best")
+    incurred = _trained(book.incurred, sources.industry(book, "incurred"))
+    paid = _trained(book.paid, sources.companion(incurred))
     ultimates = {
         "Incurred chain ladder": fit(book.incurred).ultimate,
         "Trained incurred": incurred.fit.ultimate,
@@ -78,6 +81,13 @@ def worked_example(book: Book) -> Example:
     table["error"] = table["reserve"].iloc[:-1] / book.runoff.reserve - 1 if (book.runoff.reserve or 0) > 0 else np.nan
     table["published"] = pd.Series(published, dtype=float)
     return Example(book, incurred, paid, booked, table, tuple(notes))
+
+
+def _trained(triangle: Triangle, reference: Reference) -> Training:
+    try:
+        return train(triangle, GRID, reference=reference, gamma=1, select="best")
+    except Untrainable as error:
+        raise InputError(f"{triangle.name}: {error.cause} Choose another company, line or vintage.") from None
 
 
 def _at_published_weights(book: Book) -> dict[str, tuple[Fit, int]]:

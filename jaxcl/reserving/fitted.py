@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -142,7 +142,10 @@ class Fit(Projection):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """What to look at before the result is used."""
-        return tuple(notes.fit_warnings(self._pattern, self._roles))
+        pattern = self._pattern
+        if self._search and not self._search.settings.guard:  # the sweep did not ask what the guard would say
+            pattern = replace(pattern, status=solve(pattern.setup, pattern.members).status)
+        return tuple(notes.fit_warnings(pattern, self._roles))
 
     @property
     def experience(self) -> "Fit":
@@ -262,7 +265,7 @@ def require_weights(setup: Setup, named: Mapping[str, Any]) -> None:
 
 
 def warned(fit: Fit) -> Fit:
-    """Raise a Python warning, for the caller's caller, if the ratios should not be used as they are."""
+    """Raise a Python warning, for the caller's caller, if the result should not be used as it is."""
     if reason := notes.failure(fit._pattern):
         warnings.warn(reason, JaxclWarning, stacklevel=3)
     return fit

@@ -33,6 +33,8 @@ def neutral(name: str) -> float:
 def check_name(name: Any, penalties: Collection[str], others: Collection[str] = ()) -> None:
     """Refuse a name that is no hyperparameter. `others` are the further keywords that it may have been meant as."""
     known = names_with(penalties)
+    if name == "months":
+        raise InputError("months is a prospective change, made after the fit: use fit.adjust(months=...).")
     if name not in known:
         own = (
             f" For a penalty of your own, pass penalties={{{name[6:]!r}: ...}}."
@@ -57,6 +59,8 @@ def declared(given: Mapping[str, Any], penalties: Collection[str], others: Colle
     """Check single values, and put them in the standard order. None stands for a value that was not given."""
     for name in given:
         check_name(name, penalties, others)
+        if isinstance(given[name], list | tuple | range):
+            raise InputError(f"{name} must be one number. To try several, give train the grid {{{name!r}: [...]}}.")
     return {
         name: float(check_range(name, np.array(checks.number(given[name], name))))
         for name in names_with(penalties)

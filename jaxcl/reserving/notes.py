@@ -1,9 +1,10 @@
 """Sentences that tell what a fit did with awkward data, and what to look at before using it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from jaxcl.core.history import kept
 from jaxcl.core.status import Status
@@ -12,7 +13,11 @@ from jaxcl.core.weights import data_weights, period_means
 from jaxcl.reserving.pattern import Pattern
 from jaxcl.reserving.setup import Setup
 
-STRAYS = "The reserve is far from the plain chain ladder's: the guard in training would rule this pattern out."
+_STRAYS = "The reserve is far from the plain chain ladder's: the guard in training would rule this pattern out."
+_SOME_STRAY = (
+    "An averaged candidate's reserve is far from the plain chain ladder's, or it has a ratio that is not positive: the "
+    "guard in training would rule it out."
+)
 NO_VARIANCES = "No period has a variance estimate, so every variance is taken as 1."
 
 
@@ -23,6 +28,11 @@ def listing(items: Iterable[Any], most: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def each_origin(labels: Sequence[Any] | pd.Index) -> str:
+    """The singular subject of a sentence about one origin or several."""
+    return f"{'Origin' if len(labels) == 1 else 'Each of origins'} {listing(labels)}"
 
 
 def lacks_variances(setup: Setup) -> bool:
@@ -59,13 +69,19 @@ def fit_notes(pattern: Pattern) -> Iterator[str]:
         which = "" if (np.max(totals, axis=0)[empty] <= 0).all() else " for some candidates"
         yield f"No positive weight at age {listing(setup.period_labels[empty])}{which}: fixed at {value}."
     if (nothing := triangle.latest.to_numpy() == 0).any():
-        yield f"Origin {listing(triangle.origins[nothing])} has nothing to develop, so the chain ladder gives it zero."
+        yield f"{each_origin(triangle.origins[nothing])} has nothing to develop, so the chain ladder gives it zero."
     if isinstance(setup.reference_weights, str) and setup.reference_weights == "variances" and lacks_variances(setup):
         yield NO_VARIANCES
 
 
 def failure(pattern: Pattern) -> str | None:
-    """Why the ratios should not be used as they are, if there is a reason."""
+    """Why the result should not be used as it is, if there is a reason."""
+    values = pattern.setup.given.values
+    if values[-1, -1] == 0 and np.nan_to_num(values[values[:, -1] == 0]).any():
+        return (
+            "The newest origin has a zero at the last age, which leaves it nothing to develop. If zeros fill the "
+            "future cells, make them NaN, or read the table with jaxcl.read_triangle."
+        )
     if pattern.status > Status.NOT_POSITIVE:
         return pattern.status.message
     if (bad := pattern.ratios <= 0).any():
@@ -79,7 +95,7 @@ def fit_warnings(pattern: Pattern, weighted: Iterable[str]) -> Iterator[str]:
     if reason := failure(pattern):
         yield reason
     elif pattern.status != Status.OK:
-        yield STRAYS
+        yield _STRAYS if len(pattern.members.weights) == 1 else _SOME_STRAY
     if pattern.members.columns["alpha_smooth"].max() > 1e9:
         yield "An alpha_smooth above 1e9 loses digits to rounding, and smooths no more than that does."
     if not 0.5 < setup.tail.factor < 3:
@@ -90,7 +106,7 @@ def fit_warnings(pattern: Pattern, weighted: Iterable[str]) -> Iterator[str]:
         effect = (
             "taken as zero, as zeros count as missing" if setup.zeros == "missing" else "projected from an earlier one"
         )
-        yield f"Origin {listing(setup.triangle.origins[stale])} lacks its latest cell, which is {effect}."
+        yield f"{each_origin(setup.triangle.origins[stale])} lacks its latest cell, which is {effect}."
     if setup.reference and "alpha_ref" not in weighted and not (setup.penalties or setup.tail.from_reference):
         yield "The reference has no weight, and only fills periods without data. Set alpha_ref to pull towards it."
     if (setup.rot_transform != "log" or setup.rot_weights is not None) and "alpha_rot" not in weighted:

@@ -12,6 +12,7 @@ from jaxcl.core import devices
 from jaxcl.core.arrays import Array
 from jaxcl.core.model import Book, Model
 from jaxcl.core.penalties import TRANSFORMS, Rotation
+from jaxcl.core.scopes import computing
 from jaxcl.core.terms import Term
 from jaxcl.core.weights import Context
 from jaxcl.errors import InputError
@@ -43,7 +44,7 @@ def checked(model: Model, setup: Setup, start: Mapping[str, float]) -> Model:
             _try(stamped, ctx, np.clip(ctx.mean, *(bound[: len(ctx.mean)] for bound in (book.lower, book.upper))))
         return stamped
 
-    with jax.enable_x64(True), jax.default_device(devices.host()[0]):
+    with computing(), jax.default_device(devices.host()[0]):
         return replace(model, terms=tuple(map(check, model.terms)))
 
 

@@ -30,7 +30,8 @@ def settlement_months(pattern: Pattern, ratios: np.ndarray) -> float:
 def step_for_months(pattern: Pattern, name: str, months: float) -> float:
     """The smallest change in the hyperparameter `name` that adds `months` to the mean settlement time."""
     if (pattern.growth <= -1).any() or pattern.status > Status.NOT_POSITIVE:
-        raise InputError("months needs a converged pattern whose ratios are all positive.")
+        each = " In an average, every one of fit.patterns must be so." * (len(pattern.growth) > 1)
+        raise InputError(f"months needs a converged pattern whose ratios are all positive.{each}")
     if (product := pattern.ratios.prod()) < 1:
         raise InputError(
             f"months has no meaning for this pattern: its ratios multiply to {product:.4f}, so on balance nothing is "

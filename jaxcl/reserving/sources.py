@@ -17,7 +17,7 @@ from jaxcl.errors import InputError
 from jaxcl.reserving import checks
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.pattern import solve_at
-from jaxcl.reserving.reference import Reference, declared_reference
+from jaxcl.reserving.reference import Reference
 from jaxcl.reserving.trained import Training, fit_of
 
 FEWEST_PEERS = 3
@@ -120,7 +120,13 @@ def burning_cost(costs: Any) -> Reference:
     checks.require_positive(costs, "The burning cost")
     if isinstance(given, pd.Series) and given.index.dtype.kind in "iuf" and not given.index.is_monotonic_increasing:
         raise InputError("The burning cost must be in order of age, youngest first.")
-    return declared_reference(costs[1:] / costs[:-1], f"a burning cost at {len(costs)} ages")
+    ratios = costs[1:] / costs[:-1]
+    return Reference(f"a burning cost at {len(costs)} ages", partial(_cost_ratios, costs, ratios), ratios)
+
+
+def _cost_ratios(costs: np.ndarray, ratios: np.ndarray, triangle: Triangle, cuts: Sequence[int]) -> np.ndarray:
+    checks.vector(costs, "The burning cost", triangle.ages, longer=True)
+    return ratios
 
 
 def _scaled(other: Any, by_age: Any, what: str, description: str) -> Reference:

@@ -116,20 +116,28 @@ def describe(adjustment: "Adjustment") -> str:
     return ", ".join(parts) + (f" ({adjustment.reason})" if adjustment.reason else "")
 
 
+def reference_words(fit: "Fit") -> str:
+    """Where the experience's reference comes from, and any that took its place. It is empty if there never was one."""
+    first, last = (stage._pattern.setup.reference for stage in (fit.experience, fit))
+    if first is last:
+        return first.description if first else ""
+    return ", and prospectively ".join(source.description if source else "none" for source in (first, last))
+
+
 def _assignments(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} {value:.6g}" for name, value in values.items())
 
 
 def _selection(fit: "Fit") -> Iterator[Block]:
     experience, amount = fit.experience, amount_format(fit.ultimate)
-    members, reference = experience._pattern.members, fit._pattern.setup.reference
+    members = experience._pattern.members
     said = [f"Solver: {fit.solver}, {'converged' if fit.converged else 'NOT converged'}."]
     if len(members.weights) > 1:
         said.append(
             f"The pattern is the average of {len(members.weights):,} candidates' patterns, weighted by their scores."
         )
-    if reference:
-        said.append(f"Reference: {reference.description}.")
+    if reference := reference_words(fit):
+        said.append(f"Reference: {reference}.")
     yield lines(*said)
 
     def value(column: np.ndarray) -> str:

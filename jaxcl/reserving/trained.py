@@ -18,7 +18,6 @@ from jaxcl.errors import InputError
 from jaxcl.reserving import notes, refinement, summary
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.hyperparameters import RANGES
-from jaxcl.reserving.pattern import solve
 from jaxcl.reserving.penalty_checks import checked
 from jaxcl.reserving.search.candidates import Candidates, Columns
 from jaxcl.reserving.search.ranking import Ranking
@@ -95,11 +94,17 @@ class Training:
 
     @property
     def edges(self) -> tuple[str, ...]:
-        """The hyperparameters whose best value is an end of the grid, beyond which they could go further."""
-        columns, edges = self._search.grid.columns, []
+        """The hyperparameters whose best value is an end of the grid, beyond which they could go further.
+
+        One is not among them if another of its values scores as well.
+        """
+        search, ranking, edges = self._search, self._search.ranking, []
+        rows = np.flatnonzero((ranking.scores <= self.score + 1e-12 * (1 + self.score)) & (ranking.statuses == 0))
+        tied = search.take(rows if ranking.kept is None else ranking.kept[rows])
         for name, value in self.best.items():
-            low, high = columns[name].min(), columns[name].max()
-            if low < high and value in (low, high) and value not in RANGES.get(name, ()):
+            low, high = search.grid.columns[name].min(), search.grid.columns[name].max()
+            at_an_end = low < high and value in (low, high) and value not in RANGES.get(name, ())
+            if at_an_end and (tied[name] == value).all():
                 edges.append(name)
         return tuple(edges)
 
@@ -189,12 +194,8 @@ class Training:
             )
         if search.precision == "float32" and (lost := search.ranking.counts[Status.NOT_FINITE]):
             yield f"{notes.counted(lost, 'candidate')} gave no finite score in float32. Some may do so in float64."
-        if not search.settings.guard:
-            pattern = self.fit.experience._pattern
-            if solve(pattern.setup, pattern.members).status == Status.STRAYS:
-                yield notes.STRAYS
         # The default grid is narrow on purpose, and an average does not rest on its best point.
-        if self.edges and not (search.default_grid and search.settings.select == "average"):
+        if not (search.default_grid and search.settings.select == "average") and self.edges:
             yield f"The best candidate lies on the grid's edge in {', '.join(self.edges)}. A wider one may do better."
 
 

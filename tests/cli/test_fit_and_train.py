@@ -159,6 +159,7 @@ def test_results_go_to_standard_output_and_warnings_to_standard_error(cli):
         ("train paid.csv --processes 2", "--coordinator"),
         ("train paid.csv --config paid.csv", "not valid TOML"),
         ("demo --company 6948", "6947"),
+        ("demo --company 337 --line prodliab", "too few positive amounts to predict from. Choose another company"),
         ("demo --line otherliab", "othliab"),
     ],
 )

@@ -289,6 +289,38 @@ def test_bad_input(book, keywords, message):
         jaxcl.fit(book.paid, **keywords)
 
 
+@pytest.mark.parametrize("zeros", ["amount", "missing"])
+@pytest.mark.parametrize("call", [jaxcl.fit, jaxcl.train])
+def test_zeros_in_place_of_the_future_are_pointed_out(book, call, zeros):
+    with pytest.warns(jaxcl.JaxclWarning, match="If zeros fill the future"):
+        result = call(np.nan_to_num(book.paid.values), zeros=zeros)
+    assert any("read_triangle" in warning for warning in result.warnings)
+
+
+def test_a_square_whose_newest_origin_had_no_business_is_not_taken_for_padding():
+    assert jaxcl.fit([[10, 20], [12, 22], [0, 0]]).warnings == ()
+
+
+def test_the_summary_names_the_experiences_reference_and_a_prospective_one(book):
+    fit = jaxcl.fit(book.paid, reference=jaxcl.references.industry(book), alpha_ref=1)
+    assert "other books." in fit.adjust(rho=0.5).summary()
+    assert "other books, and prospectively a declared pattern." in fit.adjust(reference=R).summary()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"reference": jaxcl.references.burning_cost(range(1, 10)), "alpha_ref": 1}, "cost needs 10 values.*has 9"),
+        ({"reference": set(R)}, "must be a list or an array, not a set"),
+        ({"rho": [0.5, 1]}, "give train the grid"),
+        ({"months": 4}, "use fit.adjust"),
+    ],
+)
+def test_a_likely_slip_is_told_its_remedy(book, keywords, message):
+    with pytest.raises(jaxcl.InputError, match=message):
+        jaxcl.fit(book.paid, **keywords)
+
+
 def test_a_pattern_that_cannot_be_used_says_so(book):
     wild = jaxcl.datasets.schedule_p(28886, "othliab").paid
     with pytest.warns(jaxcl.JaxclWarning, match="not positive"):

@@ -125,7 +125,15 @@ class TestGuard:
         run = jaxcl.train(paid, {"rho": [0.1], "alpha_smooth": [0, 30, 100]}, select="best", guard=False)
         assert run.best == {"rho": 0.1, "alpha_smooth": 100}
         assert run.fit.reserve == pytest.approx(31e6, rel=0.02)
-        assert any("far from the plain chain ladder" in warning for warning in run.warnings)
+        assert "far from the plain chain ladder" in run.fit.warnings[0]
+        assert run.fit.warnings[0] in run.warnings
+
+    def test_without_it_an_average_says_that_a_candidate_is_absurd(self, paid):
+        fit = jaxcl.train(paid, self.GRID, guard=False).fit
+        assert fit.patterns.min(axis=None) <= 0 < fit.ratios.min()
+        assert "An averaged candidate's reserve is far" in fit.warnings[0]
+        with pytest.raises(jaxcl.InputError, match="every one of fit.patterns"):
+            fit.adjust(months=1)
 
     def test_a_fit_that_is_not_finite_never_wins(self, paid):
         run = jaxcl.train(paid, {"rho": [0.1], "alpha_smooth": [0, 30], "drift": [0.1]}, guard=False)
@@ -168,6 +176,8 @@ def test_the_result_says_what_is_on_the_edge_and_what_is_too_small(book):
     assert run.edges == ("rho", "alpha_smooth")
     assert "edge in rho, alpha_smooth" in run.warnings[0]
     assert jaxcl.train(book.paid, {"rho": [0.01, 0.3, 1], "alpha_smooth": [0, 5, 1000]}).edges == ()
+    for keep in (None, 2):  # two ratios have no curvature, so every weight ties
+        assert jaxcl.train(book.paid.values[:, :3], {"alpha_smooth": [1, 10, 100]}, keep=keep).edges == ()
     assert (
         "too small for the scores"
         in jaxcl.train(loops.random_triangle(5)[0], GRID | {"drift": [0, -0.4]}, reference=R[:4]).warnings[0]

@@ -156,8 +156,8 @@ def _meaning(fit: Fit, name: str) -> str:
 def _options(fit: Fit) -> Iterator[tuple[str, str, str, str]]:
     """The choices that are not hyperparameters: each one's keyword, title, value and meaning."""
     setup = fit._pattern.setup
-    if setup.reference:
-        yield "reference", "Reference pattern", "", f"{sentence_case(setup.reference.description)}."
+    if reference := summary.reference_words(fit):
+        yield "reference", "Reference pattern", "", f"{sentence_case(reference)}."
     if excluded := setup.exclusions.labelled(fit.triangle):
         words = {
             "cells": lambda cells: f"the ratios at origin/age {listing(f'{i}/{j}' for i, j in cells)}",

@@ -100,8 +100,8 @@ def _selection(fit: Fit, run: Training | None) -> Iterator[str]:
     yield from summary.evidence(run) if run else ["Nothing was trained."]
     if count > 1:
         yield f"The pattern is the average of {count:,} candidates' patterns. Trained values are their weighted means."
-    if setup.reference:
-        yield f"Reference: {setup.reference.description}."
+    if reference := summary.reference_words(fit):
+        yield f"Reference: {reference}."
     if setup.bounds is not None:
         yield "The ratios were held within bounds, before any drift."
     if setup.tail.curve:

@@ -11,6 +11,7 @@ from jaxcl.core.devices import Devices, place, spread
 from jaxcl.core.hints import cpu_options
 from jaxcl.core.history import History
 from jaxcl.core.model import NEUTRAL, Book, Model
+from jaxcl.core.scopes import computing
 from jaxcl.core.sweep import Detail, Kernel, Outcome, Tiles, sweep
 from jaxcl.reserving.search.candidates import BOOK, Candidates
 from jaxcl.reserving.search.resources import Layout, Resources, lay_out
@@ -46,7 +47,7 @@ def evaluate(
     dealt = np.arange(layout.tiles).reshape(-1, len(devices)).T.ravel()
     if dtype == np.float32:
         books = _rescaled(model, books)
-    with jax.enable_x64(dtype == np.float64):
+    with computing(float64=dtype == np.float64):
         books = place(
             jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, books), devices, split=False
         )
@@ -67,7 +68,7 @@ def evaluate(
                 for name in model.lane_names
             },
         )
-        with jax.enable_x64(dtype == np.float64):
+        with computing(float64=dtype == np.float64):
             outcome = _run(model, detail, resources, books, place(tiles, devices, split=True))
         return min(first + layout.tiles, total), index, real & in_use[:, None], outcome
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from jaxcl.core.variances import raw_variances
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitted import Fit
-from jaxcl.reserving.notes import listing
+from jaxcl.reserving.notes import each_origin, listing
 from jaxcl.reserving.setup import Setup
 
 
@@ -31,7 +31,7 @@ def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
         yield "The tail factor is taken as certain."
     if (nothing := fit._latest == 0).any():
         yield (
-            f"Origin {listing(setup.triangle.origins[nothing])} has nothing to develop, so it has no reserve and no "
+            f"{each_origin(setup.triangle.origins[nothing])} has nothing to develop, so it has no reserve and no "
             "error here, though claims may still come."
         )
 

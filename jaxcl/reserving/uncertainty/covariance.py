@@ -10,6 +10,7 @@ import numpy as np
 from jaxcl.core import devices, implicit
 from jaxcl.core.arrays import Array
 from jaxcl.core.model import WEIGHTING, Book, Model
+from jaxcl.core.scopes import computing
 from jaxcl.reserving.pattern import Pattern
 from jaxcl.reserving.search.candidates import Columns, Listed, active_names
 from jaxcl.reserving.tails import Tail
@@ -39,7 +40,7 @@ def _responses(pattern: Pattern, group: np.ndarray, groups: int) -> np.ndarray:
         return np.bincount(group, members.weights)[:, None, None] * np.eye(setup.periods)
     model = members.model(setup, setup.cuts(0))
     columns = {name: members.columns[name] for name in (*WEIGHTING, *model.lane_names)}
-    with jax.enable_x64(True), jax.default_device(devices.host()[0]):
+    with computing(), jax.default_device(devices.host()[0]):
         return np.asarray(_differentiate(model, groups, setup.book(model.cuts), columns, members.weights, group))
 
 
@@ -60,7 +61,7 @@ def tail_slopes(tail: Tail, ratios: np.ndarray) -> np.ndarray:
     """The derivative of the tail factor in each ratio."""
     if tail.curve is None:
         return np.zeros_like(ratios)
-    with jax.enable_x64(True), jax.default_device(devices.host()[0]):
+    with computing(), jax.default_device(devices.host()[0]):
         return np.asarray(_tail_gradient(tail, ratios))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxcl.core.devices import Devices, place, spread
 from jaxcl.core.model import Model
+from jaxcl.core.scopes import computing
 from jaxcl.core.sweep import Tiles
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitted import Fit
@@ -40,10 +41,10 @@ def bind(function: Callable[..., Any], static: tuple[Any, ...], shared: Any, res
         return place(tree, resources.devices, split=split)
 
     def start(samples: Any) -> Any:
-        with jax.enable_x64(dtype == np.float64):
+        with computing(float64=dtype == np.float64):
             return program(function, static, resources.devices)(shared, send(samples, split=True))
 
-    with jax.enable_x64(dtype == np.float64):
+    with computing(float64=dtype == np.float64):
         shared = send(shared, split=False)
     return start
 

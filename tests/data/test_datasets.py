@@ -68,3 +68,9 @@ def test_the_synthetic_book():
     assert monthly == datasets.synthetic(3) != datasets.synthetic(4)
     assert annual.latest.sum() == monthly.latest.sum()
     assert monthly.increments().mean().loc[30:].idxmax() == 45
+
+
+@pytest.mark.parametrize("keywords", [{"seed": -1}, {"annual": "no"}])
+def test_the_synthetic_book_refuses_a_bad_argument(keywords):
+    with pytest.raises(InputError, match=f"{next(iter(keywords))} must be"):
+        datasets.synthetic(**keywords)

@@ -54,7 +54,7 @@ def check_outputs(outputs: Mapping[str, AnyPath | None], inputs: Iterable[AnyPat
         if os.path.isdir(path) or os.fspath(path).endswith(os.sep):
             raise InputError(f"{path} cannot be written: it is a folder.")
         if (named := Path(path).suffix.lower()) in _FORMATS - {suffix}:
-            raise InputError(f"{path} would not open as a {named} file, since it would hold {suffix}. Use that ending.")
+            raise InputError(f"{path} ends in {named}, but it would hold {suffix} data. End the name with {suffix}.")
         if os.path.exists(path) and not os.access(path, os.W_OK):
             raise InputError(f"{path} cannot be written: it is read-only.")
         if not _is_special(path):

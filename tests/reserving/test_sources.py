@@ -85,7 +85,7 @@ def test_bad_input(book):
         (lambda: references.industry(earlier), "share the triangle's calendar"),
         (lambda: references.industry(book, "incurred"), "is incurred, and the triangle is paid"),
         (lambda: references.companion(adjusted), "prospective adjustment"),
-        (lambda: references.companion(book.incurred), "takes the result of jaxcl.fit"),
+        (lambda: references.companion(book.incurred), "Expected the result of jaxcl.fit"),
         (lambda: references.paid_to_incurred(book.incurred, BY_AGE[1:]), "needs 10 values"),
         (lambda: references.burning_cost([1, 0]), "must be positive"),
         (lambda: adjusted, "A fit is not a reference"),

@@ -205,4 +205,4 @@ def test_the_ranges_of_another_fit_are_refused(book, tmp_path):
     fit = jaxcl.fit(book.paid)
     for write in (jaxcl.reporting.save, jaxcl.reporting.report, jaxcl.reporting.workbook):
         with pytest.raises(jaxcl.InputError, match="ranges are for a reserve of 4,291.48"):
-            write(fit.adjust(rho=0.5), tmp_path / "out.xlsx", ranges=jaxcl.ranges(fit))
+            write(fit.adjust(rho=0.5), tmp_path / "out", ranges=jaxcl.ranges(fit))

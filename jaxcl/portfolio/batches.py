@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcl._version import __version__
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
 from jaxcl.portfolio.accounts import BASES, PAID
@@ -128,12 +127,12 @@ def _fingerprint(tasks: Sequence[Task], plan: Plan, trials: list[tuple[Job, str]
     def keywords(job: Job, signature: str) -> Any:
         setup = job.setup
         options = repr((job.grid.identity, job.declared, setup.exclusions, setup.tail, setup.zeros))
-        return signature, options, setup.book(setup.cuts(None))
+        return signature, options, setup.arrays(setup.cuts(None))
 
     def data(task: Task) -> str:
         triangle = getattr(task.account, task.basis)
         labels = repr((triangle._timeline, task.basis == PAID, task.peerage.has_peers))
         return fingerprint(labels, triangle.values, task.peerage.ratios)
 
-    run = __version__, repr(plan.settings), plan.resources.precision
+    run = repr(plan.settings), plan.resources.precision
     return fingerprint(run, [keywords(*trial) for trial in trials], [data(task) for task in tasks])

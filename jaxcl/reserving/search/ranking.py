@@ -146,8 +146,10 @@ def _sweep(
     if folder is not None:
         shapes = [array.shape for array in tally.arrays.values()]
         columns = type(candidates).__name__, list(candidates.columns.items())
+        # The held-out sums follow from the history and the splits' shares, and their last bits differ by machine.
+        data = books._replace(holdout=books.holdout.share.astype(np.float32))
         store = Checkpoint(
-            folder, fingerprint(model.signature, books, columns, shapes, layout.width, resources.precision)
+            folder, fingerprint(model.signature, data, columns, shapes, layout.width, resources.precision)
         )
         tally.arrays = store.load("sweep") or tally.arrays
     first_tile, next_save = int(tally.arrays["tiles_done"]), time.monotonic() + _SECONDS_BETWEEN_SAVES

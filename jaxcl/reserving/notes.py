@@ -76,14 +76,14 @@ def fit_notes(pattern: Pattern) -> Iterator[str]:
 
 def failure(pattern: Pattern) -> str | None:
     """Why the result should not be used as it is, if there is a reason."""
+    if pattern.status > Status.NOT_POSITIVE:
+        return pattern.status.message
     values = pattern.setup.given.values
     if values[-1, -1] == 0 and np.nan_to_num(values[values[:, -1] == 0]).any():
         return (
             "The newest origin has a zero at the last age, which leaves it nothing to develop. If zeros fill the "
             "future cells, make them NaN, or read the table with jaxcl.read_triangle."
         )
-    if pattern.status > Status.NOT_POSITIVE:
-        return pattern.status.message
     if (bad := pattern.ratios <= 0).any():
         return f"At age {listing(pattern.setup.period_labels[bad])}: {Status.NOT_POSITIVE.message}"
     return None

@@ -26,9 +26,10 @@ def deliver(request: Request, result: Fit | Training) -> int:
     config, flags = current_config(), request.flags
     fit = fit_of(result)
     for changes in config.adjustments:
-        read = {key: request.vector(key, x) for key, x in changes.items() if key == "reference" and isinstance(x, str)}
+        if isinstance(text := changes.get("reference"), str):
+            changes = {**changes, "reference": request.vector("reference", text)}
         try:
-            fit = fit.adjust(**changes | read)
+            fit = fit.adjust(**changes)
         except InputError as error:
             raise InputError(f"{config.path}: [[adjust]]: {error}") from None
     if changes := request.given("months", "by", "reason"):

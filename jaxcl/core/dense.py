@@ -16,7 +16,7 @@ def solve(objective: Objective, ctx: Context, alphas: Alphas) -> tuple[Array, Ar
     scale = jnp.abs(jnp.diagonal(hessian)) ** -0.5
     hessian = scale[:, None] * hessian * scale
     growth = ctx.growth - scale * jnp.linalg.solve(hessian, scale * jnp.where(ctx.free, grad, 0))
-    if all(term.built_in for term in objective.terms):
+    if objective.built_in:
         return growth, jnp.int32(Status.OK)
     saddle = jnp.isfinite(grad).all() & ~jnp.isfinite(jnp.linalg.cholesky(hessian)).all()
     return growth, jnp.where(saddle, Status.NO_MINIMUM, Status.OK).astype(jnp.int32)

@@ -92,7 +92,7 @@ def minimise(
     quadratic = ctx.mean[:, None] + whitened.to_ratios(whitened.grad)
     box = _box(problem, bounds, quadratic)
     # A user's penalty may be stationary at the data without a minimum there, and a nudge shows it.
-    nudge = 0 if all(term.built_in for term in objective.terms) else _NUDGE * jnp.cos(ctx.periods)[:, None]
+    nudge = 0 if objective.built_in else _NUDGE * jnp.cos(ctx.periods)[:, None]
     start = box.enter(quadratic + nudge)
     found = _try_both_sides(problem, box, start) if "alpha_shift" in alphas else _descend(problem, box, start, zero > 0)
     shrunk = (start > 0) & (found.ratios <= jnp.maximum(jnp.minimum(start, 1) / _COLLAPSE, _LEAST_RATIO))
@@ -115,7 +115,7 @@ def _descend(problem: _Problem, box: Box, start: Array, idle: Array) -> Descent:
     """Go downhill to a local minimum, in every lane that is not `idle`."""
     matrix, eps = problem.matrix, jnp.finfo(start.dtype).eps
     # Shift and rotation bend the bowl in only a few directions, and a user's penalty may bend it in all.
-    remembered = 3 if all(term.built_in for term in problem.objective.terms) else 10
+    remembered = 3 if problem.objective.built_in else 10
     stepper = Lbfgs(remembered) if problem.optimiser is None else Optimiser(problem.optimiser, matrix.diagonal)
     most_steps = 500 + 20 * len(start) if problem.optimiser is None else 20_000
     # The gain that a Newton step promises if a ratio is out by its own size, in the period with the least weight.

@@ -83,7 +83,7 @@ def _tile(model: Model, detail: Detail, kernel: Kernel, book: Book, tile: Tiles)
 def _splits_at_once(model: Model, kernel: Kernel, lanes: int) -> bool:
     """Whether to pad the splits to one length and `vmap` them, which no custom penalty allows."""
     if kernel == "vmapped":
-        return all(term.built_in for term in model.terms)
+        return model.objective.built_in
     # In a small, narrow block, each step of a loop that is not compiled natively costs more than its arithmetic.
     narrow = model.solver == "banded" and lanes < BANDED_LANES and len(model.cuts) <= 16
     return kernel == "tuned" and hints.STEPS_LOOPS and narrow

@@ -118,6 +118,11 @@ class Objective:
     terms: tuple[Term, ...]
     lengths: tuple[int, ...]  # the true lengths that can occur, in order
 
+    @property
+    def built_in(self) -> bool:
+        """Whether none of the terms is a user's own."""
+        return all(term.built_in for term in self.terms)
+
     def value(self, f: Array, ctx: Context, alphas: Alphas) -> Array:
         return self._weighted(lambda term: lambda *at: (term(*at),), f, ctx, alphas)[0]
 

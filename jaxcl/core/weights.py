@@ -98,9 +98,8 @@ def context(
     """Reduce the history known at calendar position `cut` to what the objective needs, at full length."""
     xp = namespace(history, cut, rho, gamma, reference_growth)
     index = np.arange(history.start.shape[-1], dtype=np.int32)
-    present = (index < cut) | (
-        cut == len(history.positions) - 1
-    )  # the whole triangle has even the ages not yet reached
+    # The whole triangle has even the ages not yet reached.
+    present = (index < cut) | (cut == len(history.positions) - 1)
     fixed = 0.0 if reference_growth is None else xp.where(present, reference_growth, 0)
     weights, growth = period_means(history, data_weights(history, cut, rho, gamma, rules), fixed)
     variances = smoothed_variances(known_at(history, cut))

@@ -1,13 +1,15 @@
 """One triangle with its candidates, checked and ready to train."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from jaxcl.core.model import Model
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving import grids, hyperparameters, penalty_checks
 from jaxcl.reserving.fitted import require_weights
-from jaxcl.reserving.search.candidates import Candidates, active_names
+from jaxcl.reserving.search.candidates import Candidates, active_names, first_of
 from jaxcl.reserving.search.resources import HARDWARE
 from jaxcl.reserving.settings import SETTINGS, Settings
 from jaxcl.reserving.setup import OPTIONS, Setup, make_setup
@@ -15,7 +17,8 @@ from jaxcl.reserving.setup import OPTIONS, Setup, make_setup
 TRAINING_KEYWORDS = (*SETTINGS, *HARDWARE, "checkpoint")
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Job:
     """One triangle to train."""
 
     setup: Setup
@@ -23,7 +26,7 @@ class Job(NamedTuple):
     default_grid: bool
     declared: Mapping[str, float]
 
-    @property
+    @cached_property
     def candidates(self) -> Candidates:
         """The grid, with the declared hyperparameters too."""
         return self.grid.with_fixed(self.declared)
@@ -34,8 +37,7 @@ class Job(NamedTuple):
 
     def checked(self, model: Model) -> Model:
         """The model, once users' penalties have been tried at the first candidate."""
-        start = {name: float(column[0]) for name, column in self.candidates.columns.items()}
-        return penalty_checks.checked(model, self.setup, start)
+        return penalty_checks.checked(model, self.setup, first_of(self.candidates.columns))
 
 
 def make_job(triangle: Triangle, grid: Any = None, **keywords: Any) -> Job:

@@ -10,7 +10,7 @@ from jaxcl.core.model import Model
 from jaxcl.core.status import Status
 from jaxcl.reserving.hyperparameters import names_with, neutral
 from jaxcl.reserving.penalty_checks import checked
-from jaxcl.reserving.search.candidates import Columns, Listed, active_names
+from jaxcl.reserving.search.candidates import Columns, Listed, active_names, first_of
 from jaxcl.reserving.search.engine import collect, evaluate, stack
 from jaxcl.reserving.search.resources import Resources
 from jaxcl.reserving.setup import Setup
@@ -35,7 +35,7 @@ class Members:
 
     @property
     def first(self) -> dict[str, float]:
-        return {name: float(column[0]) for name, column in self.columns.items()}
+        return first_of(self.columns)
 
     def model(self, setup: Setup, cuts: tuple[int, ...], *, guard: bool = False) -> Model:
         """The program that solves these members at those cuts, with users' penalties checked."""

@@ -126,7 +126,7 @@ def burning_cost(costs: Any) -> Reference:
 
 def _cost_ratios(costs: np.ndarray, ratios: np.ndarray, triangle: Triangle, cuts: Sequence[int]) -> np.ndarray:
     checks.vector(costs, "The burning cost", triangle.ages, longer=True)
-    return ratios
+    return checks.require_positive(ratios, "The reference")
 
 
 def _scaled(other: Any, by_age: Any, what: str, description: str) -> Reference:

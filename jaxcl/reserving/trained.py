@@ -19,7 +19,7 @@ from jaxcl.reserving import notes, refinement, summary
 from jaxcl.reserving.fitted import Fit
 from jaxcl.reserving.hyperparameters import RANGES
 from jaxcl.reserving.penalty_checks import checked
-from jaxcl.reserving.search.candidates import Candidates, Columns
+from jaxcl.reserving.search.candidates import Candidates, Columns, first_of
 from jaxcl.reserving.search.ranking import Ranking
 from jaxcl.reserving.settings import Settings
 
@@ -63,7 +63,7 @@ class Training:
     @property
     def best(self) -> dict[str, float]:
         """The trained hyperparameters of the best candidate that was not ruled out."""
-        return {name: float(column[0]) for name, column in self._search.take(self._search.ranking.leaders[:1]).items()}
+        return first_of(self._search.take(self._search.ranking.leaders[:1]))
 
     @property
     def score(self) -> float:
@@ -92,7 +92,7 @@ class Training:
         counts = self._search.ranking.counts
         return {"admitted": int(counts[0])} | {s.reason: int(counts[s]) for s in list(Status)[1:] if counts[s]}
 
-    @property
+    @cached_property
     def edges(self) -> tuple[str, ...]:
         """The hyperparameters whose best value is an end of the grid, beyond which they could go further.
 

@@ -112,8 +112,7 @@ def _trained(
     def trained_on_paid(name: str, grid: Any, **keywords: Any) -> list[Blend | None]:
         """These are only for comparison, so books that no run-off could make scorable are skipped."""
         rows = [n for n, account in enumerate(accounts) if is_positive(account)]
-        quiet = replace(plan.resources, progress=False)
-        books = run(name, replace(make_plan(grid, keywords), resources=quiet), rows, paid_only=True)
+        books = run(name, replace(make_plan(grid, keywords), resources=plan.quiet_resources), rows, paid_only=True)
         found = dict(zip(rows, _blends(books, _trained_only), strict=True))
         return [found.get(n) for n in range(len(accounts))]
 

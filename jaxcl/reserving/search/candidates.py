@@ -137,6 +137,11 @@ class Listed(_Candidates):
 Candidates = Grid | Listed
 
 
+def first_of(columns: Columns) -> dict[str, float]:
+    """The first candidate's hyperparameters."""
+    return {name: float(column[0]) for name, column in columns.items()}
+
+
 def active_names(candidates: Candidates) -> set[str]:
     """The hyperparameters that are not zero for every candidate."""
     return {name for name, column in candidates.columns.items() if column.any()}

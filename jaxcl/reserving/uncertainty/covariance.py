@@ -10,7 +10,6 @@ import numpy as np
 from jaxcl.core import devices, implicit
 from jaxcl.core.arrays import Array
 from jaxcl.core.model import WEIGHTING, Book, Model
-from jaxcl.core.scopes import computing
 from jaxcl.reserving.pattern import Pattern
 from jaxcl.reserving.search.candidates import Columns, Listed, active_names
 from jaxcl.reserving.tails import Tail
@@ -40,11 +39,10 @@ def _responses(pattern: Pattern, group: np.ndarray, groups: int) -> np.ndarray:
         return np.bincount(group, members.weights)[:, None, None] * np.eye(setup.periods)
     model = members.model(setup, setup.cuts(0))
     columns = {name: members.columns[name] for name in (*WEIGHTING, *model.lane_names)}
-    with computing(), jax.default_device(devices.host()[0]):
-        return np.asarray(_differentiate(model, groups, setup.book(model.cuts), columns, members.weights, group))
+    return _differentiate(model, groups, setup.book(model.cuts), columns, members.weights, group)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@partial(devices.on_host, static=2)
 def _differentiate(model: Model, groups: int, book: Book, columns: Columns, weights: Array, group: Array) -> Array:
     def growth(moves: Array, hyper: Mapping[str, Array]) -> Array:
         history = book.history._replace(step=book.history.step + moves * book.history.start)
@@ -61,10 +59,9 @@ def tail_slopes(tail: Tail, ratios: np.ndarray) -> np.ndarray:
     """The derivative of the tail factor in each ratio."""
     if tail.curve is None:
         return np.zeros_like(ratios)
-    with computing(), jax.default_device(devices.host()[0]):
-        return np.asarray(_tail_gradient(tail, ratios))
+    return _tail_gradient(tail, ratios)
 
 
-@partial(jax.jit, static_argnums=0)
+@partial(devices.on_host, static=1)
 def _tail_gradient(tail: Tail, ratios: Array) -> Array:
     return jax.grad(lambda f: tail.factors(f)[0])(ratios)

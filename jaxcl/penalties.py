@@ -1,9 +1,9 @@
 """The built-in and ready penalties, and the declarations that let one of your own be solved exactly."""
 
-from jaxcl.core.curves import curve, inverse_power, log_logistic, weibull
-from jaxcl.core.parametric import parametric
-from jaxcl.core.penalties import quadratic, reference, rotation, shift, smoothness
-from jaxcl.core.piecewise import absolute, hinge, monotone, total_variation, trend_filter
+from jaxcl.core.terms.curves import curve, inverse_power, log_logistic, weibull
+from jaxcl.core.terms.parametric import parametric
+from jaxcl.core.terms.penalties import quadratic, reference, rotation, shift, smoothness
+from jaxcl.core.terms.piecewise import absolute, hinge, monotone, total_variation, trend_filter
 
 __all__ = [
     "absolute",

@@ -10,7 +10,7 @@ from jaxcl.booking.exposure import Exposure
 from jaxcl.booking.judgements import OPEN
 from jaxcl.booking.names import EXPECTED_LOSS, INCURRED, JOINT, METHODS, MUNICH, PAID, PAID_LADDER, basis_of
 from jaxcl.booking.patterns import Patterns
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.data.segment import SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving import (

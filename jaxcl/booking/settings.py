@@ -10,7 +10,7 @@ from typing import Any
 from jaxcl.booking.discounting import Discount
 from jaxcl.booking.judgements import KEYS, Judgement, is_fit_key, plain
 from jaxcl.booking.uncertainty import UNCERTAINTY, Uncertainty
-from jaxcl.data.reading.options import Options
+from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.segments import Roles, names_a_file
 from jaxcl.errors import InputError, suggest
 from jaxcl.output import located

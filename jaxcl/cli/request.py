@@ -11,7 +11,7 @@ from jaxcl.cli.terms import term_keywords
 from jaxcl.cli.values import is_file, parse_numbers, split_pair, where_pairs
 from jaxcl.cli.words import PENALTY_HYPERPARAMETERS
 from jaxcl.data.reading import read_triangle, read_vector
-from jaxcl.data.reading.problems import MissingColumn, Unsettled
+from jaxcl.data.reading.base.options import MissingColumn, Unsettled
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.output import check_outputs, located

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from jaxcl.core.curves import CURVES
-from jaxcl.core.piecewise import READY
+from jaxcl.core.terms.curves import CURVES
+from jaxcl.core.terms.piecewise import READY
 from jaxcl.errors import InputError
 
 _READY = {ready.__name__: ready for ready in READY}

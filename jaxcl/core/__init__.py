@@ -1,10 +1,10 @@
 """The objective and its solvers in pure JAX. These names work under your own `jit`, `vmap` and `grad`."""
 
-from jaxcl.core.functional import Solution, fit, score, ultimates, warp
-from jaxcl.core.inspection import context, objective, unknowns
-from jaxcl.core.splits import Split
-from jaxcl.core.status import Status
-from jaxcl.core.weights import Context
+from jaxcl.core.api.functional import Solution, fit, score, ultimates, warp
+from jaxcl.core.api.inspection import context, objective, unknowns
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import Context
+from jaxcl.core.scoring.scores import Split
 
 __all__ = [
     "Context",

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.history import History
+from jaxcl.core.book.history import History
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving import chain_ladder_error, checks, ladder

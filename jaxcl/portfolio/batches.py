@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.core.model import Model
+from jaxcl.core.sweep.model import Model
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
 from jaxcl.portfolio.accounts import BASES

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, Account, Measure
 from jaxcl.portfolio.peers import Peerage
 from jaxcl.reserving import benktander_ultimates, cape_cod_loss_ratios, stretched_decay

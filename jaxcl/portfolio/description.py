@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from jaxcl.core.model import Model
+from jaxcl.core.sweep.model import Model
 from jaxcl.portfolio.accounts import PAID
 from jaxcl.portfolio.plan import Plan, Task
 from jaxcl.reserving import (

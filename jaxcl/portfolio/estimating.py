@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.data.reading.cells import TEXT
-from jaxcl.data.reading.sources import Source
+from jaxcl.data.reading.base.cells import TEXT
+from jaxcl.data.reading.files.sources import Source
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
 from jaxcl.portfolio.accounts import BASES, PAID, Account, Refusal

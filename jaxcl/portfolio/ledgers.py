@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcl.core.projection import latest_cells
+from jaxcl.core.book.projection import latest_cells
 from jaxcl.data.reading import read_table
-from jaxcl.data.reading.diagonals import at_valuations, positions_of, regular_valuations
-from jaxcl.data.reading.labels import is_age, is_period, lookalikes
-from jaxcl.data.reading.layout import every_month
-from jaxcl.data.reading.options import Options
-from jaxcl.data.reading.problems import MissingColumn
-from jaxcl.data.reading.records import Keys, key_rows
-from jaxcl.data.reading.sources import Source
-from jaxcl.data.reading.table import distinct
+from jaxcl.data.reading.base.labels import is_age, is_period, lookalikes
+from jaxcl.data.reading.base.options import MissingColumn, Options
+from jaxcl.data.reading.files.sources import Source
+from jaxcl.data.reading.tables.table import distinct
+from jaxcl.data.reading.triangles.diagonals import at_valuations, positions_of, regular_valuations
+from jaxcl.data.reading.triangles.layout import every_month
+from jaxcl.data.reading.triangles.records import Keys, key_rows
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import AdvisedError, InputError
 from jaxcl.exhibits import counted

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.portfolio.accounts import Account
 from jaxcl.reserving import Cohort, industry_patterns, medians_across
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.history import kept
-from jaxcl.core.status import Status
-from jaxcl.core.weights import period_means
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import period_means
+from jaxcl.core.book.history import kept
 from jaxcl.errors import InputError
 from jaxcl.portfolio.accounts import BASES, PAID, PEERS, Account, checked_data, spoken
 from jaxcl.portfolio.peers import Peerage, find_peerages

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.devices import host, spans_processes
+from jaxcl.core.base.devices import host, spans_processes
 from jaxcl.errors import InputError, suggest
 from jaxcl.exhibits import counted
 from jaxcl.portfolio.accounts import PAID, Account, Refusal

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.core.history import known_at
-from jaxcl.core.weights import chain_ladder, period_means
+from jaxcl.core.book.context import chain_ladder, period_means
+from jaxcl.core.book.history import known_at
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving.methods.ladder import history_of
 

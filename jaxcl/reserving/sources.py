@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
-from jaxcl.core.status import Status
+from jaxcl.core.base.arrays import divide
+from jaxcl.core.base.status import Status
 from jaxcl.data.schedule_p import Book, line_squares
 from jaxcl.data.triangle import Triangle
 from jaxcl.data.vocabulary import words

@@ -8,7 +8,7 @@ import pytest
 from jax.test_util import check_grads
 
 from jaxcl import core
-from jaxcl.core.roots import differentiable_root
+from jaxcl.core.terms.newton import differentiable_root
 from jaxcl.penalties import total_variation
 from tests import loops
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import jaxcl
 from jaxcl import core, penalties
-from jaxcl.core.drift import warp
+from jaxcl.core.book.drift import warp
 from tests import loops
 from tests.loops import R
 

@@ -8,8 +8,8 @@ import pytest
 
 import jaxcl
 from jaxcl import InputError, Triangle
-from jaxcl.core.guard import distance, guard_for
-from jaxcl.core.scopes import computing
+from jaxcl.core.base.runtime import computing
+from jaxcl.core.scoring.guard import distance, guard_for
 from jaxcl.reserving import problem_of
 
 GRID = {"rho": [0.5, 1.0], "alpha_smooth": [0.0, 1.0]}

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxcl
-from jaxcl.core.scopes import computing
-from jaxcl.core.sweep import Tiles, sweep
+from jaxcl.core.base.runtime import computing
+from jaxcl.core.sweep.sweep import Tiles, sweep
 from jaxcl.reserving.engine.evaluation import stack
 from jaxcl.reserving.training.jobs import make_job
 from jaxcl.reserving.training.scale import ScoreScale

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxcl.core.arrays import Array
+from jaxcl.core.base.arrays import Array
 from jaxcl.core.joint.weights import Weights
 
 TARGETS = ("payment", "case", "bulk")

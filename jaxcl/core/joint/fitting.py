@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array, divide
+from jaxcl.core.base.arrays import Array, divide
 from jaxcl.core.joint.books import BULK, COLUMNS, PAID, TARGETS, TINY, JointBook, known_at, transitions
 from jaxcl.core.joint.noise import SplitCells, mean_levels, measure_noise, step_factor
 from jaxcl.core.joint.objective import JointObjective, covariances, minimise

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array
+from jaxcl.core.base.arrays import Array
 from jaxcl.core.joint.books import CASE, PAID, TINY, JointBook, known_at
 from jaxcl.core.joint.fitting import set_up, unmixed_coefficients
 from jaxcl.core.joint.objective import minimise

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxcl.core.arrays import Array
+from jaxcl.core.base.arrays import Array
 from jaxcl.core.joint.books import TINY, JointBook
 from jaxcl.core.joint.weights import Weights, at_ages, step_ages
 

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array
+from jaxcl.core.base.arrays import Array
 from jaxcl.core.joint.books import BULK, CASE, COLUMNS, PAID, TARGETS, JointBook
 from jaxcl.core.joint.noise import Levels, step_factor
 from jaxcl.core.joint.weights import KNOTS, LOOSENESS, TRAITS, Weights, at_ages, step_ages

@@ -5,7 +5,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxcl.core.arrays import Array
+from jaxcl.core.base.arrays import Array
 from jaxcl.core.joint.books import BULK, CASE, PAID, RECENT, TINY, JointBook, known_at, with_exposure
 from jaxcl.core.joint.noise import predict
 from jaxcl.core.joint.weights import Weights

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array
+from jaxcl.core.base.arrays import Array
 
 # The ages in years at which weights that vary by age are held. Float32 constants suit programs of either precision.
 KNOTS = np.array([0.2, 0.87, 1.94, 3.0, 5.0, 9.0, 30.0], np.float32)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.data.reading.options import Options
-from jaxcl.data.reading.sources import Source, load, load_whole, naming
-from jaxcl.data.reading.tidy import as_tidy
-from jaxcl.data.reading.triangles import as_triangle
-from jaxcl.data.reading.vector import as_vector
+from jaxcl.data.reading.base.options import Options
+from jaxcl.data.reading.files.sources import Source, load, load_whole, naming
+from jaxcl.data.reading.tables.tidy import as_tidy
+from jaxcl.data.reading.tables.vector import as_vector
+from jaxcl.data.reading.triangles.reader import as_triangle
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 

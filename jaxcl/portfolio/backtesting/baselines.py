@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
-from jaxcl.core.history import Rules, kept
-from jaxcl.core.weights import period_means
+from jaxcl.core.book.context import period_means
+from jaxcl.core.book.history import Rules, kept
 from jaxcl.portfolio.accounts import BASES, CASE, INCURRED, PAID, PREMIUM, Account
 from jaxcl.portfolio.backtesting.names import BENCHMARK
 from jaxcl.portfolio.blend import tempered

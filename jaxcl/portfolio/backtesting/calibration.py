@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.portfolio.accounts import PAID, Account
 from jaxcl.portfolio.backtesting.cases import Case

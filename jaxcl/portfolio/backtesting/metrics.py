@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.errors import InputError, suggest
 from jaxcl.portfolio.backtesting.names import BENCHMARK
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxcl.data.reading.sources import Source
+from jaxcl.data.reading.files.sources import Source
 from jaxcl.data.schedule_p import line_name, schedule_p_table
 from jaxcl.errors import InputError, suggest
 from jaxcl.output import AnyPath

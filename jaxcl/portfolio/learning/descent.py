@@ -8,13 +8,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array
-from jaxcl.core.devices import Devices, host, place, spread
-from jaxcl.core.hints import cpu_options
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.devices import Devices, host, place, spread
+from jaxcl.core.base.runtime import computing, cpu_options
 from jaxcl.core.joint.books import JointBook
 from jaxcl.core.joint.holdout import book_loss
 from jaxcl.core.joint.weights import KNOTS, SHAPES, Weights
-from jaxcl.core.scopes import computing
 from jaxcl.reserving import Resources, progress_bar
 
 BATCH = 32  # books in each step

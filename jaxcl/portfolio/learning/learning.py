@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxcl.core.joint.books import JointBook
-from jaxcl.data.reading.sources import Source
+from jaxcl.data.reading.files.sources import Source
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, suggest
 from jaxcl.exhibits import counted

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.core.drift import warp
-from jaxcl.core.parametric import own_defaults
+from jaxcl.core.book.drift import warp
+from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.exhibits import Column, Exhibit, amount_format, counted, sentence_case
 from jaxcl.reporting.html.elements import Element, Heading
 from jaxcl.reserving import Fit, listing, loss_words, problem_of, reference_words, reserve_name, stages, unknown_words

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxcl.core import drift
-from jaxcl.core.arrays import divide
-from jaxcl.core.interim import covered_ratios
-from jaxcl.core.projection import to_ultimate
+from jaxcl.core.base.arrays import divide
+from jaxcl.core.book import drift
+from jaxcl.core.book.interim import covered_ratios
+from jaxcl.core.book.projection import to_ultimate
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.exhibits import amount_formatter

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.core.curves import CURVES, Curve
-from jaxcl.core.penalties import Quadratic, quadratic
-from jaxcl.core.piecewise import READY, Piecewise
+from jaxcl.core.terms.curves import CURVES, Curve
+from jaxcl.core.terms.penalties import Quadratic, quadratic
+from jaxcl.core.terms.piecewise import READY, Piecewise
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reporting.record.text import Document

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcl.core.model import WEIGHTING
+from jaxcl.core.sweep.model import WEIGHTING
 
 Columns = Mapping[str, np.ndarray]
 

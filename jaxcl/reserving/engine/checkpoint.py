@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcl.core.devices import from_first_process
+from jaxcl.core.base.devices import from_first_process
 from jaxcl.errors import InputError
 from jaxcl.output import located, write_whole
 

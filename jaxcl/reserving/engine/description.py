@@ -14,12 +14,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcl.core import devices
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.penalties import Rotation, log_excess
-from jaxcl.core.scopes import computing
-from jaxcl.core.steps import optimiser_code
-from jaxcl.core.terms import Term
+from jaxcl.core.base import devices
+from jaxcl.core.base.runtime import computing
+from jaxcl.core.solvers.steps import optimiser_code
+from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.penalties import Rotation, log_excess
 from jaxcl.errors import InputError
 from jaxcl.reserving.engine.candidates import Candidates, Grid
 

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxcl.core.devices import Devices, place, spans_processes, spread
-from jaxcl.core.hints import cpu_options
-from jaxcl.core.history import History
-from jaxcl.core.model import NEUTRAL, BookArrays, Model
-from jaxcl.core.scopes import computing
-from jaxcl.core.sweep import Detail, Kernel, Outcome, Tiles, sweep
+from jaxcl.core.base.devices import Devices, place, spans_processes, spread
+from jaxcl.core.base.runtime import computing, cpu_options
+from jaxcl.core.book.history import History
+from jaxcl.core.sweep.model import NEUTRAL, BookArrays, Model
+from jaxcl.core.sweep.sweep import Detail, Kernel, Outcome, Tiles, sweep
 from jaxcl.reserving.engine.candidates import BOOK, Candidates
 from jaxcl.reserving.engine.resources import Layout, Resources, lay_out
 

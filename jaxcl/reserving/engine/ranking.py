@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.status import Status
-from jaxcl.core.sweep import Detail, Outcome, scores_by_rows
+from jaxcl.core.base.status import Status
+from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.sweep.sweep import Detail, Outcome, scores_by_rows
 from jaxcl.errors import InputError
 from jaxcl.reserving.engine import released
 from jaxcl.reserving.engine.candidates import BOOK, Candidates, DriftingGrid, Grid, Listed

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from jaxcl.core.devices import Devices, find_devices, host
-from jaxcl.core.model import Model
-from jaxcl.core.sweep import BANDED_LANES, Detail, Kernel
+from jaxcl.core.base.devices import Devices, find_devices, host
+from jaxcl.core.sweep.model import Model
+from jaxcl.core.sweep.sweep import BANDED_LANES, Detail, Kernel
 from jaxcl.errors import InputError
 from jaxcl.reserving.inputs import checks
 

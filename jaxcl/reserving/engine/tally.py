@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
 from jaxcl.reserving.engine import released
 from jaxcl.reserving.engine.evaluation import Chunk
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from jaxcl.core.model import WEIGHTING
-from jaxcl.core.parametric import own_defaults
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.sweep.model import WEIGHTING
+from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.result import Fit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcl.core.interim import covered_ratios
+from jaxcl.core.book.interim import covered_ratios
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.methods.exposure import ExposureProjection
 from jaxcl.reserving.methods.ladder import interim_of

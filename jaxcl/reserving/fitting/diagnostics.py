@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxcl.core import devices
-from jaxcl.core.arrays import Array, divide
-from jaxcl.core.losses import DataTerm
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.terms import DATA, Term
-from jaxcl.core.weights import Context, scatter
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array, divide
+from jaxcl.core.book.context import Context, scatter
+from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.terms.losses import DataTerm
+from jaxcl.core.terms.objective import DATA, Term
 from jaxcl.reserving.engine.candidates import Columns
 from jaxcl.reserving.fitting.pattern import Pattern
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.history import kept
-from jaxcl.core.status import Status
-from jaxcl.core.variances import raw_variances
-from jaxcl.core.weights import chain_ladder
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import chain_ladder
+from jaxcl.core.book.history import kept
+from jaxcl.core.book.variances import raw_variances
 from jaxcl.exhibits import counted
 from jaxcl.reserving.fitting.pattern import Members, Pattern
 from jaxcl.reserving.fitting.smoothing import smoothing_warnings

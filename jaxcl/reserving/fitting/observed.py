@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.history import kept, origin_rows
-from jaxcl.core.variances import smoothed_variances
-from jaxcl.core.weights import data_weights, period_means
+from jaxcl.core.book.context import data_weights, period_means
+from jaxcl.core.book.history import kept, origin_rows
+from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods.ladder import history_of
 

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcl.core.interim import covered_ratios
-from jaxcl.core.model import Model
-from jaxcl.core.parametric import own_defaults
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.interim import covered_ratios
+from jaxcl.core.sweep.model import Model
+from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.reserving.engine.candidates import Columns, Listed, active_names, first_of
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 from jaxcl.reserving.engine.resources import Resources

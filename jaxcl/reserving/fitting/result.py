@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.interim import covered_ratios
-from jaxcl.core.projection import to_ultimate
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.interim import covered_ratios
+from jaxcl.core.book.projection import to_ultimate
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import Exhibit, Passage, Text, amount_formatter, lines
 from jaxcl.reserving.fitting import diagnostics, notes, retiming, summary

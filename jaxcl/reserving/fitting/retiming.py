@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcl.core.drift import drifted_growth
-from jaxcl.core.projection import settlement_time
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.drift import drifted_growth
+from jaxcl.core.book.projection import settlement_time
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitting.pattern import Pattern, solve
 from jaxcl.reserving.inputs import checks

@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from jaxcl.core import devices, implicit
-from jaxcl.core.arrays import Array
-from jaxcl.core.history import History
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.projection import latest_cells
-from jaxcl.core.term_keywords import loss_term
-from jaxcl.core.terms import Objective
+from jaxcl.core.api import implicit
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.history import History
+from jaxcl.core.book.projection import latest_cells
+from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.terms.keywords import loss_term
+from jaxcl.core.terms.objective import Objective
 from jaxcl.errors import InputError
 from jaxcl.reserving.engine.candidates import Columns
 from jaxcl.reserving.fitting.pattern import Pattern

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
-from jaxcl.core.curves import Curve
-from jaxcl.core.history import kept
-from jaxcl.core.model import WEIGHTING
-from jaxcl.core.piecewise import total_variation, trend_filter
-from jaxcl.core.status import Status
-from jaxcl.core.variances import mean_variances, smoothed_variances
-from jaxcl.core.weights import data_weights, period_means
+from jaxcl.core.base.arrays import divide
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import data_weights, period_means
+from jaxcl.core.book.history import kept
+from jaxcl.core.book.variances import mean_variances, smoothed_variances
+from jaxcl.core.sweep.model import WEIGHTING
+from jaxcl.core.terms.curves import Curve
+from jaxcl.core.terms.piecewise import total_variation, trend_filter
 from jaxcl.reserving.engine.candidates import Listed, active_names
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 from jaxcl.reserving.engine.resources import Resources

@@ -6,9 +6,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from jaxcl.core.model import WEIGHTING, Model
-from jaxcl.core.parametric import own_defaults
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.sweep.model import WEIGHTING, Model
+from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.reserving.engine.candidates import Listed
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 from jaxcl.reserving.engine.resources import Resources

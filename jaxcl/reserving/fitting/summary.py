@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, Passage, lines
 from jaxcl.reserving.fitting import diagnostics
 from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.core import devices
-from jaxcl.core.arrays import Array
-from jaxcl.core.parametric import Parametric
-from jaxcl.core.terms import Alphas, Term
-from jaxcl.core.weights import Context
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.context import Context
+from jaxcl.core.terms.objective import Alphas, Term
+from jaxcl.core.terms.parametric import Parametric
 from jaxcl.reserving.fitting.pattern import Pattern
 
 Unknowns = dict[str, dict[str, Any]]

@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcl.core import devices
-from jaxcl.core.arrays import Array
-from jaxcl.core.parametric import without_parameters
-from jaxcl.core.piecewise import declaration
-from jaxcl.core.status import Status
-from jaxcl.core.terms import Term
-from jaxcl.core.weights import Context
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import Context
+from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.parametric import without_parameters
+from jaxcl.core.terms.piecewise import declaration
 from jaxcl.errors import InputError
 from jaxcl.reserving.inputs.problem import Problem
 

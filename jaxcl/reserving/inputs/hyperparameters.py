@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.model import NEUTRAL
-from jaxcl.core.parametric import by_age, own_defaults
-from jaxcl.core.penalties import Penalty
+from jaxcl.core.sweep.model import NEUTRAL
+from jaxcl.core.terms.parametric import by_age, own_defaults
+from jaxcl.core.terms.penalties import Penalty
 from jaxcl.errors import InputError, suggest
 from jaxcl.reserving.inputs import checks
 

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from jaxcl.core import devices
-from jaxcl.core.arrays import Array
-from jaxcl.core.losses import DataTerm
-from jaxcl.core.terms import Term
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.terms.losses import DataTerm
+from jaxcl.core.terms.objective import Term
 from jaxcl.errors import InputError
 
 _SIZES = np.array([1e-9, 1e-3, 0.1, 0.5, 1.0, 2.0, 5.0, 20.0])

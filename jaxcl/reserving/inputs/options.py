@@ -6,11 +6,11 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from jaxcl.core.losses import Loss
-from jaxcl.core.parametric import check_lengths
-from jaxcl.core.penalties import TRANSFORMS, Penalty, Transform
-from jaxcl.core.piecewise import Affine
-from jaxcl.core.term_keywords import SMOOTHINGS, check_penalties, constraints_for, loss_term
+from jaxcl.core.terms.keywords import SMOOTHINGS, check_penalties, constraints_for, loss_term
+from jaxcl.core.terms.losses import Loss
+from jaxcl.core.terms.parametric import check_lengths
+from jaxcl.core.terms.penalties import TRANSFORMS, Penalty, Transform
+from jaxcl.core.terms.piecewise import Affine
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving.inputs import checks

@@ -8,15 +8,15 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxcl.core import devices
-from jaxcl.core.arrays import Array
-from jaxcl.core.losses import DataTerm
-from jaxcl.core.model import Model
-from jaxcl.core.parametric import Parametric
-from jaxcl.core.penalties import TRANSFORMS, Rotation
-from jaxcl.core.scopes import computing
-from jaxcl.core.terms import Term
-from jaxcl.core.weights import Context
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.runtime import computing
+from jaxcl.core.book.context import Context
+from jaxcl.core.sweep.model import Model
+from jaxcl.core.terms.losses import DataTerm
+from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.parametric import Parametric
+from jaxcl.core.terms.penalties import TRANSFORMS, Rotation
 from jaxcl.errors import InputError
 from jaxcl.reserving.inputs.affine_checks import require_affine
 from jaxcl.reserving.inputs.loss_checks import require_usable

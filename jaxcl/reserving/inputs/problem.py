@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.curves import Curve, FittedCurve, covered_weights
-from jaxcl.core.history import History, Rules
-from jaxcl.core.holdout import FIRST_SPLIT
-from jaxcl.core.model import BookArrays, Model, choose_solver, make_book
-from jaxcl.core.penalties import TRANSFORMS
-from jaxcl.core.term_keywords import constraints_for, loss_term, terms_for
-from jaxcl.core.terms import Term
-from jaxcl.core.weights import data_weights, period_means
+from jaxcl.core.book.context import data_weights, period_means
+from jaxcl.core.book.history import History, Rules
+from jaxcl.core.scoring.holdout import FIRST_SPLIT
+from jaxcl.core.sweep.model import BookArrays, Model, choose_solver, make_book
+from jaxcl.core.terms.curves import Curve, FittedCurve, covered_weights
+from jaxcl.core.terms.keywords import constraints_for, loss_term, terms_for
+from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.penalties import TRANSFORMS
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving.inputs import checks

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.weights import chain_ladder
+from jaxcl.core.book.context import chain_ladder
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.reserving.inputs import ages, checks

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array
-from jaxcl.core.devices import on_host
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.devices import on_host
 from jaxcl.core.joint import fitting
 from jaxcl.core.joint.books import COLUMNS, TARGETS, JointBook
 from jaxcl.core.joint.objective import TERMS, JointObjective, minimise

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.core.history import kept, origin_rows
+from jaxcl.core.book.history import kept, origin_rows
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitting.notes import each_origin

@@ -10,10 +10,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcl.core.devices import Devices, place, spread
-from jaxcl.core.hints import cpu_options
+from jaxcl.core.base.devices import Devices, place, spread
+from jaxcl.core.base.runtime import computing, cpu_options
 from jaxcl.core.joint.fitting import solve
-from jaxcl.core.scopes import computing
 from jaxcl.errors import InputError, JaxclWarning, suggest
 from jaxcl.reserving.engine.progress import progress_bar
 from jaxcl.reserving.engine.resources import Resources

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.arrays import divide
+from jaxcl.core.base.arrays import divide
 from jaxcl.data.matching import in_origin_order
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxcl.core.arrays import Array
-from jaxcl.core.history import History, transitions
-from jaxcl.core.interim import Interim, origin_factors, projected_amounts, whole_steps
-from jaxcl.core.projection import latest_cells
-from jaxcl.core.weights import chain_ladder
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.context import chain_ladder
+from jaxcl.core.book.history import History, transitions
+from jaxcl.core.book.interim import Interim, origin_factors, projected_amounts, whole_steps
+from jaxcl.core.book.projection import latest_cells
 from jaxcl.data.triangle import Triangle
 
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.arrays import divide
-from jaxcl.core.history import History, origin_rows
-from jaxcl.core.interim import step_shares
-from jaxcl.core.variances import log_linear, raw_variances
-from jaxcl.core.weights import period_means
+from jaxcl.core.base.arrays import divide
+from jaxcl.core.book.context import period_means
+from jaxcl.core.book.history import History, origin_rows
+from jaxcl.core.book.interim import step_shares
+from jaxcl.core.book.variances import log_linear, raw_variances
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.reserving.inputs import checks

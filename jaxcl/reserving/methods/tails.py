@@ -6,10 +6,10 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from jaxcl.core.arrays import Array, namespace
-from jaxcl.core.curves import FittedCurve
-from jaxcl.core.interim import Interim, covered_ratios
-from jaxcl.core.projection import LEAST_CURVE_GROWTH, Curve, curve_growth
+from jaxcl.core.base.arrays import Array, namespace
+from jaxcl.core.book.interim import Interim, covered_ratios
+from jaxcl.core.book.projection import LEAST_CURVE_GROWTH, Curve, curve_growth
+from jaxcl.core.terms.curves import FittedCurve
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, suggest
 from jaxcl.reserving.inputs import checks

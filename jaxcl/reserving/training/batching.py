@@ -9,9 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcl.core.holdout import FIRST_SPLIT
-from jaxcl.core.model import BookArrays, Model, make_book
-from jaxcl.core.padding import can_pad, padded_book, padded_model, without_padding
+from jaxcl.core.scoring.holdout import FIRST_SPLIT
+from jaxcl.core.sweep.model import BookArrays, Model, make_book
+from jaxcl.core.sweep.padding import can_pad, padded_book, padded_model, without_padding
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
 from jaxcl.reserving.engine.candidates import Candidates

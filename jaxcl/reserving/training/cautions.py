@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcl.core.holdout import holdout
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.scoring.holdout import holdout
 from jaxcl.exhibits import counted
 from jaxcl.reserving.fitting import notes
 from jaxcl.reserving.inputs.problem import Problem

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.history import origin_rows
-from jaxcl.core.holdout import holdout
-from jaxcl.core.splits import later_cells
+from jaxcl.core.book.history import origin_rows
+from jaxcl.core.scoring.holdout import holdout
+from jaxcl.core.scoring.scores import later_cells
 from jaxcl.exhibits import RATIO, Column, Exhibit
 from jaxcl.reserving.engine.candidates import Grid
 from jaxcl.reserving.inputs.problem import Problem

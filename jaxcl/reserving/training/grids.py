@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.parametric import by_age, own_defaults
+from jaxcl.core.terms.parametric import by_age, own_defaults
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving.engine.candidates import Candidates, Grid, Listed

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from jaxcl.core.model import Model
-from jaxcl.core.scores import score_for
+from jaxcl.core.scoring.scores import score_for
+from jaxcl.core.sweep.model import Model
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving.engine.candidates import Candidates, active_names, first_of
 from jaxcl.reserving.engine.resources import HARDWARE

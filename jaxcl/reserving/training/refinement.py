@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core import devices, implicit
-from jaxcl.core.arrays import Array
-from jaxcl.core.guard import distance, guard_for
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.status import Status
+from jaxcl.core.api import implicit
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.status import Status
+from jaxcl.core.scoring.guard import distance, guard_for
+from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.reserving.engine.candidates import Candidates, Columns
 from jaxcl.reserving.training.scale import ScoreScale
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.status import Status
-from jaxcl.core.variances import smoothed_variances
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.exhibits import COUNT, Exhibit, Formats, Passage, Text, counted, lines

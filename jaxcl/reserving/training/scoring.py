@@ -7,15 +7,14 @@ from functools import partial
 import jax
 import numpy as np
 
-from jaxcl.core import devices
-from jaxcl.core.arrays import Array
-from jaxcl.core.history import History
-from jaxcl.core.holdout import Holdout, split_score
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.scopes import computing
-from jaxcl.core.scores import Score
-from jaxcl.core.splits import Split
-from jaxcl.core.weights import chain_ladder
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.runtime import computing
+from jaxcl.core.book.context import chain_ladder
+from jaxcl.core.book.history import History
+from jaxcl.core.scoring.holdout import Holdout, split_score
+from jaxcl.core.scoring.scores import Score, Split
+from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.errors import InputError
 
 _DESCRIPTIONS = {

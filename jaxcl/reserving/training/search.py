@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcl.core.holdout import Holdout
-from jaxcl.core.model import Model
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.scoring.holdout import Holdout
+from jaxcl.core.sweep.model import Model
 from jaxcl.reserving.engine.candidates import Candidates, Columns, first_of
 from jaxcl.reserving.engine.ranking import Ranking
 from jaxcl.reserving.inputs.hyperparameters import RANGES

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.errors import AdvisedError
 from jaxcl.reserving.engine.candidates import Columns, Listed, first_of
 from jaxcl.reserving.engine.ranking import Ranking, merge, rank

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
-from jaxcl.core.scores import ScoreChoice, score_for
+from jaxcl.core.scoring.scores import ScoreChoice, score_for
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.inputs.keywords import Keyword, checked_values, keywords_of, optional
 

@@ -7,7 +7,7 @@ from typing import Any, cast, get_args
 
 import numpy as np
 
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.reserving.engine.progress import progress_bar
 from jaxcl.reserving.engine.resources import find_resources

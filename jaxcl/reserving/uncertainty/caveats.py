@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from jaxcl.core.variances import raw_variances
+from jaxcl.core.book.variances import raw_variances
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitting.notes import each_origin, listing
 from jaxcl.reserving.fitting.result import Fit

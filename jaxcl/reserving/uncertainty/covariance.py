@@ -7,10 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core import devices, implicit
-from jaxcl.core.arrays import Array
-from jaxcl.core.interim import Interim
-from jaxcl.core.model import WEIGHTING, BookArrays, Model
+from jaxcl.core.api import implicit
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.interim import Interim
+from jaxcl.core.sweep.model import WEIGHTING, BookArrays, Model
 from jaxcl.reserving.engine.candidates import Columns, Listed, active_names
 from jaxcl.reserving.fitting.pattern import Pattern
 from jaxcl.reserving.methods.ladder import interim_of

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from jaxcl.core.arrays import Array, divide, namespace
-from jaxcl.core.history import History
-from jaxcl.core.interim import Interim, covered_ratios, projected_amounts, step_ends, step_shares
-from jaxcl.core.projection import to_ultimate
-from jaxcl.core.variances import log_linear, raw_variances
-from jaxcl.core.weights import chain_ladder, period_means
+from jaxcl.core.base.arrays import Array, divide, namespace
+from jaxcl.core.book.context import chain_ladder, period_means
+from jaxcl.core.book.history import History
+from jaxcl.core.book.interim import Interim, covered_ratios, projected_amounts, step_ends, step_shares
+from jaxcl.core.book.projection import to_ultimate
+from jaxcl.core.book.variances import log_linear, raw_variances
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving.methods.ladder import history_of, interim_of, latest_amounts
 

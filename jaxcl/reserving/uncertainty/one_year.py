@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
-from jaxcl.core.history import History
-from jaxcl.core.interim import projected_amounts
-from jaxcl.core.parametric import own_defaults
-from jaxcl.core.projection import to_ultimate
-from jaxcl.core.weights import chain_ladder, period_means
+from jaxcl.core.base.arrays import divide
+from jaxcl.core.book.context import chain_ladder, period_means
+from jaxcl.core.book.history import History
+from jaxcl.core.book.interim import projected_amounts
+from jaxcl.core.book.projection import to_ultimate
+from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitting.result import Fit

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.arrays import Array
-from jaxcl.core.history import History
-from jaxcl.core.model import Model
-from jaxcl.core.projection import to_ultimate
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.history import History
+from jaxcl.core.book.projection import to_ultimate
+from jaxcl.core.sweep.model import Model
 from jaxcl.reserving.fitting.pattern import Pattern
 from jaxcl.reserving.uncertainty import simulation
 from jaxcl.reserving.uncertainty.one_year import adds_ratios, steps_in_a_year

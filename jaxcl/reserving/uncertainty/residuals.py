@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from jaxcl.core.arrays import divide
-from jaxcl.core.interim import Interim, step_ends, step_shares
-from jaxcl.core.projection import latest_cells, latest_columns
-from jaxcl.core.variances import raw_variances
-from jaxcl.core.weights import period_means
+from jaxcl.core.base.arrays import divide
+from jaxcl.core.book.context import period_means
+from jaxcl.core.book.interim import Interim, step_ends, step_shares
+from jaxcl.core.book.projection import latest_cells, latest_columns
+from jaxcl.core.book.variances import raw_variances
 from jaxcl.errors import InputError
 from jaxcl.reserving.fitting.notes import listing
 from jaxcl.reserving.fitting.result import Fit

@@ -6,10 +6,10 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from jaxcl.core.history import History
-from jaxcl.core.holdout import holdout
-from jaxcl.core.model import BookArrays
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.history import History
+from jaxcl.core.scoring.holdout import holdout
+from jaxcl.core.sweep.model import BookArrays
 from jaxcl.reserving.engine.candidates import BOOK, Listed
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 from jaxcl.reserving.engine.ranking import rank

@@ -7,11 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxcl.core.averaging import WeightedGrid, weighted_grid
-from jaxcl.core.devices import Devices, place, spread
-from jaxcl.core.model import Model
-from jaxcl.core.scopes import computing
-from jaxcl.core.sweep import Tiles
+from jaxcl.core.base.devices import Devices, place, spread
+from jaxcl.core.base.runtime import computing
+from jaxcl.core.sweep.averaging import WeightedGrid, weighted_grid
+from jaxcl.core.sweep.model import Model
+from jaxcl.core.sweep.sweep import Tiles
 from jaxcl.errors import InputError
 from jaxcl.reserving.engine.candidates import Listed, active_names
 from jaxcl.reserving.engine.resources import Layout, Resources, footprint, lay_out

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
 
-from jaxcl.core.arrays import Array, divide
-from jaxcl.core.averaging import WeightedGrid, average_growth
-from jaxcl.core.history import History, origin_rows
-from jaxcl.core.interim import Interim, entering_amounts, projected_amounts, step_ends, step_shares, whole_steps
-from jaxcl.core.model import BookArrays, Model
-from jaxcl.core.status import Status
-from jaxcl.core.sweep import Tiles, sweep
-from jaxcl.core.weights import chain_ladder
+from jaxcl.core.base.arrays import Array, divide
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import chain_ladder
+from jaxcl.core.book.history import History, origin_rows
+from jaxcl.core.book.interim import Interim, entering_amounts, projected_amounts, step_ends, step_shares, whole_steps
+from jaxcl.core.sweep.averaging import WeightedGrid, average_growth
+from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.sweep.sweep import Tiles, sweep
 from jaxcl.reserving.methods.tails import Tail, with_picks
 from jaxcl.reserving.uncertainty import mack_model
 

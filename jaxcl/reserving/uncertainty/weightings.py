@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcl.core.model import WEIGHTING
-from jaxcl.core.weights import data_weights, period_means
+from jaxcl.core.book.context import data_weights, period_means
+from jaxcl.core.sweep.model import WEIGHTING
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 
 

@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from jaxcl import InputError, Triangle
-from jaxcl.data.reading import delimited, read_table, read_triangle, read_vector
+from jaxcl.data.reading import read_table, read_triangle, read_vector
+from jaxcl.data.reading.files import delimited
 
 VALUES = [
     [1250.5, 20400, 1030000, 1030500, 1030400],

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from jaxcl import InputError
-from jaxcl.data.reading import delimited, read_triangle, read_vector, sources
+from jaxcl.data.reading import read_triangle, read_vector
+from jaxcl.data.reading.files import delimited, sources
 
 nan = np.nan
 SMALL = [[700, 1300, 1500], [800, 1450, nan], [900, nan, nan]]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from jaxcl import InputError
-from jaxcl.data.reading import sources
-from jaxcl.data.reading.options import Options
+from jaxcl.data.reading.base.options import Options
+from jaxcl.data.reading.files import sources
 from jaxcl.data.reading.segments import Roles, read_segments
 
 YEARS, NAN = [2020, 2021, 2022, 2023], np.nan

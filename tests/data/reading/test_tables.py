@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 from jaxcl import InputError, Triangle, datasets
-from jaxcl.data.reading import delimited, read_triangle
-from jaxcl.data.reading.accumulation import looks_cumulative
+from jaxcl.data.reading import read_triangle
+from jaxcl.data.reading.files import delimited
+from jaxcl.data.reading.triangles.accumulation import looks_cumulative
 from jaxcl.data.schedule_p import LINES, line_squares
 
 nan = np.nan

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxcl
-from jaxcl.core.status import Status
+from jaxcl.core.base.status import Status
 from jaxcl.reserving.engine import ranking, released
 from jaxcl.reserving.engine.description import fingerprint, named
 

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import jaxcl
-from jaxcl.core.sweep import Tiles, sweep
+from jaxcl.core.sweep.sweep import Tiles, sweep
 from jaxcl.data.schedule_p import line_squares
 from jaxcl.reserving.engine import evaluation
 from jaxcl.reserving.engine.description import describe_model

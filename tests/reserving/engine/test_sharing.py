@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxcl
-from jaxcl.core import hints
+from jaxcl.core.base import runtime
 from jaxcl.reserving.engine import evaluation, ranking
 from jaxcl.reserving.engine.candidates import Grid
 from jaxcl.reserving.engine.resources import Resources
@@ -67,8 +67,8 @@ def test_a_checkpoint_resumes_in_the_layout_that_it_was_begun_in(begun_with, tmp
 
 
 def test_the_hint_that_can_abort_is_not_given_to_an_untested_compiler(monkeypatch):
-    monkeypatch.setattr(hints.jaxlib, "__version__", "0.10.99")
-    assert hints.native(abs) is abs
+    monkeypatch.setattr(runtime.jaxlib, "__version__", "0.10.99")
+    assert runtime.native(abs) is abs
 
 
 def awkward_books():

@@ -6,9 +6,9 @@ import pytest
 from scipy.linalg import block_diag
 
 import jaxcl
-from jaxcl.core.devices import on_host
+from jaxcl.core.base.devices import on_host
+from jaxcl.core.base.runtime import computing
 from jaxcl.core.joint import fitting, holdout, objective, runoff
-from jaxcl.core.scopes import computing
 from jaxcl.reserving import find_resources, joint_many, make_joint_problem, pack, stacked
 
 WEIGHTS = jaxcl.JointWeights.load("shipped")

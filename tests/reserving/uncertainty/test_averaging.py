@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import jaxcl
-from jaxcl.core.averaging import WeightedGrid, average_growth
+from jaxcl.core.sweep.averaging import WeightedGrid, average_growth
 from jaxcl.reserving.uncertainty import sampling
 
 REFERENCE = 1 + 2 / np.arange(1, 10) ** 2

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.data import vocabulary
-from jaxcl.data.reading.labels import read_periods
-from jaxcl.data.reading.long import LongTable
-from jaxcl.data.reading.numbers import parse_numbers
-from jaxcl.data.reading.options import Options
+from jaxcl.data.reading.base.labels import read_periods
+from jaxcl.data.reading.base.numbers import parse_numbers
+from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.segments.roles import BULK, CLAIM, INCURRED, MOVEMENTS, OUTSTANDING, PAID
-from jaxcl.data.reading.table import distinct
+from jaxcl.data.reading.tables.table import distinct
+from jaxcl.data.reading.triangles.long import LongTable
 from jaxcl.data.vocabulary import words
 
 _NEARLY_ALL = 0.9

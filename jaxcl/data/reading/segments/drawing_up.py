@@ -10,13 +10,13 @@ import numpy as np
 from jaxcl.data.axes import origin_axis
 from jaxcl.data.matching import origin_rows
 from jaxcl.data.periods import GRAINS
-from jaxcl.data.reading.assembly import assemble, seems_cumulative
-from jaxcl.data.reading.cells import listing
-from jaxcl.data.reading.layout import TableAmounts
-from jaxcl.data.reading.options import Options, option
+from jaxcl.data.reading.base.cells import listing
+from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.segments import premium
 from jaxcl.data.reading.segments.roles import BULK, INCURRED, MOVEMENTS, OUTSTANDING, PAID, PREMIUM, Roles
 from jaxcl.data.reading.segments.tables import Parts
+from jaxcl.data.reading.triangles.assembly import assemble, seems_cumulative
+from jaxcl.data.reading.triangles.layout import TableAmounts
 from jaxcl.data.segment import SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.data.vocabulary import words

@@ -11,20 +11,20 @@ from jaxcl.data.amounts import Floats
 from jaxcl.data.axes import label_number, origin_axis
 from jaxcl.data.matching import origin_rows
 from jaxcl.data.periods import parse_periods
-from jaxcl.data.reading.cells import SourceCells, listing
-from jaxcl.data.reading.diagonals import positions_of
-from jaxcl.data.reading.headers import with_header
-from jaxcl.data.reading.labels import clean_label, is_total
-from jaxcl.data.reading.layout import TableAmounts, by_age, lay_out
-from jaxcl.data.reading.long import LongTable
-from jaxcl.data.reading.measures import is_measure
-from jaxcl.data.reading.numbers import parse_numbers
-from jaxcl.data.reading.options import Options, option
-from jaxcl.data.reading.records import Keys, gather
+from jaxcl.data.reading.base.cells import SourceCells, listing
+from jaxcl.data.reading.base.labels import clean_label, is_total
+from jaxcl.data.reading.base.numbers import parse_numbers
+from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.segments import splitting
 from jaxcl.data.reading.segments.roles import CLAIM, PREMIUM, Roles
-from jaxcl.data.reading.table import columns_for, distinct, has_role
-from jaxcl.data.reading.vector import as_vector
+from jaxcl.data.reading.tables.headers import with_header
+from jaxcl.data.reading.tables.measures import is_measure
+from jaxcl.data.reading.tables.table import columns_for, distinct, has_role
+from jaxcl.data.reading.tables.vector import as_vector
+from jaxcl.data.reading.triangles.diagonals import positions_of
+from jaxcl.data.reading.triangles.layout import TableAmounts, by_age, lay_out
+from jaxcl.data.reading.triangles.long import LongTable
+from jaxcl.data.reading.triangles.records import Keys, gather
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 

@@ -7,8 +7,8 @@ from numbers import Integral
 from typing import Any, TypeVar
 
 from jaxcl.data import vocabulary
-from jaxcl.data.reading.cells import listing
-from jaxcl.data.reading.options import option
+from jaxcl.data.reading.base.cells import listing
+from jaxcl.data.reading.base.options import option
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
 

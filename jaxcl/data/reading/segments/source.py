@@ -10,18 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.data.reading.blocks import find_tables, range_warnings, within
-from jaxcl.data.reading.cells import SourceCells
-from jaxcl.data.reading.headers import is_triangle_header, with_header
-from jaxcl.data.reading.labels import lookalikes
-from jaxcl.data.reading.options import Options, option
+from jaxcl.data.reading.base.cells import SourceCells
+from jaxcl.data.reading.base.labels import lookalikes
+from jaxcl.data.reading.base.options import Options, option
+from jaxcl.data.reading.files.blocks import find_tables, range_warnings, within
+from jaxcl.data.reading.files.sources import Source, load, load_sheets, naming
 from jaxcl.data.reading.segments import premium, splitting
 from jaxcl.data.reading.segments.drawing_up import conventions, draw_up
 from jaxcl.data.reading.segments.roles import PREMIUM, Roles, quoted, usual_measure
 from jaxcl.data.reading.segments.tables import Found, Parts, long_parts, wide_parts
-from jaxcl.data.reading.sources import Source, load, load_sheets, naming
-from jaxcl.data.reading.table import select_rows
-from jaxcl.data.reading.triangles import is_wide
+from jaxcl.data.reading.tables.headers import is_triangle_header, with_header
+from jaxcl.data.reading.tables.table import select_rows
+from jaxcl.data.reading.triangles.reader import is_wide
 from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
 from jaxcl.data.vocabulary import same_name, words
 from jaxcl.errors import InputError, suggest

@@ -6,13 +6,13 @@ import numpy as np
 
 from jaxcl.data import vocabulary
 from jaxcl.data.periods import parse_periods
-from jaxcl.data.reading.cells import SourceCells
-from jaxcl.data.reading.labels import clean_label, is_total
-from jaxcl.data.reading.measures import is_measure
-from jaxcl.data.reading.options import option
+from jaxcl.data.reading.base.cells import SourceCells
+from jaxcl.data.reading.base.labels import clean_label, is_total
+from jaxcl.data.reading.base.options import option
 from jaxcl.data.reading.segments.roles import CLAIM, COMPANY, INCURRED, PAID, SEGMENT, Roles, quoted
-from jaxcl.data.reading.table import distinct, find_column
-from jaxcl.data.reading.valuations import are_single_days
+from jaxcl.data.reading.tables.measures import is_measure
+from jaxcl.data.reading.tables.table import distinct, find_column
+from jaxcl.data.reading.triangles.valuations import are_single_days
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
 

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.data import vocabulary
-from jaxcl.data.reading.cells import SourceCells
-from jaxcl.data.reading.headers import one_measure
-from jaxcl.data.reading.layout import TableAmounts, lay_out
-from jaxcl.data.reading.long import LongTable, key_columns, names_payments, place_rows, read_long
-from jaxcl.data.reading.measures import is_measure, value_column
-from jaxcl.data.reading.numbers import parse_numbers
-from jaxcl.data.reading.options import Options
-from jaxcl.data.reading.records import gather
+from jaxcl.data.reading.base.cells import SourceCells
+from jaxcl.data.reading.base.numbers import parse_numbers
+from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.segments import claims, premium, splitting
 from jaxcl.data.reading.segments.roles import INCURRED, PAID, PREMIUM, UNDERWRITING, Roles
-from jaxcl.data.reading.split_periods import join_split_periods
-from jaxcl.data.reading.table import columns_for, without_remarks, zero_warnings
-from jaxcl.data.reading.wide import development_columns, read_wide
+from jaxcl.data.reading.tables.headers import one_measure
+from jaxcl.data.reading.tables.measures import is_measure, value_column
+from jaxcl.data.reading.tables.table import columns_for, without_remarks, zero_warnings
+from jaxcl.data.reading.triangles.layout import TableAmounts, lay_out
+from jaxcl.data.reading.triangles.long import LongTable, key_columns, names_payments, place_rows, read_long
+from jaxcl.data.reading.triangles.records import gather
+from jaxcl.data.reading.triangles.split_periods import join_split_periods
+from jaxcl.data.reading.triangles.wide import development_columns, read_wide
 from jaxcl.errors import InputError
 
 

@@ -1,0 +1,148 @@
+"""The exclusions and the reference of `jaxcl.core`, as each split may know them.
+
+Checking the arguments of the public functions of `core`, which may be traced.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcl.core.api.implicit import Hyperparameters
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.history import Rules
+from jaxcl.core.scoring.holdout import FIRST_SPLIT
+from jaxcl.core.sweep.model import BookArrays, Model, choose_solver, make_book
+from jaxcl.core.terms.keywords import BUILT_IN, check_penalties, constraints_for, loss_term, terms_for
+from jaxcl.core.terms.losses import Loss
+from jaxcl.core.terms.parametric import by_age, check_lengths, own_defaults
+from jaxcl.core.terms.penalties import Penalty
+from jaxcl.core.terms.piecewise import Affine
+from jaxcl.errors import InputError, suggest
+
+_COUNTS = {"window": 1, "high": 0, "low": 0}  # the least value of each
+
+
+def exclusions(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Rules]:
+    """The mask [origin, period] of the ratios excluded by name, and the rules, for values of that shape."""
+    parts = dict(given) if isinstance(given, Mapping) else {"cells": given}
+    mask, counts = parts.pop("cells", None), {name: x for name, x in parts.items() if x is not None}
+    for name, count in counts.items():
+        if name not in _COUNTS:
+            raise InputError(f"Unknown key {name!r} of exclude. {suggest(name, ('cells', *_COUNTS))}")
+        if not isinstance(count, int | np.integer) or count < _COUNTS[name]:
+            raise InputError(
+                f"exclude[{name!r}] must be a whole number of at least {_COUNTS[name]}, not {count!r}. It shapes the "
+                "program, so under jit close over it, and do not pass it as an argument."
+            )
+    if mask is not None:
+        mask, wanted = jnp.asarray(mask), (shape[0], shape[1] - 1)
+        if mask.shape != wanted or mask.dtype != bool:
+            raise InputError(
+                f"The excluded cells must be booleans [origin, period] of shape {wanted}, not {mask.dtype} of shape "
+                f"{mask.shape}."
+            )
+    # No age has more ratios than there are origins, so larger counts need no more work.
+    high, low = (min(int(counts.get(name, 0)), shape[0]) for name in ("high", "low"))
+    return mask, Rules(min(int(counts["window"]), max(shape)) if "window" in counts else None, high, low)
+
+
+def references_at(reference: Array, cuts: tuple[int, ...]) -> Array:
+    """One pattern as it is, or from a table [diagonal, period] each cut's row, up to the age that it had reached."""
+    if reference.ndim == 1:
+        return reference
+    rows = np.array(cuts)
+    return jnp.where(np.arange(reference.shape[1]) < rows[:, None], reference[rows], 1)
+
+
+def floats(x: Any, dtype: Any) -> Array:
+    if np.dtype(dtype) not in (np.float32, np.float64):
+        raise InputError(f"dtype must be float64 or float32, not {np.dtype(dtype)}.")
+    if np.dtype(dtype) == np.float64 and jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise InputError(
+            "jaxcl.core needs float64, and JAX would round to float32 in silence. Call it, and any jit or grad around "
+            "it, inside `with jax.enable_x64():`, or pass dtype=jnp.float32 if that is enough."
+        )
+    try:
+        return jnp.asarray(x if isinstance(x, jax.Array | list | tuple) else np.asarray(x), dtype)
+    except (TypeError, ValueError):
+        raise InputError(f"jaxcl.core takes numbers, such as triangle.values, and not a {type(x).__name__}.") from None
+
+
+def shaped(x: Any, dtype: Any, what: str, *shapes: tuple[int, ...]) -> Array:
+    x = floats(x, dtype)
+    if x.shape not in shapes:
+        raise InputError(f"{what} must have the shape {' or '.join(map(str, shapes))}, not {x.shape}.")
+    return x
+
+
+def checked_problem(
+    values: Array,
+    hyperparameters: Hyperparameters | None,
+    dtype: Any,
+    *,
+    reference: Array | None,
+    exclude: Any,
+    penalties: Mapping[str, Penalty] | None = None,
+    bounds: tuple[Array | None, Array | None] | None = None,
+    solver: Any = None,
+    rho_score: Array | None = None,
+    constraints: Mapping[str, Affine] | None = None,
+    loss: str | Loss | None = None,
+    smoothing: str | None = None,
+) -> tuple[Model, BookArrays, Hyperparameters]:
+    """Check what can be checked of traced arguments, which is their names and shapes. `rho_score` adds the splits."""
+    penalties, values = penalties or {}, floats(values, dtype)
+    hyper = {name: floats(value, dtype) for name, value in (hyperparameters or {}).items()}
+    check_penalties(penalties)
+    for name, keys in by_age(penalties).items():
+        if name in hyper:
+            entries = jnp.broadcast_to(shaped(hyper.pop(name), dtype, name, (), (len(keys),)), len(keys))
+            hyper = dict(zip(keys, entries, strict=True)) | hyper
+    known = ["rho", "gamma", "drift", *(f"alpha_{name}" for name in (*BUILT_IN, *penalties)), *own_defaults(penalties)]
+    for name, value in hyper.items():
+        if name not in known:
+            raise InputError(f"Unknown hyperparameter {name!r}. {suggest(name, known)}")
+        if value.ndim:
+            raise InputError(f"{name} must be one number, not an array of shape {value.shape}. Use jax.vmap for many.")
+    for name in penalties:
+        if f"alpha_{name}" not in hyper:
+            raise InputError(f"Penalty {name!r} has no weight. Add alpha_{name} to the hyperparameters.")
+    if values.ndim != 2 or values.shape[1] < 2:
+        raise InputError(f"values must be [origin, age] with at least two ages, not of shape {values.shape}.")
+    periods, valuation = values.shape[1] - 1, max(values.shape) - 1
+    if reference is not None:
+        reference = shaped(reference, dtype, "reference", (periods,), (valuation + 1, periods))
+    elif "alpha_ref" in hyper:
+        raise InputError("alpha_ref needs a reference. Pass reference=.")
+    if rho_score is not None and valuation <= FIRST_SPLIT:
+        raise InputError("A triangle needs at least four diagonals to be scored. It can still be fitted.")
+    cuts = (valuation,) if rho_score is None else tuple(range(FIRST_SPLIT, valuation + 1))
+    lower, upper = bounds or (None, None)
+    limits = (
+        shaped(-np.inf if lower is None else lower, dtype, "The lower bound", (), (periods,)),
+        shaped(np.inf if upper is None else upper, dtype, "The upper bound", (), (periods,)),
+    )
+    check_lengths(penalties, periods)
+    terms = terms_for(hyper, penalties, smoothing=smoothing)
+    rows = constraints_for({} if constraints is None else constraints)
+    solving = choose_solver(terms, rows, bounds is not None, solver, sweep=False, loss=loss_term(loss))
+    excluded, rules = exclusions(exclude, values.shape)
+    reference = None if reference is None else references_at(reference, cuts)
+    model = Model(terms, cuts, periods, rules=rules, **solving)
+    decay = floats(1.0 if rho_score is None else rho_score, dtype)
+    return (
+        model,
+        make_book(
+            values,
+            np.arange(len(values)),
+            cuts,
+            excluded=excluded,
+            references=reference,
+            bounds=limits,
+            rho_score=decay,
+        ),
+        hyper,
+    )

@@ -1,0 +1,83 @@
+"""A fit and a score that JAX can differentiate: the solution's derivative comes from its optimality condition."""
+
+from collections.abc import Mapping
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.status import Status
+from jaxcl.core.book.context import Context
+from jaxcl.core.book.drift import drifted_growth
+from jaxcl.core.scoring.holdout import split_score
+from jaxcl.core.solvers.qp import Solved
+from jaxcl.core.sweep import dispatch
+from jaxcl.core.sweep.model import NEUTRAL, BookArrays, Model
+from jaxcl.core.terms.newton import differentiable_root
+from jaxcl.core.terms.objective import Alphas, Objective
+
+Hyperparameters = Mapping[str, Array]
+
+
+def fit_split(
+    model: Model, book: BookArrays, split: Array, hyper: Hyperparameters, objective: Objective | None = None
+) -> tuple[Array, Array]:
+    """The ratios less one at one of the model's cuts, after drift, and their status.
+
+    Derivatives come from `objective`, which may add to the model's terms some that have no weight.
+    """
+    ctx = book.context(model, split, *(hyper.get(name, neutral) for name, neutral in NEUTRAL.items()))
+    objective = objective or model.objective
+    defaults = {name: x for term in objective.terms for name, x in term.defaults.items()}
+    alphas = {name: jnp.asarray(hyper.get(name, x), ctx.weights.dtype) for name, x in defaults.items()}
+    lane = {name: alphas[name][None] for term in model.terms for name in term.defaults}
+    found = dispatch.solve(model, *jax.lax.stop_gradient((book, ctx, lane)), jnp.zeros(1, ctx.weights.dtype))
+    found = jax.tree.map(lambda x: jax.lax.stop_gradient(x[..., 0]), found)
+    with_derivatives = _by_programme if model.solver == "qp" else _by_gradient
+    growth, status = with_derivatives(model, book, ctx, objective, alphas, found) - 1, found.status
+    if "drift" in hyper:
+        growth = drifted_growth(growth, hyper["drift"], ctx.present.sum())
+    return growth, jnp.maximum(status, jnp.where(jnp.isfinite(growth).all(), 0, Status.NOT_FINITE).astype(jnp.int32))
+
+
+def _by_programme(
+    model: Model, book: BookArrays, ctx: Context, objective: Objective, alphas: Alphas, found: dispatch.SplitSolution
+) -> Array:
+    """The ratios, with derivatives from the Karush-Kuhn-Tucker equations."""
+    solved = Solved(found.growth, found.status, found.multipliers, found.active)
+    equations = book.programme(model, ctx, alphas).optimality(solved, objective)
+    return differentiable_root(equations, jnp.concatenate([found.ratios, found.multipliers]))[: model.periods]
+
+
+def _by_gradient(
+    model: Model, book: BookArrays, ctx: Context, objective: Objective, alphas: Alphas, found: dispatch.SplitSolution
+) -> Array:
+    """The ratios, with derivatives from the gradient being zero outside the active set."""
+    solution, active = found.ratios, found.active
+    # A ratio in the active set follows its fixed value or its bound. At a kink it does not move.
+    anchor = jnp.where(ctx.free, solution, ctx.mean)
+    anchor = jnp.where(solution <= book.lower, book.lower, jnp.where(solution >= book.upper, book.upper, anchor))
+    curvature = jnp.where(ctx.free, jax.lax.stop_gradient(ctx.weights), 1)
+
+    def optimality(f: Array) -> Array:
+        return jnp.where(active, f - anchor, objective.value_and_grad(f, ctx, alphas)[1] / curvature)
+
+    return differentiable_root(optimality, solution)
+
+
+def score(model: Model, book: BookArrays, hyper: Hyperparameters) -> tuple[Array, Array, Array]:
+    """The combined validation score, the full triangle's ratios less one, and the worst status of any split."""
+
+    def one_split(split: Array) -> tuple[Array, Array, Array]:
+        growth, status = fit_split(model, book, split, hyper)
+        holdout = jax.tree.map(lambda x: jnp.asarray(x)[split], book.holdout)
+        counted = jnp.where(holdout.share > 0, growth, 0)
+        return holdout.share * split_score(holdout, counted[:, None], model.periods)[0], growth, status
+
+    book = jax.tree.map(jnp.asarray, book)
+    parts, growth, status = jax.lax.map(one_split, np.arange(len(model.cuts)))
+    total = parts.sum()
+    if model.score:
+        total = model.score.of_splits(book.history, book.holdout.share, model.cuts, growth[..., None])[0][0]
+    return total, growth[-1], status.max()

@@ -1,0 +1,1 @@
+"""Array tools, JAX's settings, devices, and how a fit ended."""

@@ -1,0 +1,65 @@
+"""The JAX settings that our programs need, held only while they are traced and called.
+
+What makes XLA's CPU code fast. Nothing here changes a result, and the "looped" kernel goes without it.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jaxlib
+from jax.experimental.xla_metadata import set_xla_metadata
+
+
+@contextmanager
+def usual_promotion() -> Iterator[None]:
+    """The formulas broadcast and mix types as NumPy does, which a user may have forbidden for their own code."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+@contextmanager
+def computing(*, float64: bool = True) -> Iterator[None]:
+    """For a program of our own, which chooses its devices whatever mesh the caller has set."""
+    has_mesh = not jax.sharding.get_abstract_mesh().empty
+    with jax.set_mesh(None) if has_mesh else nullcontext(), jax.enable_x64(float64), usual_promotion():
+        yield
+
+
+Loops = Callable[..., Any]
+
+STEPS_LOOPS = jax.__version_info__ < (0, 11)  # later releases compile small loops as one native function
+# A compiler that misreads the hint in `native` aborts the process, so only releases that pass the tests go here.
+TESTED_JAXLIB = ("0.10.2",)
+
+
+def cpu_options() -> dict[str, Any]:
+    """Compiler options. jax 0.10's older code generator takes half the time, and its code is as fast."""
+    return {"xla_cpu_prefer_vector_width": 512, **({"xla_cpu_use_fusion_emitters": False} if STEPS_LOOPS else {})}
+
+
+def stepped(loops: Loops) -> Loops:
+    """No hint."""
+    return loops
+
+
+def native(loops: Loops) -> Loops:
+    """Have loops of elementwise work compiled as one function, at a third of the cost of stepping through them."""
+    if jaxlib.__version__ not in TESTED_JAXLIB:
+        return loops
+
+    def call(*arguments: Any) -> Any:
+        traced, shape = jax.make_jaxpr(loops, return_shape=True)(*arguments)
+
+        def function(constants: list[Any], leaves: list[Any]) -> tuple[list[Any], Any]:
+            # XLA aborts if such a function ends up with an unused parameter, so one element of each is read.
+            read = jnp.stack([jnp.ravel(x)[0].astype(jnp.float32) for x in (*constants, *leaves)])
+            return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves), read
+
+        results = jax.jit(function)(traced.consts, jax.tree.leaves(arguments))
+        results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(jax.tree.structure(shape), jax.lax.optimization_barrier(results)[0])
+
+    return call

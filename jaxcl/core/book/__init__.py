@@ -1,0 +1,1 @@
+"""One triangle as arrays: its transitions, their weights and its projection."""

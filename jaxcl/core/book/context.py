@@ -1,0 +1,138 @@
+"""The data weights, and the per-period sums that they reduce a triangle to."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from jaxcl.core.base.arrays import Array, divide, namespace
+from jaxcl.core.book.history import History, Rules, kept, known_at
+from jaxcl.core.book.variances import Cells, cells, mean_variances, smoothed_variances
+
+Credibility = Literal["weights", "constant", "variances", "declared"]
+
+
+class Context(NamedTuple):
+    """What a penalty may know about the triangle. Each array has one entry for each ratio.
+
+    Only the attributes below are public. The fields hold ratios less one, which float32 rounds far less.
+
+    Attributes:
+        weights: W, the total data weight of each period.
+        mean: The weighted mean of the period's individual ratios.
+        reference: The reference pattern, or None.
+        variances: The smoothed σ², from the data known at the time.
+        periods: The numbers 1, 2, ..., n.
+        reference_weights: V, the weights of the reference penalty.
+        rotation_weights: ω, the weights of the rotation penalty.
+
+    Examples:
+        >>> import jax, jaxcl
+        >>> with jax.enable_x64(True):
+        ...     ctx = jax.jit(jaxcl.core.context)(jax.numpy.array([[100, 150], [120, float("nan")]]))
+        ...     print(ctx.weights, ctx.mean)
+        [100.] [1.5]
+    """
+
+    weights: Array
+    growth: Array  # a period with no weight holds the value that it is fixed at
+    reference_growth: Array | None
+    variances: Array
+    reference_weights: Array
+    rotation_weights: Array
+    present: Array  # False in the padding of a short split, which users' penalties never see
+    cells: Cells | None = None  # only under a loss
+    mean_variances: Array | None = None  # the squared standard error of each mean, only for smoothing on logs
+
+    @property
+    def mean(self) -> Array:
+        """The weighted mean of each period's individual ratios, which is the fit with no penalty."""
+        return 1 + self.growth
+
+    @property
+    def reference(self) -> Array | None:
+        """The reference pattern as it was known at the time, or None if the fit has none."""
+        return None if self.reference_growth is None else 1 + self.reference_growth
+
+    @property
+    def periods(self) -> Array:
+        """The numbers 1, 2, ..., n of the periods, as floats."""
+        return namespace(self).arange(1, len(self.weights) + 1, dtype=self.weights.dtype)
+
+    @property
+    def free(self) -> Array:
+        """The periods that are solved for. The others stay at `mean`."""
+        return self.weights > 0
+
+
+def data_weights(history: History, cut: Array, rho: Array, gamma: Array, rules: Rules) -> Array:
+    """Each transition's weight for each unit of its starting amount: w / C = rho^(periods ago) C^(gamma - 1).
+
+    In this form gamma = 1 takes in the transitions out of zero and negative amounts, as column sums do.
+    """
+    xp = namespace(history, cut, rho, gamma)
+    positive = history.start > 0
+    volume = xp.where(positive, xp.where(positive, history.start, 1) ** (gamma - 1), xp.asarray(gamma == 1))
+    decay = rho ** xp.maximum(cut - history.positions, 0).astype(history.start.dtype)
+    return xp.where(kept(history, cut, rules), decay * volume, 0)
+
+
+def period_means(history: History, unit_weights: Array, otherwise: Array = 0.0) -> tuple[Array, Array]:
+    """Each period's total weight W and weighted mean growth. Without positive weight: zero and `otherwise`."""
+    total = (unit_weights * history.start).sum(-2)
+    growth = divide((unit_weights * history.step).sum(-2), total, total > 0, otherwise)
+    return namespace(total).maximum(total, 0), growth
+
+
+def chain_ladder(history: History, cut: Array) -> Array:
+    """The plain volume-weighted ratios at calendar position `cut`, and 1 where there is no weight."""
+    return 1 + period_means(history, known_at(history, cut).used)[1]
+
+
+def scatter(history: History, cut: Array, rho: Array, gamma: Array, rules: Rules) -> Array:
+    """Σ w (f_ij - mean_j)² over the regular transitions: the part of the data term that no pattern changes."""
+    unit_weights = data_weights(history, cut, rho, gamma, rules)
+    misses = history.growth - period_means(history, unit_weights)[1]
+    return (history.regular * unit_weights * history.start * misses**2).sum()
+
+
+def context(
+    history: History,
+    cut: Array,
+    rho: Array,
+    gamma: Array,
+    *,
+    length: Array | None = None,
+    rules: Rules = Rules(),  # noqa: B008
+    reference_growth: Array | None = None,
+    credibility: Credibility = "weights",
+    reference_weights: Array | None = None,
+    rotation_weights: Array | None = None,
+    with_cells: bool = False,
+    with_errors: bool = False,
+) -> Context:
+    """Reduce the history known at calendar position `cut` to what the objective needs, at full length.
+
+    `length` is how many of the periods are not padding. By default the cut decides that.
+    """
+    xp = namespace(history, cut, rho, gamma, reference_growth)
+    index = np.arange(history.start.shape[-1], dtype=np.int32)
+    # The whole triangle has even the ages not yet reached.
+    present = (index < cut) | (cut == len(history.positions) - 1) if length is None else index < length
+    fixed = 0.0 if reference_growth is None else xp.where(present, reference_growth, 0)
+    unit_weights = data_weights(history, cut, rho, gamma, rules)
+    weights, growth = period_means(history, unit_weights, fixed)
+    variances = smoothed_variances(known_at(history, cut))
+    by_credibility = {"weights": weights, "constant": xp.ones_like(weights), "variances": variances}
+    if rotation_weights is None:
+        rotation_weights = weights * ((present.sum() - index) ** 2).astype(weights.dtype)
+    return Context(
+        weights=weights,
+        growth=growth,
+        reference_growth=reference_growth,
+        variances=variances,
+        reference_weights=xp.where(present, by_credibility.get(credibility, reference_weights), 0),
+        rotation_weights=xp.where(present, rotation_weights, 0),
+        present=xp.asarray(present),
+        cells=cells(history, unit_weights, weights, growth) if with_cells else None,
+        mean_variances=mean_variances(history._replace(used=kept(history, cut, rules))) if with_errors else None,
+    )

@@ -1,0 +1,98 @@
+"""Mack's variance parameters, raw and smoothed.
+
+The individual ratios, for a data term that needs more than each period's sums.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcl.core.base.arrays import Array, divide, fit_line, namespace
+from jaxcl.core.book.history import History
+
+
+def raw_variances(history: History) -> tuple[Array, Array]:
+    """Mack's estimate of each period's σ², and its degrees of freedom. With none, the estimate is zero."""
+    xp = namespace(history)
+    regular = history.regular
+    volume = xp.where(regular, history.start, 0)
+    total = volume.sum(-2)
+    mean = divide(xp.where(regular, history.step, 0).sum(-2), total, total > 0)
+    scatter = (volume * (history.growth - mean[..., None, :]) ** 2).sum(-2)
+    # Equal ratios leave a scatter of rounding error, whose log would swamp the smoothing line.
+    rounding = (8 * np.finfo(scatter.dtype).eps * mean) ** 2 + (8 * np.finfo(float).eps * (1 + mean)) ** 2
+    freedom = xp.maximum(regular.sum(-2) - 1, 0).astype(scatter.dtype)
+    return divide(scatter, freedom, (freedom > 0) & (scatter > rounding * total)), freedom
+
+
+def log_linear(raw: Array, weights: Array) -> Array:
+    """A weighted line through the logs of the positive estimates, read at every period. With none it is 1."""
+    xp = namespace(raw, weights)
+    periods = xp.arange(raw.shape[-1], dtype=raw.dtype)
+    intercept, slope = fit_line(periods, xp.log(xp.where(raw > 0, raw, 1)), xp.where(raw > 0, weights, 0))
+    return xp.exp(intercept[..., None] + slope[..., None] * periods)
+
+
+def smoothed_variances(history: History) -> Array:
+    """The σ² that the score uses: the log-linear fit, weighted by degrees of freedom."""
+    return log_linear(*raw_variances(history))
+
+
+def mean_variances(history: History) -> Array:
+    """σ² / Σ C: the squared standard error of each period's mean ratio, by the larger of its raw and smoothed σ².
+
+    It is zero if no period has any scatter.
+    """
+    xp, (raw, freedom) = namespace(history), raw_variances(history)
+    volume = xp.where(history.regular, history.start, 0).sum(-2)
+    return divide(xp.maximum(raw, log_linear(raw, freedom)), volume, (volume > 0) & (raw > 0).any(-1, keepdims=True))
+
+
+_NORMAL_MEDIAN = 0.6744897501960817  # of |z|, for a standard normal z
+
+
+class Cells(NamedTuple):
+    """Arrays [period, calendar position], with a weight of zero where there is no ratio to fit."""
+
+    weights: Array  # they add up to each period's W
+    growth: Array  # their weighted mean is the period's
+    deviations: Array  # σ_j / √C_ij, the standard deviation of each ratio
+    median: Array  # [period], of `growth`
+
+
+def cells(history: History, unit_weights: Array, total: Array, mean: Array) -> Cells:
+    """The ratios that have a weight, given each period's `total` weight and `mean` growth.
+
+    A step out of a zero or negative amount has no ratio that could be judged. What it adds to the column sums is
+    shared among the period's ratios, so that a squared loss gives exactly the usual fit.
+    """
+    xp = namespace(history, unit_weights)
+    history = history._replace(used=history.regular & (unit_weights > 0))
+    weights, volume = xp.where(history.used, unit_weights * history.start, 0), xp.where(history.used, history.start, 1)
+    shares = divide(weights, weights.sum(0), weights.sum(0) > 0)
+    shift, median = mean - (shares * history.growth).sum(0), _median(history.growth, history.used)
+    deviations = xp.sqrt(_robust_variances(history, median, volume) / volume)
+    return Cells((shares * total).T, (history.growth + shift).T, deviations.T, median + shift)
+
+
+def _robust_variances(history: History, median: Array, volume: Array) -> Array:
+    """σ² from each period's median absolute deviation, or from the log-linear line through those if that is more.
+
+    The line serves periods with few or equal ratios. If most ratios are equal in every period, the usual σ² is taken.
+    """
+    xp = namespace(history)
+    misses = abs(history.growth - median)
+    rounding = 8 * (np.finfo(misses.dtype).eps * abs(median) + np.finfo(float).eps * abs(1 + median))
+    own = (_median(xp.where(misses > rounding, misses, 0) * xp.sqrt(volume), history.used) / _NORMAL_MEDIAN) ** 2
+    line = log_linear(own, xp.maximum(history.used.sum(0) - 1, 0).astype(own.dtype))
+    return xp.where((own > 0).any(), xp.maximum(own, line), smoothed_variances(history))
+
+
+def _median(x: Array, among: Array) -> Array:
+    """Of each column's entries that are `among` those wanted, or zero if it has none."""
+    xp, count = namespace(x, among), among.sum(0)
+    ordered, rank = xp.sort(xp.where(among, x, np.inf), axis=0), np.arange(len(x), dtype=np.int32)[:, None]
+    return (
+        sum(xp.where((rank == middle) & (count > 0), ordered, 0).sum(0) for middle in ((count - 1) // 2, count // 2))
+        / 2
+    )

@@ -1,0 +1,1 @@
+"""How a pattern is judged on held-out diagonals."""

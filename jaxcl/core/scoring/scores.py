@@ -1,0 +1,222 @@
+"""What a score is given: one split's projection, beside what happened after it.
+
+Validation scores other than the paper's, each a function of a `Split`. `holdout.py` has the paper's.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxcl.core.base.arrays import Array, divide, namespace, shifted
+from jaxcl.core.book.history import History
+from jaxcl.core.book.projection import to_ultimate
+from jaxcl.core.book.variances import smoothed_variances
+from jaxcl.core.scoring.holdout import Holdout
+from jaxcl.errors import InputError, suggest
+
+
+class Split(NamedTuple):
+    """One candidate at one past valuation, as a score function sees it.
+
+    The origins are in order of age: origin j is the one to which ratio j applies next. The diagonals are those after
+    the split, so `actual[0]` is the next diagonal and `actual.sum(0)` is the whole run-off. Every split has the same
+    shapes, and amounts are zero where `scored` is false. Only the attributes below are public.
+
+    Attributes:
+        actual: The increments that were observed [diagonal, origin].
+        expected: The increments that the candidate projected from `latest` [diagonal, origin].
+        scored: Which of those cells count. An origin is followed up to the last age that the split had reached, or to
+            its first transition that is missing, excluded by name, or out of an amount that is not positive.
+        latest: Each origin's cumulative amount at the split.
+        ratios: The candidate's ratios at the split, and 1 at the ages that the split had not reached.
+        next_ratios: Its ratios for the same ages, fitted again one diagonal later.
+        revision: For each origin, the rise in its ultimate over the next diagonal: the claims development result.
+        variances: The smoothed σ² of each period, from the whole triangle.
+
+    Examples:
+        >>> import jax, jaxcl
+        >>> def total_miss(split):
+        ...     return abs(split.actual.sum() - split.expected.sum())
+        >>> with jax.enable_x64(True):
+        ...     values = jaxcl.datasets.schedule_p(6947, "othliab").paid.values
+        ...     print(f"{jax.jit(lambda v: jaxcl.core.score(v, score=total_miss))(values):.0f}")
+        766
+    """
+
+    actual: Array
+    scored: Array
+    latest: Array
+    variances: Array
+    growth: Array  # the ratios less one, which float32 rounds far less
+    next_growth: Array
+
+    @property
+    def ratios(self) -> Array:
+        """The candidate's ratios at the split."""
+        return 1 + self.growth
+
+    @property
+    def next_ratios(self) -> Array:
+        """Its ratios when it is fitted again one diagonal later."""
+        return 1 + self.next_growth
+
+    @property
+    def expected(self) -> Array:
+        """The projected increments [diagonal, origin]."""
+        return projected(self)[1]
+
+    @property
+    def revision(self) -> Array:
+        """Each origin's claims development result."""
+        before = self.latest * to_ultimate(self.ratios)[:-1]
+        return (self.latest + self.actual[0]) * to_ultimate(self.next_ratios)[1:] - before
+
+
+def projected(split: Split) -> tuple[Array, Array]:
+    """Each origin's expected development in total, and [diagonal, origin]. The total alone costs far less."""
+
+    def develop(state: tuple[Array, Array], scored: Array) -> tuple[tuple[Array, Array], Array]:
+        total, growth = state
+        step = jnp.where(scored, (split.latest + total) * growth, 0)
+        return (total + step, shifted(growth, -1)), step
+
+    (total, _), steps = jax.lax.scan(develop, (jnp.zeros_like(split.growth), split.growth), split.scored)
+    return total, steps
+
+
+def later_cells(history: History, cut: Array, diagonals: int) -> tuple[tuple[Array, Array], Array]:
+    """The places in the history of a split's cells [diagonal, origin], and which of them are scored."""
+    xp = namespace(history, cut)
+    positions, periods = history.start.shape
+    ahead = np.arange(diagonals, dtype=np.int32)[:, None]
+    position, period = cut + 1 + ahead, ahead + np.arange(periods, dtype=np.int32)
+    places = xp.minimum(position, positions - 1), np.minimum(period, periods - 1)
+    usable = xp.asarray(history.regular)[places] & (position < positions) & (period < xp.minimum(cut, periods))
+    return places, xp.cumsum(~usable, axis=0, dtype=np.int32) == 0
+
+
+ScoreChoice = str | Callable[[Split], Array] | None
+
+PAPER = "paper"
+_ROUNDING = 64 * float(np.finfo(float).eps)  # a miss under this share of the amount is an exact prediction
+
+
+def actual_against_expected(split: Split) -> Array:
+    """The miss in each origin's development, over all of the split's diagonals."""
+    return _root_mean_square(split.actual.sum(0) - projected(split)[0], split)
+
+
+def claims_development_result(split: Split) -> Array:
+    """The change in each origin's ultimate over the next diagonal."""
+    return _root_mean_square(split.revision, split)
+
+
+def _root_mean_square(misses: Array, split: Split) -> Array:
+    """Over the origins, weighted by the size of their actual development, or equally if there was none."""
+    moved = abs(split.actual.sum(0))
+    weights = jnp.where(moved.sum() > 0, moved, split.scored[0])
+    # In units of the amounts, so that no square overflows or vanishes in float32.
+    unit = jax.lax.stop_gradient((split.latest + moved).max())
+    relative = divide(misses, unit, abs(misses) > _ROUNDING * (split.latest + moved), 0 * misses)
+    square = (divide(weights, weights.sum(), weights > 0) * relative**2).sum()
+    return unit * jnp.where(square == 0, 0, jnp.sqrt(jnp.where(square == 0, 1, square)))
+
+
+@dataclass(frozen=True)
+class Score:
+    """A score function, with what the sweep needs to know of it."""
+
+    name: str
+    function: Callable[[Split], Array] = field(hash=False)
+    next_only: bool = False  # whether its splits hold the next diagonal alone
+    stamp: str = ""  # a digest of a user's traced code, so that a changed closure is compiled again
+
+    def __call__(self, split: Split) -> Array:
+        try:
+            value = jnp.asarray(self.function(split))
+        except Exception as error:
+            raise InputError(
+                f"The score function failed ({type(error).__name__}: {str(error).partition(chr(10))[0]}). It must take "
+                "one jaxcl.core.Split and return a number. Write it with jax.numpy, and with jnp.where in place of "
+                "`if` or boolean indexing."
+            ) from error
+        if value.shape != () or jnp.iscomplexobj(value):
+            raise InputError(
+                f"The score function must return one real number, but it returned {value.dtype} of shape "
+                f"{value.shape}. Sum over the cells with jnp.sum."
+            )
+        return value.astype(split.growth.dtype)
+
+    @property
+    def built_in(self) -> bool:
+        return self.name in NAMED
+
+    def diagonals(self, cuts: tuple[int, ...], periods: int) -> int:
+        """How many rows each of its splits has."""
+        return 1 if self.next_only else max(min(periods, cuts[-1] - cuts[0]), 1)
+
+    def holdout(self, paper: Holdout, history: History, cuts: tuple[int, ...]) -> Holdout:
+        """The paper's holdout, in NumPy, with the cells and the shares that this score gives each split."""
+        diagonals = self.diagonals(cuts, history.start.shape[-1])
+        cells = np.array([later_cells(history, cut, diagonals)[1].sum() for cut in cuts], float)
+        return paper._replace(cells=cells, share=_shares(paper.share, cells > 0))
+
+    def of_splits(
+        self,
+        history: History,
+        shares: Array,
+        cuts: tuple[int, ...],
+        growth: Array,
+        unit: Array | None = None,
+        over: Callable[[Callable[[Any], Any], Any], Any] = jax.lax.map,
+    ) -> tuple[Array, Array]:
+        """The combined score [candidate] and each split's [split, candidate], for `growth` [split, period, candidate].
+
+        The combined score is infinite if any split's is not finite, or if nothing is scored. The amounts of the
+        `history` are in multiples of `unit`, and `over` maps a function over the splits.
+        """
+        periods, unit = growth.shape[1], 1 if unit is None else unit
+        variances = unit * smoothed_variances(history)
+
+        def one_split(inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+            cut, *patterns = inputs
+            places, scored = later_cells(history, cut, self.diagonals(cuts, periods))
+            start, actual = (jnp.where(scored, unit * jnp.asarray(x)[places], 0) for x in history[:2])
+            # A split with nothing to score is cut off from the ratios, so that it passes no NaN to their gradient.
+            reached = (np.arange(periods, dtype=np.int32) < cut)[:, None] & scored.any()
+            scores = jax.vmap(lambda *pair: self(Split(actual, scored, start[0], variances, *pair)), in_axes=-1)(
+                *(jnp.where(reached, pattern, 0) for pattern in patterns)
+            )
+            return jnp.where(scored.any(), scores, 0), scored.any()
+
+        scores, counted = over(one_split, (np.array(cuts[:-1], np.int32), growth[:-1], growth[1:]))
+        total = (_shares(shares[:-1], counted)[:, None] * scores).sum(0)
+        return jnp.where(jnp.isfinite(total) & counted.any(), total, jnp.inf), jnp.pad(scores, ((0, 1), (0, 0)))
+
+
+NAMED = {
+    score.name: score
+    for score in (
+        Score("ave", actual_against_expected, next_only=True),
+        Score("cdr", claims_development_result, next_only=True),
+        Score("reserve", actual_against_expected),
+    )
+}
+
+
+def _shares(paper: Array, counted: Array) -> Array:
+    """The paper's shares, among the splits that count. It scores every split that another score does."""
+    return divide(paper * counted, (paper * counted).sum(), counted)
+
+
+def score_for(given: Any) -> Score | None:
+    """What `score=` stands for. None is the paper's score."""
+    if callable(given):
+        return Score("function", given)
+    if given is None or (isinstance(given, str) and given in (PAPER, *NAMED)):
+        return NAMED.get(given or PAPER)
+    raise InputError(f"Unknown score {given!r}. {suggest(given, (PAPER, *NAMED))} A function is accepted too.")

@@ -1,0 +1,1 @@
+"""Many candidates, solved and scored in one compiled call."""

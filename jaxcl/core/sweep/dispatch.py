@@ -1,0 +1,43 @@
+"""The one place where a model's solver is called, for the sweep and for the functions that JAX can differentiate."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax
+
+from jaxcl.core.base import runtime
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.context import Context
+from jaxcl.core.solvers import dense, descent
+from jaxcl.core.sweep.model import BookArrays, Model
+
+
+class SplitSolution(NamedTuple):
+    """What a solver found in one split, with the candidates on the last axis."""
+
+    ratios: Array
+    growth: Array  # the ratios less one, which a direct solver finds to more digits
+    status: Array
+    active: Array  # the active set: ratios that are held where they are or, in a quadratic programme, rows
+    multipliers: Array = None  # of a quadratic programme's rows
+
+
+def solve(
+    model: Model, book: BookArrays, ctx: Context, lanes: Mapping[str, Array], zero: Array, hint: Any = runtime.stepped
+) -> SplitSolution:
+    """Minimise the objective for each candidate. `zero` has an entry for each, as every array of `lanes` has.
+
+    A banded model is solved as a dense one here. The sweep has its own faster way to solve many of those.
+    """
+
+    def directly(alphas: Mapping[str, Array], _: Array) -> SplitSolution:
+        if model.solver == "qp":
+            solved = book.programme(model, ctx, alphas).solve()
+            return SplitSolution(1 + solved.growth, solved.growth, solved.status, solved.active, solved.multipliers)
+        growth, status = dense.solve(model.objective, ctx, alphas)
+        return SplitSolution(1 + growth, growth, status, ~ctx.free)
+
+    if model.solver in ("banded", "dense", "qp"):
+        return jax.vmap(directly, out_axes=-1)(lanes, zero)
+    found = descent.minimise(model.objective, ctx, lanes, (book.lower, book.upper), zero, model.optimiser, hint)
+    return SplitSolution(found.ratios, found.ratios - 1, *found[1:3])

@@ -1,0 +1,1 @@
+"""The terms of the objective: the data term and the penalties."""

@@ -1,0 +1,70 @@
+"""Data terms other than least squares: a function of each ratio's miss, in standard deviations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+
+from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.context import Context
+from jaxcl.core.book.variances import Cells
+from jaxcl.errors import InputError
+
+Loss = Callable[[Array], Array]
+
+_HUBER_THRESHOLD = 1.345  # Huber's (1964) choice, which is 95% efficient if the misses are normal
+_LEAST_MISS = 1e-3
+_LEAST_WEIGHT = 1e-9
+
+
+def huber(z: Array) -> Array:
+    """z² within the threshold, and beyond it a straight line."""
+    inside = jnp.clip(z, -_HUBER_THRESHOLD, _HUBER_THRESHOLD)
+    return inside * (2 * z - inside)
+
+
+# Records store these by name, so each name keeps its formula for ever.
+LOSSES: dict[str, Loss] = {"huber": huber}
+
+
+@dataclass(frozen=True)
+class DataTerm:
+    """Σ w s² loss(z), where s is a ratio's standard deviation and z = (f_ij - f_j) / s. z² gives the usual term."""
+
+    loss: Loss
+
+    def __call__(self, f: Array, ctx: Context) -> Array:
+        cells, z = _misses(f, ctx)
+        return jnp.sum(cells.weights * cells.deviations**2 * self.each(z))
+
+    def each(self, z: Array) -> Array:
+        """The loss of each miss. The function sees one at a time, so it cannot mix the cells."""
+        try:
+            values = jnp.asarray(jax.vmap(self.loss)(z.ravel()))
+        except Exception as error:
+            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+            raise InputError(
+                f"The loss failed ({cause}). It must take one number, the miss z, and be written with jax.numpy, "
+                "with jnp.where in place of `if`."
+            ) from error
+        if values.shape != (z.size,) or not jnp.issubdtype(values.dtype, jnp.floating):
+            raise InputError(
+                f"The loss must return one real number for a miss, not {values.dtype}{[*values.shape[1:]]}."
+            )
+        return values.reshape(z.shape).astype(z.dtype)
+
+    def slopes(self, z: Array) -> Array:
+        return jax.grad(lambda z: self.each(z).sum())(z)
+
+    def reweighted(self, f: Array, ctx: Context) -> Array:
+        """Each period's total weight in iteratively reweighted least squares: Σ w loss'(z) / 2z."""
+        cells, z = _misses(f, ctx)
+        z = jnp.where(jnp.abs(z) < _LEAST_MISS, _LEAST_MISS, z)
+        return jnp.sum(cells.weights * jnp.maximum(self.slopes(z) / (2 * z), _LEAST_WEIGHT), axis=1)
+
+
+def _misses(f: Array, ctx: Context) -> tuple[Cells, Array]:
+    cells = ctx.cells
+    assert cells is not None
+    return cells, jnp.where(cells.weights > 0, (cells.growth - (f - 1)[:, None]) / cells.deviations, 0)

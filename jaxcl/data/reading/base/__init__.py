@@ -1,0 +1,1 @@
+"""Cells, the numbers and labels that they hold, and the user's options."""

@@ -1,0 +1,140 @@
+"""A table under its header: its columns by name, and the rows that belong to it."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcl.data.limits import MAX_LABELS, check_limit
+from jaxcl.data.reading.base.cells import SourceCells, blanks, listing, rows_of
+from jaxcl.data.reading.base.labels import clean_label, is_age, is_period, is_total
+from jaxcl.data.reading.base.numbers import UNSAVED, is_formula, is_number, parse_numbers
+from jaxcl.data.reading.base.options import MissingColumn, Options
+from jaxcl.data.vocabulary import same_name, words
+from jaxcl.errors import InputError, suggest
+
+OVERFLOW = "the number has no header above it. An amount that holds the delimiter must be in quotation marks."
+
+
+def has_role(labels: Iterable[Any], patterns: Sequence[str], given: str | None) -> bool:
+    """Whether any label is the given name or, without one, a usual name for the role."""
+    return bool(columns_for(dict(enumerate(labels)), patterns, given))
+
+
+def columns_for(header: dict[int, Any], patterns: Sequence[str], given: str | None) -> list[int]:
+    """The columns with the given name or, without one, with the surest of the usual names."""
+    named = {column: label for column, label in header.items() if label is not None}
+    if given is not None:
+        exact = [column for column, label in named.items() if str(label) == str(given)]
+        return exact or [column for column, label in named.items() if same_name(label, given)]
+    names = {column: words(re.sub(r"\(.*\)", "", str(label))) for column, label in named.items() if not is_age(label)}
+    for pattern in patterns:
+        if found := [column for column, name in names.items() if re.fullmatch(pattern, name)]:
+            return found
+    return []
+
+
+def find_column(grid: SourceCells, name: str) -> int:
+    """The one column with a name, in any letter case."""
+    assert grid.header is not None
+    found = columns_for(grid.header, (), name)
+    if not found:
+        names = [grid.name(column) for column in grid.header if grid.name(column)]
+        hint = suggest(name, names, "The columns are") if names else "There is no header."
+        raise MissingColumn(f"There is no column {name!r}. {hint}", name)
+    if len(found) > 1:
+        raise InputError(f"The column {name!r} appears again in {grid.header_place(found[1])}.")
+    return found[0]
+
+
+def distinct(cells: pd.Series) -> tuple[Any, list[Any]]:
+    """A code for each row, and the cleaned label of each code. If there are blanks, the last label is None."""
+    codes, found = pd.factorize(cells.dt.normalize() if cells.dtype.kind == "M" else cells)
+    check_limit(len(found), MAX_LABELS, "different labels in one column")
+    labels = [clean_label(label) for label in found.tolist()]
+    return (np.where(codes < 0, len(found), codes), [*labels, None]) if codes.min() < 0 else (codes, labels)
+
+
+def among_rows(codes: Any, labels: list[Any], keep: Any) -> tuple[Any, list[Any]]:
+    """The result of ``distinct`` for some of the rows."""
+    codes = codes[keep]
+    used = np.bincount(codes, minlength=len(labels)) > 0
+    return (np.cumsum(used) - 1)[codes], list(compress(labels, used))
+
+
+def select_rows(grid: SourceCells, options: Options) -> SourceCells:
+    """The rows that ``where`` asks for."""
+    for name, wanted in options.where.items():
+        codes, labels = distinct(grid.cells[find_column(grid, name)])
+        texts = [str(label).casefold() for label in labels]
+        keep = (np.array(texts) == str(clean_label(wanted)).casefold())[codes]
+        if not keep.any():
+            known = [str(label) for label in labels[:50] if label is not None]
+            raise InputError(f"No row has {wanted!r} in the column {name!r}. {suggest(wanted, known)}")
+        blank = np.count_nonzero(codes == len(labels) - 1) if labels[-1] is None else 0
+        unlabelled = f", and not the {blank:,} in which it is blank" * bool(blank)
+        grid = grid.with_rows(keep).noting(f"Only the rows whose {name} is {wanted} were read{unlabelled}.")
+    return grid
+
+
+def without_remarks(grid: SourceCells) -> SourceCells:
+    """A long table without its notes and its rows of totals."""
+    cells = grid.cells
+    # Notes leave most cells empty and totals leave some, so only such rows are looked at one by one, and the first,
+    # which may give the units. They stand near the top or the bottom.
+    short = np.flatnonzero(np.logical_or.reduce(blanks(cells)))
+    keep = np.ones(len(cells), bool)
+    keep[[0, *short[:200], *short[-200:]]] = False
+    suspects = rows_of(cells, ~keep).to_numpy(object)
+    keep[~keep] = [not _is_remark([clean_label(cell) for cell in row[pd.notna(row)]]) for row in suspects]
+    if cells.iloc[-1].isna().iloc[:2].all() and cells.shape[1] > 2 and not any(map(is_period, cells.iloc[-1].dropna())):
+        keep[-1] = False  # a total without a label
+    if not keep.any():
+        raise InputError("It holds no table of amounts, only text.")
+    return grid.with_rows(keep, f"Skipped {grid.describe_rows(cells.index[~keep])}, as notes or totals.")
+
+
+def _is_remark(labels: list[Any]) -> bool:
+    first, *rest = labels
+    if is_total(first):
+        return len(rest) < 3 or not any(map(is_period, rest[:2]))  # a company may be named Total
+    if str(first).endswith(":") or (len(rest) < 2 and len(str(first).split()) > 3):
+        return True
+    return not any(is_period(label) or (is_number(label) and re.search(r"\d", str(label))) for label in labels)
+
+
+def overflow(grid: SourceCells) -> dict[int, int]:
+    """The rows with a number to the right of the last header, as an unquoted 1,234 leaves, and its column."""
+    last = max(column for column in grid.cells if grid.name(column))
+    return {
+        row: column
+        for column in grid.cells.columns[grid.cells.columns > last]
+        for row in grid.cells.index[~np.isnan(parse_numbers(grid.cells[column], ".").values)]
+    }
+
+
+def check_saved(grid: SourceCells, labels: pd.DataFrame) -> None:
+    """Refuse labels that are formulas without a result. Amounts are refused when they are parsed."""
+    for column, cells in labels.items() if grid.sheet is not None else ():
+        for row, cell in cells.items():
+            if is_formula(cell) and clean_label(cell) == cell:
+                raise grid.error(row, column, UNSAVED.format(cell))
+
+
+def zero_warnings(grid: SourceCells, columns: list[int]) -> list[str]:
+    """A warning if amounts in these columns are zeros that may stand for formulas that were never calculated."""
+    used = [(row, column) for row, column in grid.doubtful_zeros if column in columns and row in grid.cells.index]
+    places = [grid.place(row, column) for row, column in used if not is_total(grid.cells.loc[row].dropna().iloc[0])]
+    warning = (
+        f"The workbook asks to be calculated, so the 0 that is saved for the formula in {listing(places)} may not be "
+        "its result. Open the workbook in Excel and save it."
+    )
+    return [warning] * bool(places)
+
+
+def quoted_names(grid: SourceCells, columns: Iterable[int]) -> str:
+    """The headers of some columns, for a message."""
+    return listing([repr(grid.name(column)) for column in columns])

@@ -1,0 +1,1 @@
+"""From a table, wide or long, to a cumulative triangle."""

@@ -11,7 +11,7 @@ import jaxcl
 
 PACKAGE = Path(jaxcl.__file__).parent
 LEVELS = {"data": 0, "core": 0, "reserving": 1, "portfolio": 2, "booking": 3, "reporting": 4, "cli": 5}
-SHARED = {"errors", "exhibits", "output", "toml", "_version"}
+SHARED = {"errors", "exhibits", "findings", "frozen", "output", "toml", "_version"}
 FORBIDDEN = {"data": {"jax", "optax"}, "core": {"pandas"}}
 
 

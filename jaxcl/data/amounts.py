@@ -90,9 +90,3 @@ def differences(amounts: Floats) -> Floats:
     """The change since each row's previous observed cell: the inverse of ``accumulate``."""
     previous = pd.DataFrame(amounts).ffill(axis=1).shift(axis=1).fillna(0.0).to_numpy()
     return amounts - previous
-
-
-def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    """The same array, made read-only."""
-    array.flags.writeable = False
-    return array

@@ -3,14 +3,14 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from jaxcl.data.limits import MAX_PERIODS, check_limit
-from jaxcl.data.periods import GRAINS, Span, grain_of, parse_periods
+from jaxcl.data.periods import GRAINS, Span, grain_of, parse_periods, plain_label
 from jaxcl.errors import InputError
 
 _AGE = re.compile(r"([^\W\d]*(?:[ _.-]+[^\W\d]+)*[ _.:-]*?)(-?\d{1,6}(?:\.\d+)?)([ _-]*[^\W\d]*[.+]?)")
@@ -40,6 +40,18 @@ class AgeAxis(NamedTuple):
     columns: list[int]
     months: int | None
     first_steps: float  # the age of the first column, in development steps
+
+
+def as_labels(labels: Iterable[Any] | None, count: int, kind: str) -> tuple[Any, ...]:
+    """The labels that a user gave for `count` origins or ages, as built-in values. By default 1, 2, 3."""
+    if labels is None:
+        return tuple(range(1, count + 1))
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError(f"{kind} must be a sequence of labels, not {labels!r}.")
+    plain = tuple(label if type(label) is int else plain_label(label) for label in labels)
+    if len(plain) != count:
+        raise InputError(f"The triangle has {count} {kind}, but {len(plain)} labels were given for them.")
+    return plain
 
 
 def origin_axis(labels: Sequence[Any], months: int | None = None) -> OriginAxis:

@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxcl.data.amounts import Floats, frozen
+from jaxcl.data.amounts import Floats
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, suggest
+from jaxcl.frozen import read_only
 
 LINES = {
     "comauto": "commercial_auto",
@@ -241,7 +242,7 @@ def _vintage(line: str, vintage: int) -> _Line:
     present = ~np.isnan(measures["paid"][:, years]).all(axis=(1, 2))
     squares = {measure: values[present, years] for measure, values in measures.items()}
     squares["case_incurred"] = squares["incurred"] - squares["bulk"]
-    return _Line(frozen(companies[present]), {measure: frozen(values) for measure, values in squares.items()})
+    return _Line(read_only(companies[present]), {measure: read_only(values) for measure, values in squares.items()})
 
 
 @cache

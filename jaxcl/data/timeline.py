@@ -12,6 +12,14 @@ from jaxcl.data.axes import age_axis, label_number, origin_axis
 from jaxcl.data.limits import MAX_PERIODS, check_limit
 from jaxcl.data.periods import GRAINS, Span, month_label, parse_periods, part_label, period_label, plain_label
 from jaxcl.errors import InputError
+from jaxcl.frozen import read_only
+
+
+class Location(NamedTuple):
+    """Where a period or a date falls among the calendar positions."""
+
+    complete: int  # the last position that is complete by its end
+    named: int  # the position that it names, which is the next if it lies inside a step
 
 
 @dataclass(frozen=True)
@@ -39,9 +47,8 @@ class Timeline:
 
     @cached_property
     def offsets(self) -> NDArray[np.int64]:
-        offsets = np.array(self.counts, dtype=np.int64) * (self.origin_months // self.age_months)
-        offsets.flags.writeable = False
-        return offsets
+        """The calendar position of each origin's first cell."""
+        return read_only(np.array(self.counts, dtype=np.int64) * (self.origin_months // self.age_months))
 
     def head(self, origins: int, ages: int) -> "Timeline":
         """The timeline of the first origins and ages."""
@@ -69,19 +76,22 @@ class Timeline:
         name = self.template.format(year=year, short=year % 100, next=year + 1, short_next=(year + 1) % 100) or year
         return name if months == unit else f"{name} {part_label(within, months)}"
 
-    def locate(self, label: Any, valuation: int, short_months: int = 0) -> tuple[int, int]:
-        """The last calendar position complete by the end of a period or date, and the one that it names."""
+    def locate(self, label: Any, valuation: int, short_months: int = 0) -> Location:
+        """Where a period or a date falls, in a triangle whose latest diagonal is at the position `valuation`."""
         interim = self.month(valuation) - short_months
         if short_months and str(label).strip().casefold() == str(self.name_period(interim, 1)).casefold():
-            return valuation, valuation
+            return Location(valuation, valuation)
         span = self._span(plain_label(label), valuation)
         if span is None:
             raise InputError(f"{label!r} is not a calendar period of this triangle. {self.describe(valuation)}")
-        end = span.start + span.months - 1 - bool(span.day and not span.is_month_end)
-        complete = (end - self.month(0)) // self.age_months
-        if interim <= end < self.month(valuation):
-            return valuation, valuation
-        return complete, complete + (self.month(complete) < span.start)
+        last_whole_month = span.start + span.months - 1
+        if span.day and not span.is_month_end:
+            last_whole_month -= 1
+        if interim <= last_whole_month < self.month(valuation):
+            return Location(valuation, valuation)
+        complete = (last_whole_month - self.month(0)) // self.age_months
+        is_inside_a_step = self.month(complete) < span.start
+        return Location(complete, complete + 1 if is_inside_a_step else complete)
 
     def first_position(self, label: Any, valuation: int) -> int:
         """The first calendar position that is valued in or after a period."""

@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from jaxcl.data import amounts, chainladder, storage
-from jaxcl.data.amounts import Floats, frozen
+from jaxcl.data import amounts, chainladder, display, storage
+from jaxcl.data.amounts import Floats
+from jaxcl.data.axes import as_labels
+from jaxcl.data.display import valuation_label
 from jaxcl.data.grain import check_grain, check_short_months, coarsen
 from jaxcl.data.matching import in_origin_order, origin_rows
-from jaxcl.data.periods import GRAINS, month_label, plain_label
-from jaxcl.data.timeline import Timeline, find_label, lay_out
+from jaxcl.data.timeline import Location, Timeline, find_label, lay_out
 from jaxcl.errors import InputError
+from jaxcl.frozen import read_only
+
+__all__ = ["Basis", "Triangle", "valuation_label"]
 
 Basis = Literal["paid", "incurred"]
 
@@ -93,7 +97,8 @@ class Triangle:
             origins = values.index if origins is None else origins
             ages = values.columns if ages is None else ages
         table = amounts.as_table(values)
-        origins, ages = _labels(origins, table.shape[0], "origins"), _labels(ages, table.shape[1], "ages")
+        origins = as_labels(origins, table.shape[0], "origins")
+        ages = as_labels(ages, table.shape[1], "ages")
         given = amounts.as_amounts(table, origins, ages)
         if basis not in (None, "paid", "incurred"):
             raise InputError(f"basis must be 'paid' or 'incurred', not {basis!r}.")
@@ -104,12 +109,16 @@ class Triangle:
         layout = lay_out(origins, ages, tuple(amounts.last_observed(given).tolist()), *months)
         placed = np.full((len(origins), len(layout.timeline.ages)), np.nan)
         placed[:, layout.columns] = given[layout.rows]
+
+        # Attributes are set through vars(), since __setattr__ refuses every change.
         vars(self).update(_paid=paid_to_date if isinstance(paid_to_date, Triangle) else None)
         paid = paid_to_date if self._paid is None else self._paid.latest
         if isinstance(paid, pd.Series) and not isinstance(paid.index, pd.RangeIndex):
-            paid = np.array(in_origin_order(paid, "paid_to_date", layout.timeline))[np.argsort(layout.rows)]
+            oldest_first = np.array(in_origin_order(paid, "paid_to_date", layout.timeline))
+            paid = oldest_first[np.argsort(layout.rows)]  # in the order of the given rows, as an array would be
         if paid is not None:
-            basis, paid_to_date = "incurred", amounts.as_paid_to_date(paid, origins)[layout.rows]
+            basis = "incurred"
+            paid_to_date = amounts.as_paid_to_date(paid, origins)[layout.rows]
         vars(self).update(basis=basis, name=None if name is None else str(name), notes=(*notes, *layout.notes))
         self._fill(placed, layout.timeline, paid_to_date)
         youngest = self.first_age_months + self.age_months * int(self.latest_index[self.on_latest_diagonal].min())
@@ -119,16 +128,18 @@ class Triangle:
         )
 
     def _fill(self, values: Floats, timeline: Timeline, paid_to_date: Floats | None) -> None:
+        """Set the amounts, and the attributes that follow from them."""
         latest = amounts.last_observed(values)
         vars(self).update(
-            values=frozen(values),
-            latest_index=frozen(latest),
+            values=read_only(values),
+            latest_index=read_only(latest),
             valuation=int((timeline.offsets + latest)[latest >= 0].max()),
-            paid_to_date=None if paid_to_date is None else frozen(paid_to_date),
+            paid_to_date=None if paid_to_date is None else read_only(paid_to_date),
             timeline=timeline,
         )
 
     def _derive(self, values: Floats, timeline: Timeline, paid_to_date: Floats | None = None) -> "Triangle":
+        """A copy with other amounts, made without reading the labels again."""
         derived = object.__new__(Triangle)
         vars(derived).update(vars(self))
         derived._fill(values, timeline, paid_to_date)
@@ -179,7 +190,8 @@ class Triangle:
     @property
     def latest_age_months(self) -> NDArray[np.int64]:
         """The true age in months of each origin's latest amount, or 0 if it has none."""
-        ages = self.first_age_months + self.age_months * self.latest_index - self.short_months * self.on_latest_diagonal
+        shortfall = np.where(self.on_latest_diagonal, self.short_months, 0)
+        ages = self.first_age_months + self.age_months * self.latest_index - shortfall
         return np.where(self.latest_index < 0, 0, ages)
 
     @property
@@ -239,7 +251,7 @@ class Triangle:
         Returns:
             The number of the diagonal, counted in development steps from 0.
         """
-        return self._observed(self._locate(label)[1], label)
+        return self._observed(self._locate(label).named, label)
 
     def as_of(self, label: Any) -> "Triangle":
         """The triangle as it stood at the end of a calendar period, or on a date.
@@ -250,9 +262,9 @@ class Triangle:
         Returns:
             A triangle without the cells that were observed later.
         """
-        return self.cut(self._observed(self._locate(label)[0], label))
+        return self.cut(self._observed(self._locate(label).complete, label))
 
-    def _locate(self, label: Any) -> tuple[int, int]:
+    def _locate(self, label: Any) -> Location:
         return self.timeline.locate(label, self.valuation, self.short_months)
 
     def _observed(self, position: int, label: Any) -> int:
@@ -284,7 +296,8 @@ class Triangle:
         if paid is None:
             return self
         position = (self.timeline.month(self.valuation) - paid.timeline.month(0)) // paid.age_months
-        if position < (paid.offsets[:, None] + np.arange(paid.shape[1]))[~np.isnan(paid.values)].min():
+        paid_positions = paid.offsets[:, None] + np.arange(paid.shape[1])
+        if position < paid_positions[~np.isnan(paid.values)].min():
             return self
         paid = paid.cut(position)
         if not (paid.origins.equals(self.origins) and np.array_equal(paid.latest_age_months, self.latest_age_months)):
@@ -433,35 +446,12 @@ class Triangle:
         return Triangle.from_dict, (self.to_dict(),)
 
     def __repr__(self) -> str:
-        return f"{self.title}\n{self.to_frame().to_string(**self._display())}"
+        return f"{self.title}\n{self.to_frame().to_string(**display.table_format(self))}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.title)}</p>\n{self.to_frame().to_html(**self._display())}"
+        return f"<p>{escape(self.title)}</p>\n{self.to_frame().to_html(**display.table_format(self))}"
 
     @property
     def title(self) -> str:
         """One line that says what the triangle holds and when it was valued."""
-        kind = f"{self.basis.capitalize()} triangle" if self.basis else "Triangle"
-        name, (origins, ages) = f" {self.name!r}" if self.name else "", self.shape
-        valued, month = self.calendar_label(self.valuation), self.timeline.month(self.valuation)
-        if not (self.short_months or self.timeline.numbered) and isinstance(valued, int) and month % 12 != 11:
-            valued = month_label(month)  # a year alone would be taken for its end
-        return (
-            f"{kind}{name}: {origins} {GRAINS[self.origin_months]} origins, {ages} {GRAINS[self.age_months]} ages, "
-            f"valued at {valued}"
-        )
-
-    def _display(self) -> dict[str, Any]:
-        whole = np.nanmax(np.abs(self.values)) >= 1000 or not np.nansum(self.values % 1)
-        return {"na_rep": "", "float_format": f"{{:,.{0 if whole else 3}f}}".format, "max_rows": 24, "max_cols": 14}
-
-
-def _labels(labels: Iterable[Any] | None, count: int, kind: str) -> tuple[Any, ...]:
-    if labels is None:
-        return tuple(range(1, count + 1))
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
-        raise InputError(f"{kind} must be a sequence of labels, not {labels!r}.")
-    plain = tuple(label if type(label) is int else plain_label(label) for label in labels)
-    if len(plain) != count:
-        raise InputError(f"The triangle has {count} {kind}, but {len(plain)} labels were given for them.")
-    return plain
+        return display.title(self)

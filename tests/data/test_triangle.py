@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from jaxcl import InputError, Triangle
+from jaxcl.data.triangle import valuation_label
 
 nan = np.nan
 SMALL = [[10, 15, 18], [12, 20, nan], [11, nan, nan]]
@@ -204,3 +205,12 @@ def test_display_escapes_labels():
 def test_bad_input_names_the_cause(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("options", "label"),
+    [({}, "2023"), ({"short_months": 3}, "2023-09"), ({"ages": [6, 18]}, "2023-06"), ({"origins": [1, 2]}, "2")],
+)
+def test_the_valuation_label_names_the_month_unless_it_is_a_year_end(options, label):
+    triangle = Triangle([[1, 2], [3, None]], **{"origins": [2022, 2023], **options})
+    assert valuation_label(triangle) == label

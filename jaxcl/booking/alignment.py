@@ -103,14 +103,14 @@ def restated(old: SegmentData, new: SegmentData) -> SegmentData:
         is_final = (old.paid.exposed_share.to_numpy() == 1) | (new.valuation_month == month)
         today = taken(new.premium, rows_in(new.paid, old.paid), premium)
         premium = np.where(is_final & ~np.isclose(today, premium, _ROUNDING, 0), today, premium)
-    return replace(old, premium=premium, **triangles)  # type: ignore[arg-type]
+    return replace(old.with_triangles(triangles), premium=premium)
 
 
 def advanced(old: SegmentData, new: SegmentData) -> SegmentData:
     """The origins, ages and premium of the earlier valuation, with the amounts that have been observed since."""
     pairs = {name: (getattr(old, name), getattr(new, name)) for name in _MEASURES}
     triangles = {name: _moved(*pair, new.valuation_month) if all(pair) else None for name, pair in pairs.items()}
-    return replace(old, **triangles)  # type: ignore[arg-type]
+    return old.with_triangles(triangles)
 
 
 def restatements(old: SegmentData, again: SegmentData) -> int:

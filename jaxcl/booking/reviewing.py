@@ -112,4 +112,5 @@ def read_source(source: Any, settings: ReviewSettings, resources: Resources) -> 
     if source.basis == "incurred":
         raise InputError("A review books all that is unpaid, so it needs paid amounts. Give a table with both bases.")
     paid = source if options.as_of is None else source.as_of(options.as_of)
-    return Segments([SegmentData(ONLY_SEGMENT, Triangle.from_dict(paid.to_dict() | {"basis": "paid"}))], {}, [])
+    paid = Triangle.from_dict(paid.to_dict() | {"basis": "paid"})
+    return Segments([SegmentData(ONLY_SEGMENT, {"paid": paid})], {}, [])

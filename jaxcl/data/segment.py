@@ -1,16 +1,38 @@
-"""The data of one segment of a review."""
+"""A book: one segment's triangles by measure, with its premium. A review, a portfolio and a backtest all read these."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxcl.data.amounts import Floats
 from jaxcl.data.triangle import Triangle
+from jaxcl.frozen import FrozenDict, read_only
 
 ONLY_SEGMENT = "all"  # the name of the segment of a source that names none
-_TRIANGLES = ("paid", "incurred", "bulk")
+
+
+class Measure(NamedTuple):
+    """One kind of triangle that a book may hold."""
+
+    name: str
+    is_balance: bool = False  # it stands at a level on each date, and does not add up over the ages
+    basis: str | None = None  # that of its `Triangle`
+    always_stored: bool = False  # a record has its key even if the book lacks it. Leave False for a new measure.
+
+
+PAID = "paid"
+INCURRED = "incurred"
+BULK = "bulk"
+MEASURES: Mapping[str, Measure] = FrozenDict(
+    (measure.name, measure)
+    for measure in (
+        Measure(PAID, basis="paid", always_stored=True),
+        Measure(INCURRED, basis="incurred", always_stored=True),
+        Measure(BULK, is_balance=True, always_stored=True),
+    )
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,23 +41,49 @@ class SegmentData:
 
     Attributes:
         name: The segment's labels in the source, joined by " / ".
-        paid: The cumulative paid amounts.
-        incurred: Paid plus case reserves, without any bulk reserves, or None.
-        bulk: The bulk reserves that were taken out of the source's incurred amounts, or None.
+        triangles: By measure, in the order of `MEASURES`. There is always a paid one.
         premium: By origin, with zero where an origin has none, or None.
         underwriting: Whether the source calls its origins underwriting or policy periods.
         notes: How the data were read.
         warnings: Doubts about the data, beyond those that the triangles carry.
+        company: Its label in the source's column of companies, or None.
+        line: Its other labels in the source, or None if `name` says all that is known.
+        incurred_with_bulk: The source's own incurred amounts, if bulk reserves were taken out of them. Adding those
+            back can change the last bit, and a portfolio's checkpoint depends on every bit.
     """
 
     name: str
-    paid: Triangle = field(repr=False)
-    incurred: Triangle | None = field(default=None, repr=False)
-    bulk: Triangle | None = field(default=None, repr=False)
+    triangles: Mapping[str, Triangle] = field(repr=False)
     premium: Floats | None = field(default=None, repr=False)
     underwriting: bool = False
     notes: tuple[str, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    company: Any = field(default=None, repr=False)
+    line: Any = field(default=None, repr=False)
+    incurred_with_bulk: Triangle | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        assert PAID in self.triangles
+        assert self.triangles.keys() <= MEASURES.keys()
+        in_order = FrozenDict((name, self.triangles[name]) for name in MEASURES if name in self.triangles)
+        object.__setattr__(self, "triangles", in_order)
+        if self.premium is not None:
+            object.__setattr__(self, "premium", read_only(self.premium))
+
+    @property
+    def paid(self) -> Triangle:
+        """The cumulative paid amounts."""
+        return self.triangles[PAID]
+
+    @property
+    def incurred(self) -> Triangle | None:
+        """Paid plus case reserves, without any bulk reserves."""
+        return self.triangles.get(INCURRED)
+
+    @property
+    def bulk(self) -> Triangle | None:
+        """The bulk reserves that were taken out of the source's incurred amounts."""
+        return self.triangles.get(BULK)
 
     @property
     def valuation_month(self) -> int:
@@ -50,17 +98,26 @@ class SegmentData:
         known = self.incurred.latest_index >= 0
         return np.where(known, self.incurred.latest.to_numpy() - self.paid.latest.to_numpy(), 0.0)
 
+    def with_triangles(self, triangles: Mapping[str, Triangle | None]) -> "SegmentData":
+        """The book with these triangles in place of its own of the same measures. None takes a measure away."""
+        merged = {**self.triangles, **triangles}
+        kept = {name: triangle for name, triangle in merged.items() if triangle is not None}
+        return replace(self, triangles=kept, incurred_with_bulk=None)
+
     def cut(self, position: int) -> "SegmentData":
         """The data as they stood at a calendar position of `paid`. The premium stays as it is known today."""
-        triangles = {name: own.cut(position) for name in _TRIANGLES if (own := getattr(self, name)) is not None}
-        premium = None if self.premium is None else self.premium[: triangles["paid"].shape[0]]
-        return replace(self, premium=premium, **triangles)
+        triangles = {name: triangle.cut(position) for name, triangle in self.triangles.items()}
+        premium = None if self.premium is None else self.premium[: triangles[PAID].shape[0]]
+        with_bulk = None if self.incurred_with_bulk is None else self.incurred_with_bulk.cut(position)
+        return replace(self, triangles=triangles, premium=premium, incurred_with_bulk=with_bulk)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that JSON can hold, and from which `from_dict` rebuilds these exactly."""
+        """Plain data that JSON can hold, and from which `from_dict` rebuilds the triangles and the premium exactly."""
+        absent = {name: None for name, measure in MEASURES.items() if measure.always_stored}
         return {
             "name": self.name,
-            **{name: None if (own := getattr(self, name)) is None else own.to_dict() for name in _TRIANGLES},
+            **absent,
+            **{name: triangle.to_dict() for name, triangle in self.triangles.items()},
             "premium": None if self.premium is None else self.premium.tolist(),
             "underwriting": self.underwriting,
             "notes": list(self.notes),
@@ -70,9 +127,11 @@ class SegmentData:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "SegmentData":
         """The inverse of `to_dict`."""
-        incurred, bulk = (None if data[name] is None else Triangle.from_dict(data[name]) for name in _TRIANGLES[1:])
-        premium = None if data["premium"] is None else np.array(data["premium"], float)
-        remarks = tuple(data["notes"]), tuple(data["warnings"])
         return cls(
-            data["name"], Triangle.from_dict(data["paid"]), incurred, bulk, premium, data["underwriting"], *remarks
+            name=data["name"],
+            triangles={name: Triangle.from_dict(data[name]) for name in MEASURES if data.get(name) is not None},
+            premium=None if data["premium"] is None else np.array(data["premium"], float),
+            underwriting=data["underwriting"],
+            notes=tuple(data["notes"]),
+            warnings=tuple(data["warnings"]),
         )

@@ -1,6 +1,6 @@
 """Many books at once: their estimates, and a backtest against what was later paid."""
 
-from jaxcl.portfolio.accounts import Account
+from jaxcl.data.account import Account
 from jaxcl.portfolio.backtesting.result import Backtest
 from jaxcl.portfolio.backtesting.running import backtest
 from jaxcl.portfolio.estimating import estimate

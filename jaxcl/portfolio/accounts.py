@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.core.book.history import History
+from jaxcl.data.account import Account
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving import chain_ladder_error, checks, ladder
@@ -19,7 +20,7 @@ DATA = (*BASES, PREMIUM, PEERS)  # all that a method can be given; the peers are
 
 
 @dataclass(frozen=True, eq=False)
-class Measure:
+class Basis:
     """One of an account's triangles, with what every method needs of it."""
 
     triangle: Triangle
@@ -53,24 +54,8 @@ class Measure:
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
-    """One book of a table, with nothing from after its valuation date. A method in a backtest is given this.
-
-    Attributes:
-        company: The company's label in the table.
-        line: The label of the line of business.
-        paid: The paid triangle.
-        incurred: The incurred triangle, or None if the table has none.
-        case_incurred: The triangle of incurred less bulk reserves, or None if the table has none.
-        premium: The premium by origin, or None if the table has none.
-
-    Examples:
-        >>> import jaxcl
-        >>> table = jaxcl.datasets.schedule_p_table(line="othliab").query("company == 6947")
-        >>> account = jaxcl.portfolio.estimate(table, data=["paid"]).book(6947).account
-        >>> account.line, account.paid.shape
-        ('other_liability', (10, 10))
-    """
+class AnalysedBook:
+    """A book, with what every method needs of it."""
 
     company: Any
     line: Any
@@ -86,11 +71,15 @@ class Account:
         return None if self._premium is None else pd.Series(self._premium, self.paid.origins, name="premium", copy=True)
 
     @property
+    def account(self) -> Account:
+        return Account(self.company, self.line, self.paid, self.incurred, self.case_incurred, self._premium)
+
+    @property
     def _data(self) -> tuple[str, ...]:
         """The names of the data that the book has."""
         return (*self._bases, *[PREMIUM] * (self._exposure is not None))
 
-    def _with_only(self, data: Collection[str]) -> "Account":
+    def _with_only(self, data: Collection[str]) -> "AnalysedBook":
         """Case-incurred without incurred is what a table with no bulk holds, so it takes the place of incurred."""
         incurred, case = (getattr(self, name) if name in data else None for name in (INCURRED, CASE))
         if INCURRED not in data:
@@ -99,8 +88,8 @@ class Account:
         return replace(self, incurred=incurred, case_incurred=case, _premium=premium)
 
     @cached_property
-    def _bases(self) -> Mapping[str, Measure]:
-        return {name: Measure(getattr(self, name)) for name in BASES if getattr(self, name) is not None}
+    def _bases(self) -> Mapping[str, Basis]:
+        return {name: Basis(getattr(self, name)) for name in BASES if getattr(self, name) is not None}
 
     @cached_property
     def _blended(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
-from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, Account, Measure
+from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, AnalysedBook, Basis
 from jaxcl.portfolio.peers import Peerage
 from jaxcl.reserving import benktander_ultimates, cape_cod_loss_ratios, stretched_decay
 
@@ -29,7 +29,7 @@ class Blend(NamedTuple):
 
 
 def blend(
-    account: Account,
+    account: AnalysedBook,
     ratios: Mapping[str, np.ndarray],
     peerages: Mapping[str, Peerage],
     *,
@@ -70,7 +70,7 @@ def blend(
 
 
 def tempered(
-    basis: Measure, ratios: np.ndarray, premium: np.ndarray | None, *, iterations: int = 2, decay: float = _DECAY
+    basis: Basis, ratios: np.ndarray, premium: np.ndarray | None, *, iterations: int = 2, decay: float = _DECAY
 ) -> np.ndarray:
     """Benktander's ultimates by origin, from a Cape Cod prior. Without premium, every origin has the same exposure."""
     triangle, latest, factors = basis.triangle, basis.latest, basis.factors(ratios)

@@ -11,7 +11,7 @@ from jaxcl.data.reading.base.cells import TEXT
 from jaxcl.data.reading.files.sources import Source
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
-from jaxcl.portfolio.accounts import BASES, PAID, Account, Refusal
+from jaxcl.portfolio.accounts import BASES, PAID, AnalysedBook, Refusal
 from jaxcl.portfolio.joint import JointValuation, value_jointly
 from jaxcl.portfolio.ledgers import Ledger, read_ledgers
 from jaxcl.portfolio.plan import JOINT, make_plan
@@ -68,7 +68,7 @@ def estimate(
     ledgers, notes = read_ledgers(table, **plan.reading)
     drawn_up = [ledger.account() if isinstance(ledger, Ledger) else ledger for ledger in ledgers]
     del ledgers
-    accounts = [book for book in drawn_up if isinstance(book, Account)]
+    accounts = [book for book in drawn_up if isinstance(book, AnalysedBook)]
     valued: Sequence[Valuation | JointValuation]
     if plan.method == JOINT:
         valued, used = value_jointly(accounts, plan, checkpoint)
@@ -76,7 +76,7 @@ def estimate(
     else:
         valued = value(*plan.given(accounts), plan, checkpoint)
     valuations = iter(valued)
-    books: tuple[Any, ...] = tuple(next(valuations) if isinstance(book, Account) else book for book in drawn_up)
+    books: tuple[Any, ...] = tuple(next(valuations) if isinstance(book, AnalysedBook) else book for book in drawn_up)
     return Portfolio(notes, _tabulate(books, levels, plan.method), books, plan)
 
 

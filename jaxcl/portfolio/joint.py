@@ -8,7 +8,7 @@ from typing import Any
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
-from jaxcl.portfolio.accounts import PAID, PEERS, Account
+from jaxcl.portfolio.accounts import PAID, PEERS, AnalysedBook
 from jaxcl.portfolio.learning.learning import joint_problem_of, learn_from
 from jaxcl.portfolio.plan import Plan
 from jaxcl.portfolio.valuation import Valuation, value
@@ -22,7 +22,7 @@ _EARLIER = "It is valued before most of the table's books, so it takes the shipp
 class JointValuation:
     """One book's joint ladder, or else its neutral training, or else why it has neither."""
 
-    account: Account
+    account: AnalysedBook
     outcome: JointFit | Valuation | InputError
     notes: tuple[str, ...] = ()
 
@@ -44,7 +44,7 @@ class JointValuation:
 
 
 def value_jointly(
-    accounts: Sequence[Account], plan: Plan, checkpoint: AnyPath | None = None
+    accounts: Sequence[AnalysedBook], plan: Plan, checkpoint: AnyPath | None = None
 ) -> tuple[list[JointValuation], JointWeights]:
     """Each book's valuation, and the weights: the plan's, or else those learned from the books."""
     accounts = [account._with_only(plan.data) for account in accounts]
@@ -94,7 +94,7 @@ def _usual_month(triangles: Sequence[Triangle]) -> int:
     return min(counts, key=lambda month: (-counts[month], month))
 
 
-def _at(month: int, account: Account) -> Iterator[JointProblem]:
+def _at(month: int, account: AnalysedBook) -> Iterator[JointProblem]:
     """The book as it stood at the end of a month, if it then had a step to fit."""
     paid = account.paid
     position = paid.valuation if _month(paid) <= month else (month - paid.timeline.month(0)) // paid.age_months

@@ -19,7 +19,7 @@ from jaxcl.data.reading.triangles.records import Keys, key_rows
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import AdvisedError, InputError
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, Account, Refusal, spoken
+from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, AnalysedBook, Refusal, spoken
 from jaxcl.reserving import each_origin, listing
 
 _KEYS = ("company", "line", "origin", "lag")
@@ -45,14 +45,14 @@ class Ledger:
     measures: Mapping[str, np.ndarray]  # each is [origin, age]
     faults: tuple[tuple[int, str], ...]  # the calendar position of each, and what is wrong
 
-    def account(self, position: int | None = None, ages: int | None = None) -> Account | Refusal:
+    def account(self, position: int | None = None, ages: int | None = None) -> AnalysedBook | Refusal:
         """The book as known at a calendar position, by default its last, and up to a number of ages."""
         try:
             return self._account(self.frame.valuation if position is None else position, ages)
         except InputError as error:
             return Refusal(self.company, self.line, str(error))
 
-    def _account(self, position: int, ages: int | None) -> Account:
+    def _account(self, position: int, ages: int | None) -> AnalysedBook:
         if faults := [fault for when, fault in self.faults if when <= position]:
             raise InputError(faults[0] + (f" The book has {len(faults) - 1:,} more." if len(faults) > 1 else ""))
         calendar = self.frame.offsets[:, None] + np.arange(self.frame.shape[1])
@@ -81,7 +81,7 @@ class Ledger:
             raise InputError(f"An amount, or the chain ladder's projection of one, exceeds {_LARGEST:g}.")
         return account
 
-    def _drawn_up(self, known: Mapping[str, np.ndarray]) -> Account:
+    def _drawn_up(self, known: Mapping[str, np.ndarray]) -> AnalysedBook:
         paid = self._triangle(known[PAID], PAID, basis="paid")
         others, warnings = {}, list(_paid_warnings(paid))
         for name in (name for name in (INCURRED, CASE) if name in known):
@@ -92,7 +92,9 @@ class Ledger:
         if "bulk" in known and INCURRED not in known:
             warnings.append("Bulk is not used, as there is no incurred.")
         premium = latest_cells(known["premium"]).sum(-1) if "premium" in known else None
-        return Account(self.company, self.line, paid, others.get(INCURRED), others.get(CASE), premium, tuple(warnings))
+        return AnalysedBook(
+            self.company, self.line, paid, others.get(INCURRED), others.get(CASE), premium, tuple(warnings)
+        )
 
     def _triangle(self, values: np.ndarray, measure: str, **options: Any) -> Triangle:
         timeline = self.frame.timeline

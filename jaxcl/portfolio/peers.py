@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
-from jaxcl.portfolio.accounts import Account
+from jaxcl.portfolio.accounts import AnalysedBook
 from jaxcl.reserving import Cohort, industry_patterns, medians_across
 
 _LEAST_PAID_SHARE = 0.5
@@ -25,7 +25,7 @@ class Peerage(NamedTuple):
 class _Cohort(Cohort):
     """The accounts of a line that have the same cells, on one basis."""
 
-    def __init__(self, accounts: Sequence[Account], numbers: list[int], basis: str) -> None:
+    def __init__(self, accounts: Sequence[AnalysedBook], numbers: list[int], basis: str) -> None:
         super().__init__(accounts[numbers[0]].paid, np.stack([getattr(accounts[n], basis).values for n in numbers]))
         self.numbers, self.paid = numbers, np.stack([accounts[n].paid.values for n in numbers])
 
@@ -42,7 +42,7 @@ class _Cohort(Cohort):
         return np.clip(divide(paid, whole, (paid > 0) & (whole > 0), np.nan), _LEAST_PAID_SHARE, 1)
 
 
-def find_peerages(accounts: Sequence[Account], *, alone: bool = False) -> list[Mapping[str, Peerage]]:
+def find_peerages(accounts: Sequence[AnalysedBook], *, alone: bool = False) -> list[Mapping[str, Peerage]]:
     """For each account, by basis. If they are to be estimated `alone`, no book is another's peer."""
     lines: dict[Any, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
     for number, account in enumerate(accounts):

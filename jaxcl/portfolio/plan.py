@@ -12,7 +12,7 @@ from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import period_means
 from jaxcl.core.book.history import kept
 from jaxcl.errors import InputError
-from jaxcl.portfolio.accounts import BASES, PAID, PEERS, Account, checked_data, spoken
+from jaxcl.portfolio.accounts import BASES, PAID, PEERS, AnalysedBook, checked_data, spoken
 from jaxcl.portfolio.peers import Peerage, find_peerages
 from jaxcl.reserving import (
     HARDWARE,
@@ -46,7 +46,7 @@ READING = ("sheet", "cell_range", "decimal", "encoding")
 class Task(NamedTuple):
     """One triangle of an account, to be trained."""
 
-    account: Account
+    account: AnalysedBook
     basis: str
     peerage: Peerage
 
@@ -66,7 +66,7 @@ class Plan:
     method: str = BLEND
     weights: JointWeights | None = None  # the joint ladder's; None learns them from the table
 
-    def given(self, accounts: Sequence[Account]) -> tuple[list[Account], list[Mapping[str, Peerage]]]:
+    def given(self, accounts: Sequence[AnalysedBook]) -> tuple[list[AnalysedBook], list[Mapping[str, Peerage]]]:
         """The accounts with only the data that may be used, and what their peers then tell each."""
         accounts = [account._with_only(self.data) for account in accounts]
         return accounts, find_peerages(accounts, alone=PEERS not in self.data)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.core.base.devices import host, spans_processes
+from jaxcl.data.account import Account
 from jaxcl.errors import InputError, suggest
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.accounts import PAID, Account, Refusal
+from jaxcl.portfolio.accounts import PAID, Refusal
 from jaxcl.portfolio.batches import TaskResult, train_tasks
 from jaxcl.portfolio.joint import JointValuation, neutral_plan
 from jaxcl.portfolio.plan import Plan, Task
@@ -42,7 +43,7 @@ class Estimate:
     @property
     def account(self) -> Account:
         """The book's labels, triangles and premium."""
-        return self._valuation.account
+        return self._valuation.account.account
 
     @property
     def reserve(self) -> float:
@@ -52,7 +53,7 @@ class Estimate:
     @property
     def ultimate(self) -> float:
         """What has been paid so far, plus the reserve."""
-        return self.account._paid_to_date + self.reserve
+        return self._valuation.account._paid_to_date + self.reserve
 
     @property
     def steps(self) -> pd.Series:
@@ -69,7 +70,7 @@ class Estimate:
         """By basis: its plain "chain_ladder" reserve, its "paid_share" at the last age, its "reserve" and "weight"."""
         blend, peerages = self._valuation.blend, self._valuation.peerages
         columns = {
-            "chain_ladder": {name: self.account._plain_reserve(name) for name in blend.weights},
+            "chain_ladder": {name: self._valuation.account._plain_reserve(name) for name in blend.weights},
             "paid_share": {name: 1.0 if name == PAID else peerages[name].paid_share for name in blend.weights},
             "reserve": blend.reserves,
             "weight": blend.weights,

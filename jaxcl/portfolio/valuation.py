@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxcl.output import AnyPath
-from jaxcl.portfolio.accounts import PAID, Account, spoken
+from jaxcl.portfolio.accounts import PAID, AnalysedBook, spoken
 from jaxcl.portfolio.batches import Selected, select_patterns
 from jaxcl.portfolio.blend import CAP, Blend, blend
 from jaxcl.portfolio.peers import Peerage
@@ -18,7 +18,7 @@ from jaxcl.reserving import Predictive
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    account: Account
+    account: AnalysedBook
     peerages: Mapping[str, Peerage]
     selected: Mapping[str, Selected]  # for each basis in the blend
 
@@ -66,7 +66,7 @@ class Valuation:
             yield "Nothing in the data gives the range a width, so every quantile is the reserve."
 
 
-def distribution_of(account: Account, blend: Blend) -> Predictive:
+def distribution_of(account: AnalysedBook, blend: Blend) -> Predictive:
     """The range grows with the plain chain ladders' errors, the size of the book and the bases' disagreement."""
     weights, reserves = (np.array([part[name] for name in blend.weights]) for part in (blend.weights, blend.reserves))
     years = max(account.paid.shape[0] * account.paid.origin_months / 12, 1)
@@ -80,7 +80,7 @@ def distribution_of(account: Account, blend: Blend) -> Predictive:
 
 
 def value(
-    accounts: Sequence[Account],
+    accounts: Sequence[AnalysedBook],
     peerages: Sequence[Mapping[str, Peerage]],
     plan: Plan,
     checkpoint: AnyPath | None = None,

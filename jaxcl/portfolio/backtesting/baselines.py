@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from jaxcl.core.book.context import period_means
 from jaxcl.core.book.history import Rules, kept
-from jaxcl.portfolio.accounts import BASES, CASE, INCURRED, PAID, PREMIUM, Account
+from jaxcl.portfolio.accounts import BASES, CASE, INCURRED, PAID, PREMIUM, AnalysedBook
 from jaxcl.portfolio.backtesting.names import BENCHMARK
 from jaxcl.portfolio.blend import tempered
 from jaxcl.reserving import project_munich
@@ -22,28 +22,28 @@ _WINDOW_MONTHS = 60
 
 
 class Baseline(NamedTuple):
-    reserve: Callable[[Account], float]
+    reserve: Callable[[AnalysedBook], float]
     data: tuple[str, ...] = (PAID,)  # what it reads, where a book has it
     needs: str = PAID  # what a book must have
 
 
-def _mean(account: Account) -> float:
+def _mean(account: AnalysedBook) -> float:
     return sum(map(account._plain_reserve, account._bases)) / len(account._bases)
 
 
-def _by_rules(account: Account, rules: Rules) -> float:
+def _by_rules(account: AnalysedBook, rules: Rules) -> float:
     paid = account._bases[PAID]
     history = paid.history
     return paid.reserve(1 + period_means(history, kept(history, account.paid.valuation, rules))[1])
 
 
-def _cape_cod(account: Account) -> float:
+def _cape_cod(account: AnalysedBook) -> float:
     paid = account._bases[PAID]
     ultimates = tempered(paid, paid.plain_ratios, account._exposure, iterations=1, decay=_CAPE_COD_DECAY)
     return float(ultimates.sum()) - account._paid_to_date
 
 
-def _munich(account: Account) -> float:
+def _munich(account: AnalysedBook) -> float:
     incurred = account.case_incurred or account.incurred
     assert incurred is not None
     return project_munich(account.paid, incurred).reserve
@@ -52,7 +52,7 @@ def _munich(account: Account) -> float:
 CHAIN_LADDERS = {BENCHMARK: PAID, "incurred chain ladder": INCURRED, "case chain ladder": CASE}
 BASELINES: Mapping[str, Baseline] = {
     **{
-        name: Baseline(partial(Account._plain_reserve, basis=basis), tuple(dict.fromkeys((PAID, basis))), basis)
+        name: Baseline(partial(AnalysedBook._plain_reserve, basis=basis), tuple(dict.fromkeys((PAID, basis))), basis)
         for name, basis in CHAIN_LADDERS.items()
     },
     "mean of chain ladders": Baseline(_mean, BASES),

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxcl.core.base.arrays import divide
 from jaxcl.errors import InputError, JaxclWarning
-from jaxcl.portfolio.accounts import PAID, Account
+from jaxcl.portfolio.accounts import PAID, AnalysedBook
 from jaxcl.portfolio.backtesting.cases import Case
 from jaxcl.portfolio.backtesting.names import MACK
 from jaxcl.portfolio.plan import plain_fit
@@ -33,14 +33,14 @@ def forecast(distribution: Predictive, actual: float) -> Forecast:
     return Forecast(distribution.quantile(_LEVELS), float(distribution.cdf(actual)))
 
 
-def mack_forecast(account: Account, actual: float) -> Forecast:
+def mack_forecast(account: AnalysedBook, actual: float) -> Forecast:
     """Normal about the paid chain ladder's reserve."""
     mean, error = account._plain_reserve(PAID), account._bases[PAID].mack_error
     percentile = NormalDist(mean, error).cdf(actual) if error > 0 else (1 + np.sign(actual - mean)) / 2
     return Forecast(mean + error * _NORMAL_QUANTILES, percentile)
 
 
-def bootstrap_forecast(account: Account, actual: float, resources: Resources) -> Forecast | None:
+def bootstrap_forecast(account: AnalysedBook, actual: float, resources: Resources) -> Forecast | None:
     """The over-dispersed Poisson bootstrap of the paid chain ladder, or None unless every sample succeeds."""
     hardware: dict[str, Any] = {"devices": resources.devices, "memory": resources.memory, "progress": False}
     try:

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcl.errors import InputError
-from jaxcl.portfolio.accounts import Account, Refusal
+from jaxcl.portfolio.accounts import AnalysedBook, Refusal
 from jaxcl.portfolio.ledgers import Ledger
 
 
 class Case(NamedTuple):
-    book: Account | Refusal
+    book: AnalysedBook | Refusal
     actual: float  # paid at the last age less paid to date, or NaN if that is not known
     left_out: str  # why it is not scored, or empty
 
     @property
-    def account(self) -> Account:
-        assert isinstance(self.book, Account)
+    def account(self) -> AnalysedBook:
+        assert isinstance(self.book, AnalysedBook)
         return self.book
 
 
@@ -32,12 +32,12 @@ def roll_back(ledgers: Sequence[Ledger | Refusal], as_of: Any, origins: int | No
                 errors.append(error)
                 ledger = Refusal(ledger.company, ledger.line, str(error))
         cases.append(_case(ledger, position, origins) if isinstance(ledger, Ledger) else _refused(ledger))
-    if errors and not any(isinstance(case.book, Account) for case in cases):
+    if errors and not any(isinstance(case.book, AnalysedBook) for case in cases):
         raise errors[0]
     return cases
 
 
-def is_positive(account: Account) -> bool:
+def is_positive(account: AnalysedBook) -> bool:
     """Whether every known paid and incurred amount is."""
     return not any((triangle.values <= 0).any() for triangle in (account.paid, account.incurred) if triangle)
 

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from jaxcl.errors import InputError
-from jaxcl.portfolio.accounts import DATA, PAID, PEERS, Account, checked_data, spoken
+from jaxcl.portfolio.accounts import DATA, PAID, PEERS, AnalysedBook, checked_data, spoken
 from jaxcl.portfolio.backtesting.baselines import BASELINES, PAPER_GRID
 from jaxcl.portfolio.backtesting.cases import is_positive
 from jaxcl.portfolio.backtesting.names import ALONE, BOOTSTRAP, JOINT_LADDER, MACK, ON_PAID, OURS, PAPER
@@ -22,7 +22,7 @@ from jaxcl.portfolio.plan import JOINT, READING, Plan, make_plan
 from jaxcl.portfolio.valuation import Valuation, distribution_of, value
 from jaxcl.reserving import HARDWARE, Predictive, checks
 
-OwnMethod: TypeAlias = Callable[[Account], float] | Mapping[str, Any]
+OwnMethod: TypeAlias = Callable[[AnalysedBook], float] | Mapping[str, Any]
 
 _BUILT_IN = (OURS, JOINT_LADDER, ON_PAID, ALONE, PAPER, MACK, BOOTSTRAP, *BASELINES)
 
@@ -50,7 +50,7 @@ class Run(NamedTuple):
 class Function(NamedTuple):
     """A user's function from an account to its reserve, and the data that the account may hold."""
 
-    reserve: Callable[[Account], float]
+    reserve: Callable[[AnalysedBook], float]
     data: tuple[str, ...] = DATA
 
 
@@ -82,7 +82,7 @@ def _checked(name: Any, method: OwnMethod, plan: Plan) -> Function | Plan:
 
 
 def run_methods(
-    accounts: Sequence[Account], plan: Plan, own: Mapping[str, Function | Plan], folder: Path | None
+    accounts: Sequence[AnalysedBook], plan: Plan, own: Mapping[str, Function | Plan], folder: Path | None
 ) -> tuple[list[Valuation], dict[str, Run]]:
     """The valuations of the method "portfolio", and every method's run, in the order in which to show them."""
     peerages = find_peerages(accounts)
@@ -136,7 +136,7 @@ def run_methods(
             books = valued(f"method-{list(plans).index(name)}", method)
             runs[name] = Run(given(method.data), [_blended(book) for book in books])
         else:
-            answers = [_called(method.reserve, account._with_only(method.data)) for account in accounts]
+            answers = [_called(method.reserve, account._with_only(method.data).account) for account in accounts]
             runs[name] = Run(given(kind for kind in method.data if kind != PEERS), answers)
     return ours, runs
 
@@ -178,13 +178,13 @@ def _trained_only(book: Valuation) -> Blend:
     return Blend({"training": reserve}, {PAID: reserve}, {PAID: 1.0})
 
 
-def _baseline(reserve: Callable[[Account], float], needs: str, account: Account) -> Answer:
+def _baseline(reserve: Callable[[AnalysedBook], float], needs: str, account: AnalysedBook) -> Answer:
     if needs not in account._data:
         return Answer(status="skipped", reason=f"The book has no {spoken(needs)}.")
     return _called(reserve, account)
 
 
-def _called(method: Callable[[Account], float], account: Account) -> Answer:
+def _called(method: Callable[[Any], float], account: Any) -> Answer:
     """Whatever goes wrong with one book is that book's answer, so that the others are still judged."""
     try:
         reserve = method(account)

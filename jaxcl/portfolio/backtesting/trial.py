@@ -11,7 +11,7 @@ import pandas as pd
 
 from jaxcl.errors import InputError
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.accounts import PAID, Account, spoken
+from jaxcl.portfolio.accounts import PAID, AnalysedBook, spoken
 from jaxcl.portfolio.backtesting import calibration
 from jaxcl.portfolio.backtesting.baselines import CHAIN_LADDERS
 from jaxcl.portfolio.backtesting.cases import Case
@@ -37,7 +37,7 @@ def run_trial(
     cases: Sequence[Case], plan: Plan, own: Mapping[str, Function | Plan], folder: Path | None, bootstrap: bool
 ) -> Trial:
     """Only accounts reach the methods, and an account holds nothing from after the valuation date."""
-    valued = [case for case in cases if isinstance(case.book, Account)]
+    valued = [case for case in cases if isinstance(case.book, AnalysedBook)]
     accounts, actual = [case.account for case in valued], np.array([case.actual for case in valued])
     ours, runs = run_methods(accounts, plan, own, folder)
 
@@ -46,7 +46,7 @@ def run_trial(
     if not scored.any():
         raise InputError(f"No book that can be scored has an estimate. {next(b.failure for b in ours if b.failure)}")
     rows = np.flatnonzero(scored)
-    left_out = Counter([*filter(None, reasons), *(c.left_out for c in cases if not isinstance(c.book, Account))])
+    left_out = Counter([*filter(None, reasons), *(c.left_out for c in cases if not isinstance(c.book, AnalysedBook))])
     judged, notes = [valued[n] for n in rows], list(_shortfalls(accounts, runs, rows))
     bootstraps = list(_bootstraps(judged, plan.resources)) if bootstrap else []
     if bootstrap and len(bootstraps) < len(judged):
@@ -81,7 +81,9 @@ def _bootstraps(cases: list[Case], resources: Resources) -> Iterator[tuple[str, 
             advance(1)
 
 
-def _tabulate(accounts: list[Account], runs: Mapping[str, Run], actual: np.ndarray, scored: np.ndarray) -> pd.DataFrame:
+def _tabulate(
+    accounts: list[AnalysedBook], runs: Mapping[str, Run], actual: np.ndarray, scored: np.ndarray
+) -> pd.DataFrame:
     books = pd.DataFrame({"company": [a.company for a in accounts], "line": [a.line for a in accounts]})
     sizes = {
         "paid": [account._paid_to_date for account in accounts],
@@ -117,7 +119,7 @@ def _attribution(books: list[Valuation], estimates: Mapping[str, np.ndarray], ac
     return pd.DataFrame(attribute(actual, estimates[BENCHMARK], sources))
 
 
-def _shortfalls(accounts: list[Account], runs: Mapping[str, Run], scored: np.ndarray) -> Iterator[str]:
+def _shortfalls(accounts: list[AnalysedBook], runs: Mapping[str, Run], scored: np.ndarray) -> Iterator[str]:
     """For each method, the scored books on which it did not run as it was meant to, with the first reason."""
     kinds = {"has no estimate for": ("failed", "skipped"), "fell back to a simpler method on": ("fallback",)}
     for name, run in runs.items():

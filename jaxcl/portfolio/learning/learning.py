@@ -11,7 +11,7 @@ from jaxcl.data.reading.files.sources import Source
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, suggest
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.accounts import Account
+from jaxcl.portfolio.accounts import AnalysedBook
 from jaxcl.portfolio.learning.descent import BATCH, Schedule, descend
 from jaxcl.portfolio.ledgers import Ledger, read_ledgers
 from jaxcl.portfolio.plan import READING
@@ -75,7 +75,7 @@ def learn(
     steps = None if steps is None else checks.whole_number(steps, "steps", 1)
     ledgers = read_ledgers(table, **reading)[0]
     accounts = [
-        book for ledger in ledgers if isinstance(ledger, Ledger) and isinstance(book := ledger.account(), Account)
+        book for ledger in ledgers if isinstance(ledger, Ledger) and isinstance(book := ledger.account(), AnalysedBook)
     ]
     if not any(account.incurred for account in accounts):
         raise InputError("No usable book has incurred amounts, so the joint ladder has nothing to learn from.")
@@ -83,7 +83,7 @@ def learn(
     return learn_from(books, first, resources, seed=seed, steps=steps, out_of=len(ledgers))
 
 
-def joint_problem_of(account: Account, **declared: Any) -> JointProblem | None:
+def joint_problem_of(account: AnalysedBook, **declared: Any) -> JointProblem | None:
     """The account as the joint ladder takes it, or None if it has no incurred amounts."""
     incurred, case = account.incurred, account.case_incurred
     if incurred is None:

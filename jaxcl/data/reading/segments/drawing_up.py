@@ -92,7 +92,8 @@ def draw_up(name: str, parts: Parts, options: Options, roles: Roles, usual: Mapp
     elif roles.named.get(PREMIUM):
         warnings.append("It has no premium, so there are no exposure methods.")
     remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
-    return SegmentData(name, paid, incurred, bulk, amounts_by_origin, parts.underwriting, *remarks)
+    book = SegmentData(name, {PAID: paid}, amounts_by_origin, parts.underwriting, *remarks)
+    return book.with_triangles({INCURRED: incurred, BULK: bulk})
 
 
 def _are_movements(amounts: TableAmounts, options: Options) -> bool:

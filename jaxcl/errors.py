@@ -26,6 +26,7 @@ class AdvisedError(InputError):
 
     @property
     def cause(self) -> str:
+        """The message without its advice. It is worked out late, since a reader puts the file's name in front."""
         return str(self).removesuffix(self._advice).rstrip()
 
 

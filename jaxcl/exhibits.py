@@ -13,15 +13,24 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-RATIO, SHARE, COUNT = "z.6f", "z,.1%", ",.0f"
+# A "z" shows a value that rounds to zero without a minus sign.
+RATIO = "z.6f"
+SHARE = "z,.1%"
+COUNT = ",.0f"
 TOTAL = "total"
+
+_SIGNIFICANT_DIGITS = 5  # of the largest amount, at the least
+_MOST_DECIMALS = 8
+_NO_BREAK_SPACE = "\xa0"
 
 Formats: TypeAlias = Mapping[str, str | tuple[str, str]]  # by column: a format, or a format and a heading
 
 
 def amount_format(largest: float) -> str:
     """The format of amounts up to `largest`: whole units if they are large, and decimals if they are small."""
-    return f"z,.{int(np.clip(4 - np.floor(np.log10(abs(largest) or 1)), 0, 8))}f"
+    whole_digits = np.floor(np.log10(abs(largest) or 1)) + 1
+    decimals = int(np.clip(_SIGNIFICANT_DIGITS - whole_digits, 0, _MOST_DECIMALS))
+    return f"z,.{decimals}f"
 
 
 def amount_formatter(largest: float) -> Callable[[Any], str]:
@@ -38,7 +47,13 @@ def formatted(value: Any, form: str = "") -> str:
 
 def printable(text: Any) -> str:
     """Users' text with its control characters spelt out, so that it cannot steer a terminal."""
-    return "".join(c if c.isprintable() or c == "\xa0" else repr(c)[1:-1] for c in str(text))
+    return "".join(map(_printable_character, str(text)))
+
+
+def _printable_character(character: str) -> str:
+    if character.isprintable() or character == _NO_BREAK_SPACE:
+        return character
+    return repr(character)[1:-1]  # its escape, without the quotes
 
 
 def lines(*sentences: str) -> str:
@@ -50,7 +65,7 @@ def sentence_case(text: str) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 @dataclass(frozen=True)
@@ -86,8 +101,13 @@ class Column:
         texts = [formatted(value, form) for value in self.values]
         if self.interval is None:
             return texts
-        ends = ([formatted(value, form) for value in end] for end in self.interval)
-        return [f"{text} ({low} to {high})" if low else text for text, low, high in zip(texts, *ends, strict=True)]
+        shown = []
+        for text, low, high in zip(texts, *self.interval, strict=True):
+            if formatted(low, form):
+                shown.append(f"{text} ({formatted(low, form)} to {formatted(high, form)})")
+            else:
+                shown.append(text)
+        return shown
 
 
 @dataclass(frozen=True)
@@ -145,7 +165,8 @@ class Exhibit:
 
     def rows(self, restyled: Mapping[str, str] | None = None) -> list[list[str]]:
         """Every cell as text, with the totals last. `restyled` gives formats to use in place of others."""
-        columns = [(column, (restyled or {}).get(column.form, column.form)) for column in self.columns.values()]
+        restyled = restyled or {}
+        columns = [(column, restyled.get(column.form, column.form)) for column in self.columns.values()]
         rows = [list(row) for row in zip(*(column.texts(form) for column, form in columns), strict=True)]
         totals = [TOTAL, *(formatted(column.total, form) for column, form in columns[1:])]
         return [*rows, totals] if self.has_totals else rows
@@ -158,8 +179,11 @@ class Exhibit:
     def __str__(self) -> str:
         rows = [list(map(printable, self.headings)), *self.rows()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        aligned = ("  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows)
-        return "\n".join([printable(self.caption), *aligned] if self.caption else aligned)
+        shown = [printable(self.caption)] if self.caption else []
+        for label, *cells in rows:
+            aligned = [label.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]
+            shown.append("  ".join(aligned).rstrip())
+        return "\n".join(shown)
 
     def _repr_html_(self) -> str:
         table = pd.DataFrame(self.rows(), columns=list(map(printable, self.headings))).to_html(index=False)
@@ -198,8 +222,12 @@ class Text(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        parts = (
-            f"<p>{escape(part).replace(chr(10), '<br>')}</p>" if isinstance(part, str) else part._repr_html_()
-            for part in self._passages
-        )
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        body = "".join(map(_as_html, self._passages))
+        # These classes stop a notebook from setting the text between two dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _as_html(passage: Passage) -> str:
+    if isinstance(passage, Exhibit):
+        return passage._repr_html_()
+    return "<p>" + escape(passage).replace("\n", "<br>") + "</p>"

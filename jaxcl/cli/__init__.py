@@ -11,18 +11,22 @@ from collections.abc import Sequence
 import click
 
 from jaxcl._version import __version__
+from jaxcl.cli import status
 from jaxcl.errors import InputError, JaxclWarning
 
 _COMMANDS = ("demo", "review", "fit", "train", "replay", "compare", "portfolio", "learn", "backtest")
-_FAILED, _BAD_INPUT, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 
 
 class _Commands(click.Group):
+    """Imports a subcommand only when it is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        return importlib.import_module(f"jaxcl.cli.{name}").command if name in _COMMANDS else None
+        if name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"jaxcl.cli.{name}").command
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -41,11 +45,12 @@ def _jaxcl() -> None:
 def run() -> None:
     """The entry point of a process of our own."""
     gc.set_threshold(100_000)  # JAX's modules make each full collection slow, and little here is cyclic
-    if status := main():
+    exit_status = main()
+    if exit_status != status.DONE:
         # An orderly exit would wait for work in flight, and for peers that are gone or are waiting for this process.
         with contextlib.suppress(OSError):
             sys.stdout.flush()
-        os._exit(status)
+        os._exit(exit_status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -53,20 +58,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", JaxclWarning)  # results carry them, and each command prints those
-            return _jaxcl.main(arguments, prog_name="jaxcl", standalone_mode=False) or 0
+            # On Windows click would take claims[1].csv for a wildcard, and read claims1.csv in its place.
+            returned = _jaxcl.main(arguments, prog_name="jaxcl", standalone_mode=False, windows_expand_args=False)
+            return returned or status.DONE
     except click.ClickException as error:
         error.show()
-        return _BAD_INPUT
+        return status.BAD_INPUT
     except InputError as error:
-        return _fail(str(error), _BAD_INPUT)
+        return _fail(str(error), status.BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
-        return _fail("Interrupted.", _INTERRUPTED)
+        return _fail("Interrupted.", status.INTERRUPTED)
     except BrokenPipeError:
-        return _PIPE_CLOSED
+        return status.PIPE_CLOSED
     except (RuntimeError, ValueError) as error:
         if not _lost_a_peer(error):
             raise
-        return _fail(f"Another process has stopped or cannot be reached, so this one stops too. {error}", _FAILED)
+        return _fail(f"Another process has stopped or cannot be reached, so this one stops too. {error}", status.FAILED)
 
 
 def _lost_a_peer(error: Exception) -> bool:
@@ -76,8 +83,8 @@ def _lost_a_peer(error: Exception) -> bool:
     return isinstance(error, jax.errors.JaxRuntimeError | ValueError) and jax.distributed.is_initialized()
 
 
-def _fail(message: str, status: int) -> int:
+def _fail(message: str, exit_status: int) -> int:
     from jaxcl.cli import console
 
     console.fail(message)
-    return status
+    return exit_status

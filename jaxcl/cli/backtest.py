@@ -6,7 +6,7 @@ import click
 
 from jaxcl.cli import runtime
 from jaxcl.cli.portfolio import TRAINING_FLAGS, WEIGHTS_FLAG
-from jaxcl.cli.sections import SectionedCommand, section, text
+from jaxcl.cli.sections import SectionedCommand, path, section, text
 
 
 @click.command(cls=SectionedCommand, params=list(TRAINING_FLAGS))
@@ -21,7 +21,7 @@ from jaxcl.cli.sections import SectionedCommand, section, text
     ("--meyers", "Add the errors on Meyers' 200 companies.", {"is_flag": True}),
     ("--bootstrap", "Also judge the ranges of the plain bootstrap.", {"is_flag": True}),
     ("--json", "Print JSON in place of tables.", {"is_flag": True}),
-    ("--report", "Write an HTML report.", text("FILE")),
+    ("--report", "Write an HTML report.", path()),
 )
 @runtime.with_hardware
 def command(

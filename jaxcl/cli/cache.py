@@ -13,8 +13,11 @@ from typing import Any
 
 MOST_BYTES = 500 * 10**6
 _ENTRIES = "*-cache"
+# JAX tells of a damaged entry only in the text of a warning.
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '(.+?)'")
-_OTHERS_WRITE, _OTHERS_ENTER = stat.S_IWGRP | stat.S_IWOTH, stat.S_IXGRP | stat.S_IXOTH
+_OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
+_OTHERS_ENTER = stat.S_IXGRP | stat.S_IXOTH
+_PRIVATE = stat.S_IRWXU
 
 
 class Exposed(Exception):
@@ -24,8 +27,10 @@ class Exposed(Exception):
 def prepared() -> str | None:
     """The folder to give JAX, made private and tidied, or None if there is none to use."""
     named = os.environ.get("JAX_COMPILATION_CACHE_DIR")
-    if named is not None and (not named or "://" in named):
-        return named or None  # a bucket's own rules say who can write to it
+    if named == "":
+        return None
+    if named is not None and "://" in named:
+        return named  # a bucket's own rules say who can write to it
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     # JAX gets the real path, so that no link can be changed after the check.
     folder = Path(os.path.realpath(named or Path(home, "jaxcl")))
@@ -33,11 +38,11 @@ def prepared() -> str | None:
     try:
         for step in reversed([folder, *folder.parents]):
             if not step.exists():
-                step.mkdir(0o700, exist_ok=True)
+                step.mkdir(_PRIVATE, exist_ok=True)
             _require_private(step, folder)
         _remove_exposed_entries(folder)
         if not named:  # a named one may hold the work of other programs
-            folder.chmod(0o700)
+            folder.chmod(_PRIVATE)
             _trim(folder)
     except OSError:
         return None
@@ -51,14 +56,19 @@ def _require_private(step: Path, folder: Path) -> None:
         return
     found = step.stat()
     writers = found.st_mode & _OTHERS_WRITE
-    if step != folder and (found.st_mode & stat.S_ISVTX or (writers == stat.S_IWGRP and _is_own_group(found.st_gid))):
-        writers = 0
-    if writers or found.st_uid not in (0, os.geteuid()):
+    is_sticky = found.st_mode & stat.S_ISVTX
+    only_own_group_writes = writers == stat.S_IWGRP and _is_own_group(found.st_gid)
+    is_safe_parent = step != folder and (is_sticky or only_own_group_writes)
+    if (writers and not is_safe_parent) or not _is_ours_or_roots(found):
         advice = "Delete it" if step == folder else "Set JAX_COMPILATION_CACHE_DIR to a private folder"
         raise Exposed(
             f"Other users can write to {step}, and so could run code as you, so the compilation cache is not used. "
             f"{advice}, and later runs will start faster."
         )
+
+
+def _is_ours_or_roots(found: os.stat_result) -> bool:
+    return found.st_uid in (0, os.geteuid())
 
 
 def _is_own_group(number: int) -> bool:
@@ -67,7 +77,8 @@ def _is_own_group(number: int) -> bool:
     import pwd
 
     try:
-        group, user = grp.getgrgid(number), pwd.getpwuid(os.geteuid())
+        group = grp.getgrgid(number)
+        user = pwd.getpwuid(os.geteuid())
     except KeyError:
         return False
     return number == user.pw_gid and {group.gr_name, *group.gr_mem} == {user.pw_name}
@@ -79,17 +90,23 @@ def _remove_exposed_entries(folder: Path) -> None:
         return
     can_enter = folder.stat().st_mode & _OTHERS_ENTER
     for path, found in _entries(folder):
-        if found.st_uid not in (0, os.geteuid()) or (can_enter and found.st_mode & _OTHERS_WRITE):
+        others_can_rewrite = can_enter and found.st_mode & _OTHERS_WRITE
+        if others_can_rewrite or not _is_ours_or_roots(found):
             path.unlink(missing_ok=True)
 
 
 def _trim(folder: Path) -> None:
     """Keep the entries that were used last, as far as the file system tells. JAX's own limit needs a file lock."""
     total = 0
-    for path, found in sorted(_entries(folder), key=lambda entry: -max(entry[1].st_atime, entry[1].st_mtime)):
+    for path, found in sorted(_entries(folder), key=_last_use, reverse=True):
         total += found.st_size
         if total > MOST_BYTES:
             path.unlink(missing_ok=True)
+
+
+def _last_use(entry: tuple[Path, os.stat_result]) -> float:
+    _, found = entry
+    return max(found.st_atime, found.st_mtime)
 
 
 def _entries(folder: Path) -> list[tuple[Path, os.stat_result]]:
@@ -105,13 +122,15 @@ def _repair_on_failure(folder: Path) -> None:
     show = warnings.showwarning
 
     def repair_or_show(message: Warning | str, *details: Any, **more: Any) -> None:
-        if not (failure := _UNREADABLE.match(str(message))):
+        failure = _UNREADABLE.match(str(message))
+        if failure is None:
             show(message, *details, **more)
             return
         with contextlib.suppress(OSError):
             # The warning names the program and not the entry. If none of its entries is cut short, all are suspect.
             entries = list(folder.glob(f"{glob.escape(failure[1])}-{_ENTRIES}"))
-            for path in [path for path in entries if not _is_whole(path)] or entries:
+            cut_short = [path for path in entries if not _is_whole(path)]
+            for path in cut_short or entries:
                 path.unlink(missing_ok=True)
 
     warnings.filterwarnings("always", _UNREADABLE.pattern)

@@ -9,7 +9,10 @@ from typing import Any, TextIO
 import click
 import jax
 
-from jaxcl.exhibits import printable
+from jaxcl.exhibits import lines, printable
+
+# A keyword with its value, quoted or not, that does not stand inside a longer word or a quotation.
+_KEYWORD = re.compile(r"(?<![\w'\"-])(keep|tail|solver|devices|loss|smoothing)=(['\"]?)([\w.]*\w)\2")
 
 
 def is_writer() -> bool:
@@ -23,7 +26,11 @@ def show(text: str) -> None:
 
 
 def show_json(data: Any) -> None:
-    show(json.dumps(data, indent=2, allow_nan=False))
+    show(json_text(data))
+
+
+def json_text(data: Any) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)
 
 
 def show_csv(csv: str) -> None:
@@ -55,14 +62,17 @@ def warn(message: str) -> None:
 
 
 def fail(message: str) -> None:
-    _write(f"Error: {chr(10).join(map(printable, _with_flags(message).split(chr(10))))}", sys.stderr)
+    """Report an error from every process. Its line breaks are kept."""
+    text = lines(*_with_flags(message).split("\n"))
+    _write(f"Error: {text}", sys.stderr)
 
 
 def _write(text: str, stream: TextIO) -> None:
+    """A character that the stream's encoding lacks is spelt out, so that no label can stop a run."""
     encoding = stream.encoding or "utf-8"
     click.echo(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
 def _with_flags(message: str) -> str:
     """Turn the keywords that a message suggests, such as `tail=1.05`, into the flags that give them."""
-    return re.sub(r"(?<![\w'\"-])(keep|tail|solver|devices|loss|smoothing)=(['\"]?)([\w.]*\w)\2", r"--\1 \3", message)
+    return _KEYWORD.sub(r"--\1 \3", message)

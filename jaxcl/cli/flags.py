@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from jaxcl.cli.config import load_config
-from jaxcl.cli.sections import one_of, section, text
+from jaxcl.cli.sections import one_of, path, path_or_numbers, section, text
 from jaxcl.cli.values import ByAge, NumberList
 from jaxcl.cli.words import FORMS
 
@@ -26,10 +26,11 @@ _HYPERPARAMETERS = {
 }
 
 
-_COUNT, _NUMBER = text("N", type=int), text("X", type=float)
-_VECTOR = text("FILE|X,...")
+_COUNT = text("N", type=int)
+_NUMBER = text("X", type=float)
+_VECTOR = path_or_numbers()
 _LIMIT = text("X|AGE=X,...", type=ByAge())
-_SWITCH = {"is_flag": True, "default": None}
+_SWITCH = {"is_flag": True, "default": None}  # None tells a flag that was left out from one that was turned off
 
 _READING = section(
     "Reading the file (detected unless ambiguous)",
@@ -54,13 +55,17 @@ _REFERENCE = section(
     ("--reference", "A declared pattern, matched to the triangle's ages by its labels.", _VECTOR),
     ("--reference-form", "Its form, if its header and labels do not say; by default ratios.", one_of(*FORMS)),
     ("--burning-cost", "A declared cumulative cost for each age.", _VECTOR),
-    ("--companion", "Another triangle, such as incurred. Alone, it is trained and carried over.", text("FILE")),
+    ("--companion", "Another triangle, such as incurred. Alone, it is trained and carried over.", path()),
     ("--companion-value", "Its column, in that file or else in FILE.", text("COLUMN")),
     ("--companion-sheet", "Its sheet, in that file or else in FILE.", text("NAME")),
     ("--companion-reference", "A declared pattern to train the companion towards.", _VECTOR),
     ("--trajectory", "With an incurred companion, the share paid at each age.", _VECTOR),
     ("--average-cost", "With a companion of counts, the average cost at each age.", _VECTOR),
-    ("--reference-weights", "weights (the default), constant, variances, or a vector.", text("NAME|FILE|X,...")),
+    (
+        "--reference-weights",
+        "weights (the default), constant, variances, or a vector.",
+        path_or_numbers("NAME|FILE|X,...", words=("weights", "constant", "variances")),
+    ),
 )
 _DATA = section(
     "Exclusions, bounds and tail",
@@ -119,20 +124,24 @@ _OUTPUT = section(
     (
         "--config",
         "A TOML file of these settings. Flags override it.",
-        text("FILE", is_eager=True, expose_value=False, callback=load_config),
+        path(is_eager=True, expose_value=False, callback=load_config),
     ),
     ("--cash-flows", "Also print the reserve by future period.", {"is_flag": True}),
     ("--json", "Print JSON in place of tables.", {"is_flag": True}),
-    ("--record", "Write a record that jaxcl replay can check.", text("FILE")),
-    ("--report", "Write an HTML report.", text("FILE")),
-    ("--excel", "Write a workbook with live formulas.", text("FILE")),
+    ("--record", "Write a record that jaxcl replay can check.", path()),
+    ("--report", "Write an HTML report.", path()),
+    ("--excel", "Write a workbook with live formulas.", path()),
 )
 
 
 def selection_flags(*, lists: bool) -> Callable[[Any], Any]:
     """The file and every shared flag. With `lists`, a hyperparameter can take several values."""
-    kind = text("X,...", type=NumberList()) if lists else _NUMBER
-    heading = "Hyperparameters" + " (one value is declared, and a list is an axis of the grid)" * lists
+    if lists:
+        heading = "Hyperparameters (one value is declared, and a list is an axis of the grid)"
+        kind = text("X,...", type=NumberList())
+    else:
+        heading = "Hyperparameters"
+        kind = _NUMBER
     hyperparameters = section(heading, *((f"--{name}", words, kind) for name, words in _HYPERPARAMETERS.items()))
 
     def decorate(command: Any) -> Any:

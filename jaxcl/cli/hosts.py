@@ -8,7 +8,7 @@ import jax
 from jaxcl.errors import InputError
 
 PEER_TIMEOUT = 20  # seconds without a heartbeat after which a process counts as dead
-_JOIN_TIMEOUT = 120
+_JOIN_TIMEOUT = 120  # seconds to wait for the other processes to start
 
 
 def join(coordinator: str | None, processes: int | None, process_id: int | None, distributed: bool) -> None:
@@ -51,7 +51,8 @@ def _address(text: str, source: str) -> str:
 def _coordinator_of_cluster() -> str:
     """The address that JAX would find. It has no public way to tell it before it listens."""
     advice = "Give --coordinator HOST:PORT."
-    if found := os.environ.get("JAX_COORDINATOR_ADDRESS"):
+    found = os.environ.get("JAX_COORDINATOR_ADDRESS")
+    if found:
         return found
     try:
         from jax._src.clusters import ClusterEnv

@@ -6,15 +6,15 @@ import click
 
 from jaxcl.cli import runtime, words
 from jaxcl.cli.portfolio import TRAINING_FLAGS
-from jaxcl.cli.sections import SectionedCommand, section, text
+from jaxcl.cli.sections import SectionedCommand, path, section, text
 
 
 @click.command(cls=SectionedCommand, params=[flag for flag in TRAINING_FLAGS if flag.name in words.TABLE_READING])
 @click.argument("file")
 @section(
     "Learning",
-    ("--out", "Write the weights here, as JSON.", text("FILE", required=True)),
-    ("--start", "The weights to start from and stay near; by default the shipped ones.", text("FILE")),
+    ("--out", "Write the weights here, as JSON.", path(required=True)),
+    ("--start", "The weights to start from and stay near; by default the shipped ones.", path()),
     ("--seed", "The same seed gives the same weights; by default 0.", text("N", type=int)),
     ("--steps", "Each takes 32 books; by default 20 to 150, by the table's size.", text("N", type=int)),
 )

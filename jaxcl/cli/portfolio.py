@@ -5,16 +5,19 @@ from typing import Any
 import click
 
 from jaxcl.cli import runtime, train, words
-from jaxcl.cli.sections import SectionedCommand, one_of, section, text
+from jaxcl.cli.sections import SectionedCommand, one_of, path, section, text
 from jaxcl.cli.values import NumberList
 
 # Those flags of `jaxcl train` that mean the same for every book.
-TRAINING_FLAGS = [
-    flag
-    for flag in train.command.params
-    if flag.name in (*words.HYPERPARAMETERS, *words.SETTINGS, *words.EXCLUSIONS, *words.TABLE_READING)
-    or flag.name in ("grid", "zeros", "loss", "smoothing", "curve", "constraint", *words.PENALTY_HYPERPARAMETERS)
-]
+_FOR_EVERY_BOOK = {
+    *words.HYPERPARAMETERS,
+    *words.PENALTY_HYPERPARAMETERS,
+    *words.SETTINGS,
+    *words.EXCLUSIONS,
+    *words.TABLE_READING,
+    *("grid", "zeros", "loss", "smoothing", "curve", "constraint"),
+}
+TRAINING_FLAGS = [flag for flag in train.command.params if flag.name in _FOR_EVERY_BOOK]
 _METHOD = one_of(*words.PORTFOLIO_METHODS)
 WEIGHTS_FLAG = "--weights", "The joint ladder's; by default they are learned from the books.", text("FILE|shipped")
 
@@ -27,7 +30,7 @@ def _tail(given: str) -> float | str:
 @click.argument("file")
 @section(
     "Estimates",
-    ("--out", "Write the CSV here, and not to standard output.", text("FILE")),
+    ("--out", "Write the CSV here, and not to standard output.", path()),
     ("--quantiles", "Of each reserve; by default 0.05,0.95.", text("P,...", type=NumberList(), default="0.05,0.95")),
     (
         "--tail",

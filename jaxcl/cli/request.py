@@ -8,7 +8,7 @@ from typing import Any
 from jaxcl.cli import console
 from jaxcl.cli.config import current_config
 from jaxcl.cli.terms import term_keywords
-from jaxcl.cli.values import is_file, parse_numbers, split_pair, where_pairs
+from jaxcl.cli.values import flag_of, is_file, parse_numbers, split_pair, where_pairs
 from jaxcl.cli.words import PENALTY_HYPERPARAMETERS
 from jaxcl.data.reading import read_triangle, read_vector
 from jaxcl.data.reading.base.options import MissingColumn, Unsettled
@@ -18,7 +18,7 @@ from jaxcl.output import check_outputs, located
 from jaxcl.reporting.results import checked_reasons
 from jaxcl.reserving import OPTIONS, STANDARD, sources, train
 
-_READING = tuple(inspect.signature(read_triangle).parameters)[1:]
+_READING = tuple(inspect.signature(read_triangle).parameters)[1:]  # all but the source
 _FORMAT = ("decimal", "encoding")  # these hold for every file of the triangle's type
 _VECTORS = (
     *("reference", "burning_cost", "companion_reference", "trajectory", "average_cost", "reference_weights"),
@@ -26,8 +26,16 @@ _VECTORS = (
 )
 _OUTPUTS = {"record": ".json", "report": ".html", "excel": ".xlsx"}
 _SWITCHES = ("one_year", "expected_loss")  # a settings file can turn one off, which is to leave it out
-_COMPANION = ("companion", "companion_value", "companion_sheet")
-_CURVE = ("tail_periods", "tail_first_age", "tail_last_age", "tail_attachment_age")
+# The reading option that each of a companion's own flags sets, and the key of the tail that each of a curve's sets.
+_COMPANION_READING = {"value": "companion_value", "sheet": "companion_sheet"}
+_CURVE = {
+    "tail_periods": "periods",
+    "tail_first_age": "first_age",
+    "tail_last_age": "last_age",
+    "tail_attachment_age": "attachment_age",
+}
+_COMPANION = ("companion", *_COMPANION_READING.values())
+# A flag that means nothing by itself, with those of which it needs one.
 _NEEDS = {
     **dict.fromkeys(("companion_reference", "trajectory", "average_cost"), _COMPANION),
     **dict.fromkeys(("by", "reason"), ("months",)),
@@ -38,6 +46,7 @@ _NEEDS = {
     **dict.fromkeys(("iterations", "expected_loss"), ("loss_ratio",)),
     **dict.fromkeys(_CURVE, ("tail",)),
 }
+# In each row, flags may be given from only one of the groups.
 _EXCLUSIVE = (
     (("reference",), ("burning_cost",), _COMPANION),
     (("companion_reference",), ("trajectory",), ("average_cost",)),
@@ -50,24 +59,32 @@ class Request:
     """The flags that were given, checked against each other before any work starts."""
 
     def __init__(self, flags: Mapping[str, Any]) -> None:
-        self.flags = {name: value for name, value in flags.items() if value is not None and value != ()}
-        self.flags = {name: value for name, value in self.flags.items() if value or name not in _SWITCHES}
-        for name, needed in _NEEDS.items():
-            if name in self.flags and not self.given(*needed):
-                raise InputError(f"{_flag(name)} needs {_flag(needed[0])}.")
-        for choices in _EXCLUSIVE:
-            if len(chosen := [next(iter(found)) for names in choices if (found := self.given(*names))]) > 1:
-                raise InputError(f"{_flag(chosen[0])} and {_flag(chosen[1])} cannot be used together.")
+        self.flags = {name: value for name, value in flags.items() if _is_given(name, value)}
+        self._check_combinations()
         self._terms = term_keywords(self.flags)
         checked_reasons(current_config().reasons)
-        inputs = [current_config().path, *(changes.get("reference") for changes in current_config().adjustments)]
-        inputs = [path for path in inputs if isinstance(path, str)]
-        inputs += [*self.given("file", "companion", *_VECTORS).values()]
         if console.is_writer():
-            check_outputs({suffix: self.flags.get(name) for name, suffix in _OUTPUTS.items()}, inputs)
+            check_outputs({suffix: self.flags.get(name) for name, suffix in _OUTPUTS.items()}, self._inputs())
         if "where" in self.flags:
             self.flags["where"] = where_pairs(self.flags["where"])
         self.triangle = self._read(self.flags["file"], self.given(*_READING))
+
+    def _check_combinations(self) -> None:
+        for name, needed in _NEEDS.items():
+            if name in self.flags and not self.given(*needed):
+                raise InputError(f"{flag_of(name)} needs {flag_of(needed[0])}.")
+        for groups in _EXCLUSIVE:
+            given_by_group = [list(self.given(*names)) for names in groups]
+            rivals = [names[0] for names in given_by_group if names]
+            if len(rivals) > 1:
+                raise InputError(f"{flag_of(rivals[0])} and {flag_of(rivals[1])} cannot be used together.")
+
+    def _inputs(self) -> list[str]:
+        """All that may name a file which the run reads."""
+        config = current_config()
+        named = [config.path, *self.given("file", "companion", *_VECTORS).values()]
+        named += [table.get("reference") for table in config.adjustments]
+        return [path for path in named if isinstance(path, str)]
 
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.flags[name] for name in names if name in self.flags}
@@ -80,10 +97,13 @@ class Request:
         """The keywords that `fit` and `train` share, other than the hyperparameters."""
         flags = self.flags
         options = self.given(*OPTIONS)  # those that are more than a word or a number are parsed below
-        options |= {"reference": self._reference(), "rot_weights": self.vector("rot_weights"), "tail": self._tail()}
+        options["reference"] = self._reference()
+        options["rot_weights"] = self.vector("rot_weights")
+        options["tail"] = self._tail()
         options["bounds"] = self.vector("lower"), self.vector("upper")
         options |= self._terms
-        if weights := flags.get("reference_weights"):
+        weights = flags.get("reference_weights")
+        if weights:
             named = weights.isalpha() and not Path(weights).is_file()
             options["reference_weights"] = weights if named else self.vector("reference_weights")
         options["exclude"] = {
@@ -100,13 +120,14 @@ class Request:
 
     def vector(self, name: str, text: str | None = None) -> Any:
         """What a flag that takes numbers or a file was given."""
-        if (text := text or self.flags.get(name)) is None:
+        text = text or self.flags.get(name)
+        if text is None:
             return None
         if not is_file(text):
             return parse_numbers(text)
         if not Path(located(text)).exists():
             raise InputError(
-                f"{_flag(name)} takes a file, or numbers such as 0.65 or 1.5,1.2, and {text!r} is neither."
+                f"{flag_of(name)} takes a file, or numbers such as 0.65 or 1.5,1.2, and {text!r} is neither."
             )
         try:
             vector = read_vector(text, **self._like_the_triangle(text, _FORMAT))
@@ -120,8 +141,8 @@ class Request:
     def adjustment(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords of `adjust` for an [[adjust]] table of the settings file."""
         changes = dict(table)
-        if isinstance(text := changes.get("reference"), str):
-            changes["reference"] = self.vector("reference", text)
+        if isinstance(changes.get("reference"), str):
+            changes["reference"] = self.vector("reference", changes["reference"])
         if "reference_form" in changes:
             if "reference" not in changes:
                 raise InputError("reference_form needs a reference in the same table.")
@@ -133,7 +154,9 @@ class Request:
         return None if values is None else sources.pattern(values, self.flags.get("reference_form"))
 
     def _like_the_triangle(self, path: str, names: tuple[str, ...]) -> dict[str, Any]:
-        return self.given(*names) if Path(path).suffix.lower() == Path(self.flags["file"]).suffix.lower() else {}
+        """Those of these flags that were given, if the file is of the same type as the triangle's."""
+        is_same_type = Path(path).suffix.lower() == Path(self.flags["file"]).suffix.lower()
+        return self.given(*names) if is_same_type else {}
 
     def _read(self, path: str, options: dict[str, Any]) -> Triangle:
         triangle = read_triangle(path, **options)
@@ -145,13 +168,15 @@ class Request:
             return self._read(path, options)
         except MissingColumn as error:
             # --where chooses the companion's rows too, by those of its columns that the companion has.
-            if error.column not in (where := options.get("where", {})):
+            where = options.get("where", {})
+            if error.column not in where:
                 raise
             kept = {column: value for column, value in where.items() if column != error.column}
             return self._companion(path, options | {"where": kept})
         except Unsettled as error:
-            if (own := f"companion_{error.option}") in _COMPANION:
-                raise InputError(f"{error.cause} Choose with {_flag(own)}.") from None
+            if error.option in _COMPANION_READING:
+                own = _COMPANION_READING[error.option]
+                raise InputError(f"{error.cause} Choose with {flag_of(own)}.") from None
             if path == self.flags["file"]:
                 raise
             advice = "Save the companion as a table by itself, with headers such as origin, lag and amount."
@@ -163,14 +188,7 @@ class Request:
         if not self.given(*_COMPANION):
             return self._pattern("reference")
         path = self.flags.get("companion", self.flags["file"])
-        options = self.given(*(name for name in _READING if name != "basis"))
-        if path != self.flags["file"]:
-            shared = (*_FORMAT, "cumulative", "date_order", "duplicates")
-            options = self._like_the_triangle(path, shared) | self.given(
-                "where", "origin_months", "age_months", "as_of"
-            )
-        own = self.given("companion_value", "companion_sheet")
-        other = self._companion(path, options | {name.removeprefix("companion_"): x for name, x in own.items()})
+        other = self._companion(path, self._companion_options(path))
         if "trajectory" in self.flags:
             return sources.paid_to_incurred(other, self.vector("trajectory"))
         if "average_cost" in self.flags:
@@ -182,14 +200,29 @@ class Request:
         console.remark("Warning, companion", run.warnings)
         return sources.companion(run)
 
+    def _companion_options(self, path: str) -> dict[str, Any]:
+        """How to read the companion. In a file of its own, the triangle's columns and cells say nothing of it."""
+        if path == self.flags["file"]:
+            options = self.given(*(name for name in _READING if name != "basis"))
+        else:
+            options = self._like_the_triangle(path, (*_FORMAT, "cumulative", "date_order", "duplicates"))
+            options |= self.given("where", "origin_months", "age_months", "as_of")
+        return options | {option: self.flags[flag] for option, flag in _COMPANION_READING.items() if flag in self.flags}
+
     def _tail(self) -> Any:
-        if curve := self.given(*_CURVE):
-            return {"curve": self.flags["tail"]} | {name.removeprefix("tail_"): x for name, x in curve.items()}
+        tail = self.flags.get("tail")
+        if tail is None:
+            return None
+        curve = {_CURVE[flag]: value for flag, value in self.given(*_CURVE).items()}
+        if curve:
+            return {"curve": tail} | curve
         try:
-            return float(self.flags["tail"])
-        except (KeyError, ValueError):
-            return self.flags.get("tail")
+            return float(tail)
+        except ValueError:
+            return tail  # the name of a curve
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+def _is_given(name: str, value: Any) -> bool:
+    if name in _SWITCHES:
+        return bool(value)
+    return value is not None and value != ()  # click gives () for a repeatable flag that was left out

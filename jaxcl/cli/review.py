@@ -5,13 +5,16 @@ from typing import Any
 import click
 
 from jaxcl.cli import fit, words
-from jaxcl.cli.sections import SectionedCommand, section, text
+from jaxcl.cli.sections import SectionedCommand, path, section, text
 
-_SHARED = ("origin", "development", "where", "cumulative", "duplicates", "origin_months", "age_months", "sheet")
-_SHARED_TOO = ("cell_range", "decimal", "date_order", "encoding", "as_of")
+# Those flags of `jaxcl fit` that say how to read a file of any number of triangles.
+_READING = {
+    *("origin", "development", "where", "cumulative", "duplicates", "origin_months", "age_months", "as_of"),
+    *("sheet", "cell_range", "decimal", "date_order", "encoding"),
+}
 
 
-@click.command(cls=SectionedCommand, params=[p for p in fit.command.params if p.name in (*_SHARED, *_SHARED_TOO)])
+@click.command(cls=SectionedCommand, params=[flag for flag in fit.command.params if flag.name in _READING])
 @click.argument("file", required=False)
 @section(
     "Sample data",
@@ -30,8 +33,8 @@ _SHARED_TOO = ("cell_range", "decimal", "date_order", "encoding", "as_of")
 )
 @section(
     "What is booked",
-    ("--config", "A TOML file of settings and judgements. Flags override it.", text("FILE")),
-    ("--prior", "The last review's record. It carries the settings on, and explains the movement.", text("FILE")),
+    ("--config", "A TOML file of settings and judgements. Flags override it.", path()),
+    ("--prior", "The last review's record. It carries the settings on, and explains the movement.", path()),
     ("--method", f"One method, in place of the default mix: {', '.join(words.REVIEW_METHODS)}.", text("NAME")),
     ("--tail", "A factor or a curve. By default, the case reserves open at the last age.", text("X|NAME")),
     ("--loss-ratio", "The expected loss ratio of every origin.", text("X", type=float)),
@@ -48,10 +51,10 @@ _SHARED_TOO = ("cell_range", "decimal", "date_order", "encoding", "as_of")
 )
 @section(
     "Output",
-    ("--init", "Write the choices to a new settings file, with comments, to start editing.", text("FILE")),
-    ("--record", "Write a record, for jaxcl replay and for the next review's --prior.", text("FILE")),
-    ("--report", "Write an HTML report.", text("FILE")),
-    ("--excel", "Write a workbook in which the weights and overrides can be changed.", text("FILE")),
+    ("--init", "Write the choices to a new settings file, with comments, to start editing.", path()),
+    ("--record", "Write a record, for jaxcl replay and for the next review's --prior.", path()),
+    ("--report", "Write an HTML report.", path()),
+    ("--excel", "Write a workbook in which the weights and overrides can be changed.", path()),
     ("--json", "Print JSON in place of tables.", {"is_flag": True}),
 )
 def command(file: str | None, config: str | None, json: bool, **flags: Any) -> int:
@@ -67,7 +70,8 @@ def command(file: str | None, config: str | None, json: bool, **flags: Any) -> i
       jaxcl review claims.csv --config review.toml --discount 0.04
       jaxcl review claims.csv --prior last.json --record run.json
     """
-    if (file is None) == (flags["company"] is None):
+    sources = [source for source in (file, flags["company"]) if source is not None]
+    if len(sources) != 1:
         raise click.UsageError("Give either a claims FILE or a Schedule P company, as in --company 1767.")
     from jaxcl.cli.work.review import run
 

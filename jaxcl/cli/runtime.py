@@ -7,14 +7,14 @@ from typing import Any
 
 import click
 
-from jaxcl.cli.sections import one_of, section, text
+from jaxcl.cli.sections import one_of, path, section, text
 
 _HARDWARE = section(
     "Hardware",
     ("--devices", "How many devices, or which kind; by default all.", text("N|cpu|gpu|tpu")),
     ("--memory", "The budget for work in flight, such as 500MB.", text("SIZE")),
     ("--precision", "Of the sweep. Results are always float64.", one_of("float64", "float32")),
-    ("--checkpoint", "Save progress here, and resume from it.", text("FOLDER")),
+    ("--checkpoint", "Save progress here, and resume from it.", path("FOLDER")),
     ("--coordinator", "The address of process 0, to run on several hosts.", text("HOST:PORT")),
     ("--processes", "How many processes take part.", text("N", type=click.IntRange(1))),
     ("--process-id", "This one's number, from 0.", text("N", type=click.IntRange(0))),
@@ -49,10 +49,11 @@ def start(devices: int | None = None) -> None:
 
     from jaxcl.cli import cache, console
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    cores = _usable_cores()
+    in_xla_flags = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+    environment_chose = "JAX_NUM_CPU_DEVICES" in os.environ or in_xla_flags
     try:
-        if not chosen:
+        if not environment_chose:
             jax.config.update("jax_num_cpu_devices", min(devices or cores, cores))
     except RuntimeError:
         return  # JAX is already running, in a program that called us, and its settings stand
@@ -62,4 +63,10 @@ def start(devices: int | None = None) -> None:
         console.warn(str(reason))
         folder = None
     jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)  # a run compiles many small programs
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # it knows of a scheduler's limit, but only Linux has it
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

@@ -9,7 +9,7 @@ import click
 from jaxcl.errors import InputError
 
 _SPACINGS = {"lin": "linspace", "log": "geomspace"}  # functions of NumPy
-_LONGEST_AXIS = 10_000_000
+_LONGEST_AXIS = 10_000_000  # a longer range is a slip, and could fill the memory
 
 
 class NumberList(click.ParamType):
@@ -49,20 +49,27 @@ def parse_numbers(text: str) -> float | list[float]:
         return float(text)
     found: list[float] = []
     for part in text.removesuffix(",").split(","):
-        if ":" not in part:
+        if ":" in part:
+            found.extend(_parse_range(part))
+        else:
             found.append(float(part))
-            continue
-        spacing, low, high, count = part.strip().split(":")
-        if (
-            spacing not in _SPACINGS
-            or not 1 <= int(count) <= _LONGEST_AXIS
-            or (spacing == "log" and float(low) * float(high) <= 0)
-        ):
-            raise ValueError(part)
-        import numpy as np  # only here, so that the help does not wait for it
-
-        found.extend(getattr(np, _SPACINGS[spacing])(float(low), float(high), int(count)).tolist())
     return found
+
+
+def _parse_range(text: str) -> list[float]:
+    """The values of SPACING:FROM:TO:COUNT."""
+    spacing, first, last, count = text.strip().split(":")
+    reaches_zero = float(first) * float(last) <= 0
+    if spacing not in _SPACINGS or not 1 <= int(count) <= _LONGEST_AXIS or (spacing == "log" and reaches_zero):
+        raise ValueError(text)
+    import numpy as np  # only here, so that the help does not wait for it
+
+    return getattr(np, _SPACINGS[spacing])(float(first), float(last), int(count)).tolist()
+
+
+def flag_of(name: str) -> str:
+    """The flag that sets a keyword, as it is typed."""
+    return f"--{name.replace('_', '-')}"
 
 
 def as_list(numbers: float | list[float]) -> list[float]:
@@ -80,6 +87,7 @@ def is_file(text: str) -> bool:
 
 def split_pair(text: str, mark: str, flag: str, example: str) -> tuple[str, str]:
     """The two sides of a value such as ORIGIN:AGE."""
+    # A value may hold an equals sign, and an origin may hold a colon.
     left, found, right = text.partition(mark) if mark == "=" else text.rpartition(mark)
     if not (found and left):
         raise InputError(f"{flag} takes a value such as {example}, not {text!r}.")

@@ -17,7 +17,8 @@ REVIEW_METHODS = (
     *("incurred_cape_cod", "paid_benktander", "incurred_benktander", "paid_bf", "incurred_bf", "expected_loss"),
     "joint",
 )
-PAPER_COMPANY, PAPER_VINTAGE = 6947, 1998
+PAPER_COMPANY = 6947
+PAPER_VINTAGE = 1998
 
 # The flags for exclusions by rule, which are the command's own, with the keys of `exclude` that they set.
 EXCLUSIONS = {"window": "window", "exclude_high": "high", "exclude_low": "low"}

@@ -27,13 +27,11 @@ def run(
         check_outputs({".html": report}, [file, hardware["checkpoint"], flags["weights"]])
     repeatable = {name: flags[name] or None for name in ("vintage", "as_of")}
     result = backtest(file, **training_keywords(flags | repeatable), **hardware)
-    paired = None if compare is None else tables.comparison_table(result, *compare)
+    # What is printed is made first, so that no file is replaced by a run that then fails.
+    printed = console.json_text(_as_json(result, compare)) if json else Text.of(*_passages(result, compare))
     if report is not None and console.is_writer():
         write_report(result, report)
-    if json:
-        console.show_json(_as_json(result, compare))
-    else:
-        console.show(Text.of(*_passages(result), paired or ""))
+    console.show(printed)
     console.remark("Note", result.notes)
 
 
@@ -44,9 +42,11 @@ def _as_json(result: Backtest, compare: tuple[str, str] | None) -> dict[str, Any
     return {name: records(part) if isinstance(part, pd.DataFrame) else part for name, part in parts.items()}
 
 
-def _passages(result: Backtest) -> Iterator[Passage]:
+def _passages(result: Backtest, compare: tuple[str, str] | None) -> Iterator[Passage]:
     for vintage, summary in result.summary.groupby("vintage", sort=False):
         yield lines(f"{vintage}: scored {summary['books'].max():,} books.")
         yield from tables.vintage_tables(result, vintage)
     if result.meyers is not None:
         yield tables.meyers_table(result.meyers)
+    if compare is not None:
+        yield tables.comparison_table(result, *compare)

@@ -10,7 +10,10 @@ from jaxcl.reporting import compare, load
 from jaxcl.reporting.record.digests import edits
 from jaxcl.reporting.record.entries import shown
 
-_MOST_ROWS, _WIDEST = 12, 60
+_MOST_ROWS = 12
+_WIDEST = 60  # characters
+_DIGITS = 7
+_LARGE_CHANGE = 100  # from here on a change is taken for an amount, and is shown to two decimals
 
 
 def run(first: str, second: str, everything: bool, as_json: bool) -> None:
@@ -28,10 +31,11 @@ def run(first: str, second: str, everything: bool, as_json: bool) -> None:
 
 def _sections(table: pd.DataFrame, everything: bool) -> Iterator[Passage]:
     def cell(value: object) -> str:
-        text = printable(shown(value, 7))
+        text = printable(shown(value, _DIGITS))
         return text if everything or len(text) <= _WIDEST else f"{text[: _WIDEST - 3]}..."
 
     for section, rows in table.groupby(level="section", sort=False):
+        # A bridge that is cut short would not add up.
         head = rows if everything or section == "bridge" else rows.head(_MOST_ROWS)
         columns = {
             "item": Column(head.index.get_level_values(1), heading=str(section).capitalize()),
@@ -45,4 +49,6 @@ def _sections(table: pd.DataFrame, everything: bool) -> Iterator[Passage]:
 
 
 def _change(change: float) -> str:
-    return "" if pd.isna(change) else f"{change:+,.2f}" if abs(change) >= 100 else f"{change:+.4g}"
+    if pd.isna(change):
+        return ""
+    return f"{change:+,.2f}" if abs(change) >= _LARGE_CHANGE else f"{change:+.4g}"

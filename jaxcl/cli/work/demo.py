@@ -12,15 +12,20 @@ def run(company: str, line: str, vintage: int, report: str | None) -> None:
     check_outputs({".html": report})
     runtime.start()
     example = worked_example(schedule_p(company, line, vintage))
+    summary = _summary(example)
     if report is not None:
         reporting.report(example, report)
-    console.show(_summary(example))
+    console.show(summary)
     for basis, run in (("incurred", example.incurred), ("paid", example.paid)):
         console.remark(f"Warning, {basis}", run.warnings)
 
 
 def _summary(example: Example) -> Text:
     book = example.book
+    prospective = [
+        f"3. Prospective: {change.months:+g} months of settlement time is a drift of {change.step:.4f}."
+        for change in example.booked.adjustments
+    ]
     return Text.of(
         lines(
             f"{book.name} (group {book.company}), {book.line.replace('_', ' ')}, accident years {book.vintage} to "
@@ -29,12 +34,7 @@ def _summary(example: Example) -> Text:
         ),
         lines("1. Incurred, trained towards the line's median pattern.", *training_words(example.incurred)),
         lines("2. Paid, trained towards the incurred pattern's adjustments.", *training_words(example.paid)),
-        lines(
-            *(
-                f"3. Prospective: {a.months:+g} months of settlement time is a drift of {a.step:.4f}."
-                for a in example.booked.adjustments
-            )
-        ),
+        lines(*prospective),
         outcome_table(example),
         lines(*example.notes),
     )

@@ -10,8 +10,9 @@ from jaxcl.portfolio import learn
 
 def run(file: str, out: str, hardware: dict[str, Any], **flags: Any) -> None:
     devices = hardware.pop("devices")
-    for name in (name for name, value in hardware.items() if value is not None):
-        raise InputError(f"--{name} does not apply to learning, which takes a fixed memory and time, in float32.")
+    for name, value in hardware.items():
+        if value is not None:
+            raise InputError(f"--{name} does not apply to learning, which takes a fixed memory and time, in float32.")
     if console.is_writer():
         check_outputs({".json": out}, [file, flags["start"]])
     weights = learn(file, devices=devices, **{name: value for name, value in flags.items() if value is not None})

@@ -15,6 +15,7 @@ from jaxcl.portfolio import estimate
 from jaxcl.reserving import STANDARD
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MOST_NAMED = 10  # of the books that have no estimate
 
 
 def run(file: str, out: str | None, quantiles: Any, hardware: dict[str, Any], **flags: Any) -> None:
@@ -40,19 +41,25 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def _shortfalls(table: pd.DataFrame, most: int = 10) -> list[str]:
+def _shortfalls(table: pd.DataFrame) -> list[str]:
     estimated = table["status"] == "ok"
-    missing, warned = table[~estimated], int((table.loc[estimated, "reason"] != "").sum())
-    sentences = [f"{book.company}, {book.line} has no estimate. {book.reason}" for book in missing[:most].itertuples()]
-    if len(missing) > most:
-        sentences.append(f"{len(missing) - most:,} more have none: see the status and reason columns.")
-    return sentences + [f"The reason column has warnings for {counted(warned, 'estimated book')}."] * bool(warned)
+    missing = table[~estimated]
+    named = missing.head(_MOST_NAMED)
+    sentences = [f"{book.company}, {book.line} has no estimate. {book.reason}" for book in named.itertuples()]
+    if len(missing) > len(named):
+        sentences.append(f"{len(missing) - len(named):,} more have none: see the status and reason columns.")
+    warned = int((table.loc[estimated, "reason"] != "").sum())
+    if warned:
+        sentences.append(f"The reason column has warnings for {counted(warned, 'estimated book')}.")
+    return sentences
 
 
 def training_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     """The grid and the other keywords of `estimate` that `TRAINING_FLAGS` were given."""
     given = {name: value for name, value in flags.items() if value is not None}
-    given = {name: value for name, value in given.items() if name not in ("curve", "constraint")} | term_keywords(given)
+    given |= term_keywords(given)
+    for name in ("curve", "constraint"):  # they are now among the penalties and the constraints
+        given.pop(name, None)
     hyperparameters = {name: given.pop(name) for name in (*STANDARD, *PENALTY_HYPERPARAMETERS) if name in given}
     grid, declared = split_grid(hyperparameters, given.pop("grid", None))
     exclude = {key: given.pop(name) for name, key in EXCLUSIONS.items() if name in given}

@@ -1,10 +1,9 @@
 """The work of `jaxcl replay`."""
 
 import json
-from collections.abc import Callable
 from typing import Any
 
-from jaxcl.cli import console, runtime
+from jaxcl.cli import console, runtime, status
 from jaxcl.errors import InputError
 from jaxcl.exhibits import amount_formatter, counted, lines
 from jaxcl.reporting import Record, ReviewRecord, load
@@ -12,14 +11,14 @@ from jaxcl.reporting.record.describing import versions
 from jaxcl.reporting.record.options import functions_needed, how_to_supply
 from jaxcl.reserving import reserve_name
 
-_DIFFERS = 1
 _MOST_SHOWN = 25
 
 
 def run(file: str, as_json: bool) -> int:
     record = load(file)
     document = record.to_dict()
-    if not isinstance(record, ReviewRecord) and (needed := functions_needed(document)):
+    needed = {} if isinstance(record, ReviewRecord) else functions_needed(document)
+    if needed:
         raise InputError(
             f"{file} uses functions of your own, and a record holds no code. Replay it from Python, where you can "
             f"supply them:\n  jaxcl.reporting.load({json.dumps(file, ensure_ascii=False)})"
@@ -27,40 +26,62 @@ def run(file: str, as_json: bool) -> int:
         )
     runtime.start()
     differences = record.differences()
-    figures, totals = _of_review(document) if isinstance(record, ReviewRecord) else _of_fit(record, document)
+    is_review = isinstance(record, ReviewRecord)
     if as_json:
+        figures = _review_figures(document) if is_review else _fit_figures(document)
         console.show_json({"agrees": not differences, "differences": differences, **figures})
     elif differences:
-        more = [f"And {len(differences) - _MOST_SHOWN:,} more; --json lists all."] * (len(differences) > _MOST_SHOWN)
-        heading = f"{file} does not replay: {counted(len(differences), 'difference')}."
-        console.show(lines(heading, *(f"  {line}" for line in [*differences[:_MOST_SHOWN], *more])))
+        console.show(_listed(file, differences))
     else:
-        console.show(lines(f"{file} replays: it is unedited, and its results agree ({totals()})."))
-    then = document["versions"]
-    if changed := [
-        f"{name} {then[name]} (now {now})" for name, now in versions().items() if then.get(name, now) != now
-    ]:
+        totals = _review_totals(document) if isinstance(record, ReviewRecord) else _fit_totals(record, document)
+        console.show(lines(f"{file} replays: it is unedited, and its results agree ({totals})."))
+    _note_versions(document["versions"])
+    return status.FAILED if differences else status.DONE
+
+
+def _listed(file: str, differences: list[str]) -> str:
+    shown = differences[:_MOST_SHOWN]
+    if len(differences) > len(shown):
+        shown.append(f"And {len(differences) - len(shown):,} more; --json lists all.")
+    heading = f"{file} does not replay: {counted(len(differences), 'difference')}."
+    return lines(heading, *(f"  {line}" for line in shown))
+
+
+def _note_versions(then: dict[str, str]) -> None:
+    changed = [f"{name} {then[name]} (now {now})" for name, now in versions().items() if then.get(name, now) != now]
+    if changed:
         console.remark("Note", [f"It was written with {', '.join(changed)}."])
-    return _DIFFERS if differences else 0
 
 
-def _of_fit(record: Record, document: dict[str, Any]) -> tuple[dict[str, Any], Callable[[], str]]:
-    """The figures for JSON, and the totals in words, which a damaged triangle may not allow."""
-    pattern, exposure = document["results"], document.get("exposure")
-
-    def totals() -> str:
-        amount, name = amount_formatter(record.ultimate), reserve_name(record.triangle)
-        shown = {f"{exposure['method']}: ": exposure, "the pattern alone: ": pattern} if exposure else {"": pattern}
-        return "; ".join(
-            f"{whose}ultimate {amount(x['ultimate'])}, {name} {amount(x['reserve'])}" for whose, x in shown.items()
-        )
-
-    return {"reserve": float(pattern["reserve"])} | ({"exposure": exposure} if exposure else {}), totals
+def _fit_figures(document: dict[str, Any]) -> dict[str, Any]:
+    figures: dict[str, Any] = {"reserve": float(document["results"]["reserve"])}
+    if document.get("exposure"):
+        figures["exposure"] = document["exposure"]
+    return figures
 
 
-def _of_review(document: dict[str, Any]) -> tuple[dict[str, Any], Callable[[], str]]:
-    if (total := document["results"]["total"]) is None:
-        return {"reserve": None}, lambda: "it has no total, since a segment was refused"
-    ultimate, reserve = total["amounts"]["ultimate"], total["amounts"]["reserve"]
-    amount = amount_formatter(ultimate)
-    return {"reserve": float(reserve)}, lambda: f"ultimate {amount(ultimate)}, reserve {amount(reserve)}"
+def _fit_totals(record: Record, document: dict[str, Any]) -> str:
+    amount = amount_formatter(record.ultimate)
+
+    def in_words(results: dict[str, Any]) -> str:
+        return f"ultimate {amount(results['ultimate'])}, {reserve_name(record.triangle)} {amount(results['reserve'])}"
+
+    pattern = in_words(document["results"])
+    exposure = document.get("exposure")
+    if not exposure:
+        return pattern
+    return f"{exposure['method']}: {in_words(exposure)}; the pattern alone: {pattern}"
+
+
+def _review_figures(document: dict[str, Any]) -> dict[str, Any]:
+    total = document["results"]["total"]
+    return {"reserve": None if total is None else float(total["amounts"]["reserve"])}
+
+
+def _review_totals(document: dict[str, Any]) -> str:
+    total = document["results"]["total"]
+    if total is None:
+        return "it has no total, since a segment was refused"
+    amounts = total["amounts"]
+    amount = amount_formatter(amounts["ultimate"])
+    return f"ultimate {amount(amounts['ultimate'])}, reserve {amount(amounts['reserve'])}"

@@ -2,74 +2,106 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from jaxcl.booking import Review, check_starter_path, review, write_starter
-from jaxcl.cli import console, runtime
+from jaxcl.cli import console, runtime, status
 from jaxcl.cli.values import is_file, parse_numbers, where_pairs
 from jaxcl.data.schedule_p import CREDIT, company_table
 from jaxcl.errors import InputError
 from jaxcl.exhibits import Text
-from jaxcl.output import check_outputs
+from jaxcl.output import all_or_none, check_outputs, has_content, located
 from jaxcl.reporting import ReviewRecord, load, report, save, workbook
+from jaxcl.toml import read_toml
 
-_BAD_INPUT = 2
 _MOST_REMARKS = 40
 _OUTPUTS = {"init": ".toml", "record": ".json", "report": ".html", "excel": ".xlsx"}
 
 
 def run(file: str | None, config: str | None, json: bool, prior: str | None, company: str | None, **flags: Any) -> int:
-    paths = {suffix: flags.pop(flag) for flag, suffix in _OUTPUTS.items()}
+    given = {flag: flags.pop(flag) for flag in _OUTPUTS}
+    outputs = {flag: path for flag, path in given.items() if path is not None}
     runtime.start()
     if console.is_writer():
-        check_outputs(paths, [file, config, prior])
-        if paths[".toml"] is not None:
-            check_starter_path(paths[".toml"])
-    flags |= {name: _numbers_or_text(flags[name]) for name in ("tail", "discount", "quantiles")}
-    flags["where"] = where_pairs(flags["where"]) or None
-    settings = {name: value for name, value in flags.items() if value != ()}
+        inputs = [file, config, prior, flags["premium"], flags["discount"], *_files_named_in(config)]
+        check_outputs({_OUTPUTS[flag]: path for flag, path in outputs.items()}, inputs)
+        if "init" in outputs:
+            check_starter_path(outputs["init"])
+
+    keywords = _settings(flags) | {"prior": _prior(prior)}
     if company is None:
-        result = review(file, config, prior=_prior(prior), **settings)
+        result = review(file, config, **keywords)
     else:
         name, table = company_table(company)
-        result = replace(
-            review(table, config, prior=_prior(prior), **settings), source=f"{name} (Schedule P, US$ thousands)"
-        )
+        result = replace(review(table, config, **keywords), source=f"{name} (Schedule P, US$ thousands)")
         console.remark("Note", [CREDIT])
-    if console.is_writer():
-        _write(result, paths)
+
+    # What is printed is made first, so that no file is replaced by a run that then fails.
+    printed = console.json_text(result.to_dict()) if json else Text.of(*result.passages())
+    # A review that lacks a segment ends with status 2, so it may make new files and may replace none.
+    kept = [] if result.complete else [path for path in outputs.values() if has_content(path)]
+    if console.is_writer() and not kept:
+        _write(result, outputs)
     console.remark(f"Read {file or 'Schedule P'}", _at_most(result.reading_notes))
-    if json:
-        console.show_json(result.to_dict())
-    else:
-        console.show(Text.of(*result.passages()))
-    console.remark("Note", _at_most(result.notes))
-    console.remark("Warning", _at_most(result.warnings[len(result.refused) :]))
+    console.show(printed)
+    _remark_on(result)
     if result.complete:
-        return 0
-    console.remark("Error", _at_most(result.warnings[: len(result.refused)]))
+        return status.DONE
+    if kept:
+        console.remark("Note", [f"No file was written, so as not to replace {', '.join(kept)} with part of a review."])
     console.fail(f"{result.shortfall} Mend it, or leave it out with --skip.")
-    return _BAD_INPUT
+    return status.BAD_INPUT
 
 
-def _write(result: Review, paths: Mapping[str, str | None]) -> None:
-    if (starter := paths[".toml"]) is not None:
-        write_starter(starter, result.settings, result.segments, result.refused)
-    for suffix, write in ((".json", save), (".html", report), (".xlsx", workbook)):
-        if (path := paths[suffix]) is not None:
-            write(result, path)
+def _files_named_in(config: str | None) -> list[str]:
+    """The files that a settings file's keys name, such as the premium's or the joint ladder's weights."""
+    if config is None or not has_content(config):  # a pipe can be read only once
+        return []
+    folder = Path(located(config)).parent
+    texts = [value for value in read_toml(config).values() if isinstance(value, str) and value.isprintable()]
+    return [path for path in (located(text, folder) for text in texts) if has_content(path)]
+
+
+def _settings(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `review`. It leaves out those that are None, and would take () for an empty list."""
+    settings = {name: value for name, value in flags.items() if value != ()}
+    for name in ("tail", "discount", "quantiles"):
+        settings[name] = _numbers_or_text(flags[name])
+    settings["where"] = where_pairs(flags["where"]) or None
+    return settings
+
+
+def _write(result: Review, outputs: Mapping[str, str]) -> None:
+    with all_or_none():
+        if "init" in outputs:
+            write_starter(outputs["init"], result.settings, result.segments, result.refused)
+        for flag, write in (("record", save), ("report", report), ("excel", workbook)):
+            if flag in outputs:
+                write(result, outputs[flag])
+
+
+def _remark_on(result: Review) -> None:
+    refusals = len(result.refused)  # the warnings begin with one for each segment that was refused
+    console.remark("Note", _at_most(result.notes))
+    console.remark("Warning", _at_most(result.warnings[refusals:]))
+    console.remark("Error", _at_most(result.warnings[:refusals]))
 
 
 def _prior(path: str | None) -> ReviewRecord | None:
-    record = None if path is None else load(path)
-    if isinstance(record, ReviewRecord | None):
+    if path is None:
+        return None
+    record = load(path)
+    if isinstance(record, ReviewRecord):
         return record
     raise InputError(f"{path} is the record of a single fit, and --prior needs one that jaxcl review --record wrote.")
 
 
 def _at_most(sentences: tuple[str, ...]) -> list[str]:
-    more = len(sentences) - _MOST_REMARKS
-    return [*sentences[:_MOST_REMARKS], *[f"There are {more:,} more, which --json gives."] * (more > 0)]
+    shown = list(sentences[:_MOST_REMARKS])
+    if len(sentences) > len(shown):
+        shown.append(f"There are {len(sentences) - len(shown):,} more, which --json gives.")
+    return shown
 
 
 def _numbers_or_text(given: str | None) -> Any:

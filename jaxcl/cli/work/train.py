@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxcl.cli.delivery import deliver
 from jaxcl.cli.request import Request
+from jaxcl.cli.values import flag_of
 from jaxcl.errors import InputError
 from jaxcl.reserving import SETTINGS, train
 
@@ -21,7 +22,8 @@ def split_grid(hyperparameters: Mapping[str, Any], name: str | None) -> tuple[An
     lists = {key: value for key, value in hyperparameters.items() if isinstance(value, list)}
     if lists and name:
         raise InputError(
-            f"--grid {name} and the list for --{next(iter(lists)).replace('_', '-')} each make a grid. "
+            f"--grid {name} and the list for {flag_of(next(iter(lists)))} each make a grid. "
             "Leave --grid out, or give that hyperparameter one value."
         )
-    return lists or name, {key: value for key, value in hyperparameters.items() if key not in lists}
+    declared = {key: value for key, value in hyperparameters.items() if key not in lists}
+    return lists or name, declared

@@ -222,15 +222,20 @@ def _scaled_ratios(other: Triangle, by_age: np.ndarray, triangle: Triangle, cuts
 def _check_aligned(source: Triangle, triangle: Triangle, what: str) -> None:
     """A calendar position must be the same date in both, or rolling back would not hide the same future."""
 
-    def calendar(t: Triangle) -> str:
+    def calendar(t: Triangle) -> tuple[str, int, int, int]:
+        return str(t.origins[0]), t.first_age_months, t.age_months, t.origin_months
+
+    def in_words(t: Triangle) -> str:
         return f"starts at origin {t.origins[0]}, {t.first_age_months} months old, in steps of {t.age_months} months"
 
-    if calendar(source) != calendar(triangle) or source.origin_months != triangle.origin_months:
+    def valuation_month(t: Triangle) -> int:
+        return t.timeline.month(t.valuation) - t.short_months
+
+    if calendar(source) != calendar(triangle):
         raise InputError(
-            f"{what} must share the triangle's calendar. It {calendar(source)}; the triangle {calendar(triangle)}."
+            f"{what} must share the triangle's calendar. It {in_words(source)}; the triangle {in_words(triangle)}."
         )
-    source_month, month = (t.timeline.month(t.valuation) - t.short_months for t in (source, triangle))
-    if triangle.short_months and source_month > month:
+    if triangle.short_months and valuation_month(source) > valuation_month(triangle):
         raise InputError(
             f"{what} has amounts from after the triangle's interim valuation, "
             f"{triangle.calendar_label(triangle.valuation)}. Give it as it stood at that date or earlier."

@@ -6,11 +6,18 @@ from typing import Any
 import pandas as pd
 
 from jaxcl.exhibits import Exhibit, Passage
+from jaxcl.findings import Finding
 from jaxcl.reserving.fitting import observed, summary
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods.exposure import ExposureMethod, ExposureProjection
+from jaxcl.reserving.methods.projection import Projection
 from jaxcl.reserving.training.result import Training, fit_of
+
+
+def findings_of(result: Projection | Training) -> tuple[Finding, ...]:
+    """What is behind the result's `warnings` and then its `notes`, in their order. A training has its fit's too."""
+    return result._findings
 
 
 def method_of(result: ExposureProjection) -> ExposureMethod:
@@ -26,7 +33,9 @@ def training_of(result: Any) -> Training | None:
     """The training behind a result, even behind a fit that was taken from it and adjusted."""
     fit = fit_of(result)
     search = fit.experience._search
-    return None if search is None else result if isinstance(result, Training) else Training(fit, search)
+    if search is None:
+        return None
+    return result if isinstance(result, Training) else Training(fit, search)
 
 
 def stages(fit: Fit) -> list[Fit]:

@@ -13,6 +13,7 @@ from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.fitting.steps import penalty_name, steps_after_fitting
+from jaxcl.reserving.inputs.hyperparameters import is_weight
 
 
 def averaged_steps(fit: Fit) -> Iterator[tuple[str, np.ndarray]]:
@@ -57,11 +58,7 @@ def _choices(pattern: Pattern) -> Iterator[tuple[str, Callable[[], np.ndarray]]]
     if problem.loss is not None:
         yield "loss", partial(solved, made)
     for name, values in columns.items():
-        if (
-            name.startswith("alpha_")
-            and name not in made
-            and (values.any() or (name == "alpha_ref" and problem.reference))
-        ):
+        if is_weight(name) and name not in made and (values.any() or (name == "alpha_ref" and problem.reference)):
             made = (*made, name)
             yield penalty_name(name), partial(solved, made)
     if problem.bounds is not None:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
@@ -15,51 +14,25 @@ from jaxcl.core.book.interim import covered_ratios
 from jaxcl.core.book.projection import to_ultimate
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import Exhibit, Passage, Text, amount_formatter, lines
+from jaxcl.findings import Finding, notes_of, warnings_of
 from jaxcl.reserving.fitting import diagnostics, notes, retiming, summary
+from jaxcl.reserving.fitting.adjustment import Adjustment, adjustment_words, copy_of_data
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.sensitivity import Sensitivities, sensitivities
 from jaxcl.reserving.fitting.unknowns import fitted_unknowns, unknown_words
 from jaxcl.reserving.inputs import checks, hyperparameters
 from jaxcl.reserving.inputs.affine_checks import conflict
 from jaxcl.reserving.inputs.ages import with_months
+from jaxcl.reserving.inputs.keywords import split
 from jaxcl.reserving.inputs.options import OPTIONS
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods import tables
 from jaxcl.reserving.methods.ladder import factors_to_last_age, interim_of, latest_amounts
 from jaxcl.reserving.methods.on_pattern import PatternProjection
-from jaxcl.reserving.methods.projection import ladder_arrays, with_tail_steps
+from jaxcl.reserving.methods.projection import ladder_arrays, triangle_findings, with_tail_steps
 from jaxcl.reserving.methods.timing import timing_notes
 
-_MUTABLE = np.ndarray | pd.Series | list | dict
 Role = Literal["trained", "declared", "prospective"]
-
-
-@dataclass(frozen=True, eq=False)
-class Adjustment:
-    """A prospective change: made after the experience was read, and never scored.
-
-    Attributes:
-        changes: The keywords that were given to `adjust`, less `months`, `by` and `reason`.
-        months: The change in mean settlement time that was asked for, or None.
-        by: The hyperparameter that was solved for it, or None.
-        step: How much was added to that hyperparameter, or None.
-        reason: The user's words, or None.
-        before: The fit that was adjusted.
-
-    Examples:
-        >>> import jaxcl
-        >>> paid = jaxcl.datasets.schedule_p(6947, "othliab").paid
-        >>> (adjustment,) = jaxcl.fit(paid).adjust(tail=1.02, reason="market study").adjustments
-        >>> adjustment.changes, adjustment.reason, round(adjustment.before.reserve)
-        ({'tail': 1.02}, 'market study', 4291)
-    """
-
-    changes: Mapping[str, Any]
-    months: float | None
-    by: str | None
-    step: float | None
-    reason: str | None
-    before: "Fit"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +89,7 @@ class Fit(PatternProjection):
 
     @property
     def solver(self) -> str:
-        """ "dense", "banded", "lbfgs" or "optax"."""
+        """The solver that was used: "banded", "dense", "qp", "lbfgs" or "optax"."""
         return self._pattern.solver
 
     @property
@@ -176,18 +149,15 @@ class Fit(PatternProjection):
         """The pairs of penalties that pull against each other, with the "cosine" between their pulls."""
         return self._diagnosis.conflicts.copy()
 
-    @cached_property
+    @property
     def notes(self) -> tuple[str, ...]:
         """What was done about zeros, gaps and exclusions, and about periods that are not yet over."""
-        return (*notes.fit_notes(self._pattern), *timing_notes(self))
+        return notes_of(self._note_findings)
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What to look at before the result is used."""
-        pattern = self._pattern
-        if self._search and not self._search.settings.guard:  # the sweep did not ask what the guard would say
-            pattern = replace(pattern, status=solve(pattern.problem, pattern.members).status)
-        return (*self.triangle.warnings, *notes.fit_warnings(pattern, self._roles))
+        return warnings_of(self._warning_findings)
 
     @property
     def experience(self) -> "Fit":
@@ -218,34 +188,38 @@ class Fit(PatternProjection):
         Returns:
             A new `Fit`, whose `adjustments` end with this one. This fit does not change.
         """
-        # Copies, so that the record of a change stays true. Functions and references do not change.
+        before = self._pattern
+        # None resets an option, and for a hyperparameter means that it was not given.
         changes = {
-            name: deepcopy(value) if name not in ("penalties", "constraints") and isinstance(value, _MUTABLE) else value
+            name: copy_of_data(value)
             for name, value in changes.items()
-            if value is not None or name not in self._pattern.members.columns
+            if value is not None or name not in before.members.columns
         }
-        if months is None and (by is not None or not changes):
-            cause = "by only says how months are reached" if by else "there is nothing to adjust"
-            raise InputError(f"adjust needs months, or a keyword to change: {cause}.")
-        if reason is not None and not isinstance(reason, str):
-            raise InputError(f"reason must be text, not {reason!r}.")
-        problem = self._pattern.problem.replace(**{name: value for name, value in changes.items() if name in OPTIONS})
-        numeric = {name: value for name, value in changes.items() if name not in OPTIONS}
-        values = hyperparameters.declared(numeric, problem.penalties, (*OPTIONS, "months", "by", "reason"))
-        members = Members.of(problem, {**self._pattern.members.columns, **values}, self._pattern.members.weights)
+        _check_adjustment(months, by, reason, changes)
+        options, numbers = split(changes, OPTIONS)
+        problem = before.problem.replace(**options)
+        values = hyperparameters.declared(numbers, problem.penalties, (*OPTIONS, "months", "by", "reason"))
+        members = Members.of(problem, {**before.members.columns, **values}, before.members.weights)
         roles = {name: role for name, role in self._roles.items() if name in members.columns}
         roles |= dict.fromkeys(values, "prospective")
         require_weights(problem, roles)
         problem.require_a_ratio()
-        name = step = None
+
+        solved_for = None
+        step = None
         if months is not None:
-            months, name = checks.number(months, "months"), retiming.lever("drift" if by is None else by)
-            if name in values:
-                raise InputError(f"months solves for {name}, so give one or the other.")
-            step = retiming.step_for_months(solve(problem, members) if changes else self._pattern, name, months)
-            members, roles[name] = members.replace(**{name: members.columns[name] + step}), "prospective"
-        changes = {key: x for key, x in changes.items() if key in OPTIONS or key in values}  # a vector goes by entry
-        adjustment = Adjustment(changes | values, months, name, step, reason, self)
+            months = checks.number(months, "months")
+            solved_for = retiming.hyperparameter_for("drift" if by is None else by)
+            if solved_for in values:
+                raise InputError(f"months solves for {solved_for}, so give one or the other.")
+            start = solve(problem, members) if changes else before
+            step = retiming.step_for_months(start, solved_for, months)
+            members = members.replace(**{solved_for: members.columns[solved_for] + step})
+            roles[solved_for] = "prospective"
+
+        # A hyperparameter that was given as a vector is recorded by its entries, which are among the values.
+        recorded = {name: value for name, value in changes.items() if name in OPTIONS or name in values}
+        adjustment = Adjustment(recorded | values, months, solved_for, step, reason, self)
         return warned(make_fit(solve(problem, members), roles, (*self.adjustments, adjustment)))
 
     def summary(self) -> Text:
@@ -260,24 +234,28 @@ class Fit(PatternProjection):
         return self.summary()._repr_html_()
 
     def _passages(self, *training: Passage) -> list[Passage]:
-        amount, solved = amount_formatter(self.ultimate), "converged" if self.converged else "NOT converged"
+        state = "converged" if self.converged else "NOT converged"
         selection = summary.selection_words(self.experience._pattern, self._pattern)
-        moves = (
-            f"Prospective: {adjustment_words(adjustment)}: {self._reserve_name} {amount(adjustment.before.reserve)} "
-            f"to {amount(after.reserve)}."
-            for adjustment, after in zip(self.adjustments, self._stages[1:], strict=True)
-        )
-        # Only weighed-in shapes and users' penalties get the table of terms, as it has to be compiled.
-        shaped = self.solver in ("lbfgs", "optax") or self._pattern.problem.penalties
-        return [
+        passages: list[Passage] = [
             tables.headline(self),
-            lines(f"Solver: {self.solver}, {solved}.", *selection),
+            lines(f"Solver: {self.solver}, {state}.", *selection),
             self._hyperparameter_table({}).only(["name", "value", "role"]),
-            lines(*unknown_words(self.unknowns), *moves),
+            lines(*unknown_words(self.unknowns), *self._prospective_words()),
             *training,
             self._pattern_table(),
             self._origin_table(),
-            *(summary.term_passages(self._diagnosis) if shaped else ()),
+        ]
+        # The table of terms has to be compiled, so only a fit with a non-quadratic term or a user's penalty gets it.
+        if self.solver in ("lbfgs", "optax") or self._pattern.problem.penalties:
+            passages += summary.term_passages(self._diagnosis)
+        return passages
+
+    def _prospective_words(self) -> list[str]:
+        amount = amount_formatter(self.ultimate)
+        return [
+            f"Prospective: {adjustment_words(adjustment)}: {self._reserve_name} {amount(adjustment.before.reserve)} "
+            f"to {amount(after.reserve)}."
+            for adjustment, after in zip(self.adjustments, self._stages[1:], strict=True)
         ]
 
     def _hyperparameter_table(self, reasons: Mapping[str, str]) -> Exhibit:
@@ -289,8 +267,9 @@ class Fit(PatternProjection):
         rows = [choice(first, name, role) for name, role in first.roles.items()]
         for adjustment, after in zip(self.adjustments, later, strict=True):
             changed = [name for name, new in adjustment.changes.items() if name not in OPTIONS and new is not None]
-            for name in [*changed, *filter(None, [adjustment.by])]:
-                rows.append(choice(after, name, "prospective", adjustment.reason))
+            if adjustment.by:
+                changed.append(adjustment.by)
+            rows += [choice(after, name, "prospective", adjustment.reason) for name in changed]
         return summary.hyperparameter_table(rows)
 
     def _pattern_table(self) -> Exhibit:
@@ -299,6 +278,22 @@ class Fit(PatternProjection):
 
     def _origin_table(self) -> Exhibit:
         return tables.origin_table(self, self.origin_factors.to_numpy(), self.experience if self.adjustments else None)
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        return (*self._warning_findings, *self._note_findings)
+
+    @cached_property
+    def _note_findings(self) -> tuple[Finding, ...]:
+        return (*notes.fit_notes(self._pattern), *timing_notes(self))
+
+    @cached_property
+    def _warning_findings(self) -> tuple[Finding, ...]:
+        """Kept apart from the notes, since finding these can take a further fit."""
+        pattern = self._pattern
+        if self._search and not self._search.settings.guard:  # the sweep did not ask what the guard would say
+            pattern = replace(pattern, status=solve(pattern.problem, pattern.members).status)
+        return (*triangle_findings(self.triangle), *notes.fit_warnings(pattern, self._roles))
 
     @property
     def _selection(self) -> tuple[np.ndarray, float]:
@@ -320,15 +315,12 @@ class Fit(PatternProjection):
         return diagnostics.diagnose(self._pattern)
 
 
-def adjustment_words(adjustment: Adjustment) -> str:
-    """What a prospective adjustment changed, and why."""
-    parts = [
-        f"{name} {value:g}" if isinstance(value, float) else f"{'exclusions' if name == 'exclude' else name} changed"
-        for name, value in adjustment.changes.items()
-    ]
-    if adjustment.months is not None:
-        parts.append(f"{adjustment.months:+g} months, by {adjustment.by} {adjustment.step:+.6g}")
-    return ", ".join(parts) + (f" ({adjustment.reason})" if adjustment.reason else "")
+def _check_adjustment(months: float | None, by: str | None, reason: Any, changes: Mapping[str, Any]) -> None:
+    if months is None and (by is not None or not changes):
+        cause = "by only says how months are reached" if by else "there is nothing to adjust"
+        raise InputError(f"adjust needs months, or a keyword to change: {cause}.")
+    if reason is not None and not isinstance(reason, str):
+        raise InputError(f"reason must be text, not {reason!r}.")
 
 
 def make_fit(pattern: Pattern, roles: Mapping[str, Role], adjustments: tuple[Adjustment, ...] = ()) -> Fit:
@@ -350,12 +342,12 @@ def make_fit(pattern: Pattern, roles: Mapping[str, Role], adjustments: tuple[Adj
 
 def require_weights(problem: Problem, named: Mapping[str, Any]) -> None:
     for name in problem.penalties:
-        if f"alpha_{name}" not in named:
+        if hyperparameters.weight_name(name) not in named:
             raise InputError(f"Penalty {name!r} has no weight. Declare alpha_{name}, or put it in the grid.")
 
 
 def warned(fit: Fit) -> Fit:
     """Raise a Python warning, for the caller's caller, if the result should not be used as it is."""
     if reason := notes.failure(fit._pattern):
-        warnings.warn(reason, JaxclWarning, stacklevel=3)
+        warnings.warn(reason.message, JaxclWarning, stacklevel=3)
     return fit

@@ -18,20 +18,16 @@ from jaxcl.core.terms.keywords import loss_term
 from jaxcl.core.terms.objective import Objective
 from jaxcl.errors import InputError
 from jaxcl.reserving.engine.candidates import Columns
+from jaxcl.reserving.fitting.adjustment import copy_of_data
 from jaxcl.reserving.fitting.pattern import Pattern
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.methods.ladder import factors_to_last_age, history_of, interim_of
 from jaxcl.reserving.methods.tails import with_picks
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sensitivities:
     """Derivatives of the total reserve. The reference and any averaging weights are held fixed.
-
-    Attributes:
-        hyperparameters: The change in the reserve for each unit of each hyperparameter, added to every averaged
-            candidate. One that has no derivative here is left out.
-        cells: The change in the reserve for each unit of each observed cumulative amount, by origin and age.
 
     Examples:
         >>> import jaxcl
@@ -41,8 +37,24 @@ class Sensitivities:
         0.67
     """
 
-    hyperparameters: pd.Series
-    cells: pd.DataFrame
+    _hyperparameters: pd.Series
+    _cells: pd.DataFrame
+
+    @property
+    def hyperparameters(self) -> pd.Series:
+        """The change in the reserve for each unit of each hyperparameter, added to every averaged candidate.
+
+        One that has no derivative here is left out.
+        """
+        return copy_of_data(self._hyperparameters)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """The change in the reserve for each unit of each observed cumulative amount, by origin and age."""
+        return copy_of_data(self._cells)
+
+    def __repr__(self) -> str:
+        return f"Sensitivities(hyperparameters={self._hyperparameters!r}, cells={self._cells!r})"
 
 
 @partial(devices.on_host, static=2)
@@ -56,7 +68,8 @@ def _pull_back(
         return weight * by_ratio @ implicit.fit_split(model, changed, jnp.int32(0), hyper, objective)[0]
 
     def add(total: Array, member: tuple[Columns, Array]) -> tuple[Array, None]:
-        return jax.tree.map(jnp.add, total, jax.grad(effect, (0, 1, 2))(*book.history[:2], *member)), None
+        gradients = jax.grad(effect, (0, 1, 2))(book.history.start, book.history.step, *member)
+        return jax.tree.map(jnp.add, total, gradients), None
 
     zeros = jnp.zeros_like(book.history.start)
     nothing: Array = (zeros, zeros, dict.fromkeys(columns, jnp.zeros(())))
@@ -64,37 +77,52 @@ def _pull_back(
 
 
 def sensitivities(pattern: Pattern) -> Sensitivities:
-    problem, members, triangle = pattern.problem, pattern.members, pattern.problem.triangle
-    undefined = {"alpha_ref"} if problem.reference is None else set()
-    if (pattern.before_drift.growth <= -1).any():
-        undefined |= {"drift", "alpha_shift", "alpha_rot"}
-    columns = {name: column for name, column in members.columns.items() if name not in undefined}
+    """By the chain rule: a cell moves the reserve directly, and also through the history that the ratios rest on."""
+    problem = pattern.problem
+    members = pattern.members
+    triangle = problem.triangle
+    columns = _differentiable_columns(pattern)
     model = members.model(problem, problem.cuts(0))
+    # A term whose weight is zero is not in the model, and still has a derivative in that weight.
     every_term = Model(problem.terms(columns), model.cuts, model.periods, "lbfgs", loss=loss_term(problem.loss))
     every_term = checked(every_term, problem, members.first)
 
     def reserve(values: Array, fitted: Array, hyper: Columns) -> Array:
         picked = with_picks(fitted, problem.pick)
-        rule = problem.tail_at(hyper, history_of(triangle, problem.excluded, values)) if hyper else problem.tail
-        ratios, tail = rule.attached(picked), rule.factors(picked, interim_of(triangle))[0]
-        return latest_cells(values).sum(-1) @ (factors_to_last_age(triangle, ratios) * tail - 1)
+        tail = problem.tail_at(hyper, history_of(triangle, problem.excluded, values)) if hyper else problem.tail
+        ratios = tail.attached(picked)
+        tail_factor, _ = tail.factors(picked, interim_of(triangle))
+        return latest_cells(values).sum(-1) @ (factors_to_last_age(triangle, ratios) * tail_factor - 1)
 
-    def history(values: Array) -> tuple[Array, Array]:
-        return history_of(triangle, problem.excluded, values)[:2]
+    def starts_and_steps(values: Array) -> tuple[Array, Array]:
+        history = history_of(triangle, problem.excluded, values)
+        return history.start, history.step
 
-    in_tail = members.mean if pattern.tail.fitted else {}  # a penalty's curve is weighted by them
+    def back_to_cells(values: Array, by_history: tuple[Array, Array]) -> Array:
+        _, pull_back = jax.vjp(starts_and_steps, values)
+        return pull_back(by_history)[0]
+
+    in_tail = members.mean if pattern.tail.fitted else {}  # a penalty's curve is weighted by the hyperparameters
     direct, by_ratio, by_tail = devices.on_host(jax.grad(reserve, (0, 1, 2)))(triangle.values, pattern.fitted, in_tail)
     book = problem.book(model.cuts)
-    *by_history, by_name = _pull_back(model, every_term.objective, book, columns, members.weights, by_ratio)
-    (indirect,) = devices.on_host(lambda x, bar: jax.vjp(history, x)[1](bar))(triangle.values, tuple(by_history))
-    cells = direct + indirect
-    by_name = pd.Series({name: float(by_name[name] + by_tail.get(name, 0)) for name in columns}, name="sensitivity")
+    by_start, by_step, by_name = _pull_back(model, every_term.objective, book, columns, members.weights, by_ratio)
+    cells = direct + devices.on_host(back_to_cells)(triangle.values, (by_start, by_step))
+
+    slopes = pd.Series({name: float(by_name[name] + by_tail.get(name, 0)) for name in columns}, name="sensitivity")
     if problem.jumps_at_gamma_one and (columns["gamma"] == 1).any():
-        by_name = by_name.drop("gamma")
-    if not (np.isfinite(cells).all() and np.isfinite(by_name).all()):
+        slopes = slopes.drop("gamma")
+    if not (np.isfinite(cells).all() and np.isfinite(slopes).all()):
         raise InputError(
             "The reserve has no derivative at this fit: a penalty has no second derivative at the solution."
         )
-    return Sensitivities(
-        by_name, pd.DataFrame(np.where(np.isnan(triangle.values), np.nan, cells), triangle.origins, triangle.ages)
-    )
+    observed_cells = np.where(np.isnan(triangle.values), np.nan, cells)
+    return Sensitivities(slopes, pd.DataFrame(observed_cells, triangle.origins, triangle.ages))
+
+
+def _differentiable_columns(pattern: Pattern) -> Columns:
+    undefined = set()
+    if pattern.problem.reference is None:
+        undefined.add("alpha_ref")
+    if (pattern.before_drift.growth <= -1).any():  # these need ratios that are positive
+        undefined |= {"drift", "alpha_shift", "alpha_rot"}
+    return {name: column for name, column in pattern.members.columns.items() if name not in undefined}

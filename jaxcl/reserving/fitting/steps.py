@@ -15,6 +15,7 @@ from jaxcl.reserving.engine.resources import Resources
 from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions
 from jaxcl.reserving.fitting.pattern import Members, Pattern
 from jaxcl.reserving.fitting.result import Fit
+from jaxcl.reserving.inputs.hyperparameters import is_weight, penalty_weighed_by
 from jaxcl.reserving.methods.ladder import plain_ratios
 from jaxcl.reserving.methods.projection import from_ratios
 
@@ -49,7 +50,7 @@ def steps_after_fitting(pattern: Pattern) -> Iterator[tuple[str, Callable[[], np
 
 def penalty_name(weight: str) -> str:
     """What a bridge calls the penalty of a hyperparameter such as alpha_smooth."""
-    return _PENALTIES.get(weight, f"{weight.removeprefix('alpha_')} penalty")
+    return _PENALTIES.get(weight, f"{penalty_weighed_by(weight)} penalty")
 
 
 def _choices(pattern: Pattern, *, trained: bool) -> Iterator[tuple[str, Callable[[], np.ndarray]]]:
@@ -83,7 +84,7 @@ def _choices(pattern: Pattern, *, trained: bool) -> Iterator[tuple[str, Callable
     if problem.loss is not None:
         yield "loss", partial(solved, made)
     for name, value in chosen.items():
-        if name.startswith("alpha_") and value and name not in made:
+        if is_weight(name) and value and name not in made:
             made = made | {name: value}
             yield penalty_name(name), partial(solved, made)
     if problem.bounds is not None:

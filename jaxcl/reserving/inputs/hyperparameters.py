@@ -12,6 +12,8 @@ from jaxcl.core.terms.penalties import Penalty
 from jaxcl.errors import InputError, suggest
 from jaxcl.reserving.inputs import checks
 
+_WEIGHT_PREFIX = "alpha_"
+
 STANDARD = ("rho", "gamma", "alpha_ref", "alpha_smooth", "alpha_shift", "alpha_rot", "drift")
 
 # Gamma and drift are limited only where their powers would overflow, and smoothing where rounding takes over.
@@ -27,8 +29,22 @@ RANGES = {
 Penalties = Mapping[str, Penalty]
 
 
+def weight_name(penalty: str) -> str:
+    """The keyword that weighs a penalty: alpha_<name>."""
+    return f"{_WEIGHT_PREFIX}{penalty}"
+
+
+def penalty_weighed_by(keyword: str) -> str | None:
+    """The inverse of `weight_name`, or None for a keyword that is no weight. Nothing else reads that convention."""
+    return keyword.removeprefix(_WEIGHT_PREFIX) if keyword.startswith(_WEIGHT_PREFIX) else None
+
+
+def is_weight(keyword: str) -> bool:
+    return penalty_weighed_by(keyword) is not None
+
+
 def names_with(penalties: Penalties) -> tuple[str, ...]:
-    return (*STANDARD, *(f"alpha_{name}" for name in penalties), *own_defaults(penalties))
+    return (*STANDARD, *map(weight_name, penalties), *own_defaults(penalties))
 
 
 def neutral(name: str) -> float:
@@ -42,22 +58,24 @@ def check_name(name: Any, penalties: Penalties, others: Collection[str] = ()) ->
     if name == "months":
         raise InputError("months is a prospective change, made after the fit: use fit.adjust(months=...).")
     if name not in known:
-        own = (
-            f" For a penalty of your own, pass penalties={{{name[6:]!r}: ...}}."
-            if str(name).startswith("alpha_")
-            else ""
-        )
-        raise InputError(f"Unknown hyperparameter {name!r}. {suggest(name, [*known, *others])}{own}")
+        message = f"Unknown hyperparameter {name!r}. {suggest(name, [*known, *others])}"
+        penalty = penalty_weighed_by(str(name))
+        if penalty is not None:
+            message += f" For a penalty of your own, pass penalties={{{penalty!r}: ...}}."
+        raise InputError(message)
 
 
 def check_range(name: str, values: np.ndarray) -> np.ndarray:
     low, high = RANGES.get(name, (-np.inf, np.inf))
-    bad = (values > high) | (values <= low if name == "rho" else values < low)
-    if bad.any():
-        allowed = "above 0 and at most 1" if name == "rho" else f"from {low:g} to {high:g}"
-        raise InputError(
-            f"{name} must be {'zero or more' if high == np.inf else allowed}, not {values[bad].flat[0]:g}."
-        )
+    if name == "rho":  # a decay of zero would leave no weight at all
+        too_low = values <= low
+        allowed = "above 0 and at most 1"
+    else:
+        too_low = values < low
+        allowed = "zero or more" if high == np.inf else f"from {low:g} to {high:g}"
+    outside = too_low | (values > high)
+    if outside.any():
+        raise InputError(f"{name} must be {allowed}, not {values[outside].flat[0]:g}.")
     return values
 
 
@@ -65,10 +83,13 @@ def declared(given: Mapping[str, Any], penalties: Penalties, others: Collection[
     """Check single values, and put them in the standard order. None stands for a value that was not given."""
     given = dict(given)
     for name, keys in by_age(penalties).items():
-        if (vector := given.pop(name, None)) is not None:
-            if twice := [key for key in keys if given.get(key) is not None]:
-                raise InputError(f"{twice[0]} is given twice: by itself, and as an entry of {name}.")
-            given |= zip(keys, entries(vector, name, len(keys)), strict=True)
+        vector = given.pop(name, None)
+        if vector is None:
+            continue
+        twice = [key for key in keys if given.get(key) is not None]
+        if twice:
+            raise InputError(f"{twice[0]} is given twice: by itself, and as an entry of {name}.")
+        given |= zip(keys, entries(vector, name, len(keys)), strict=True)
     for name in given:
         check_name(name, penalties, others)
         if isinstance(given[name], list | tuple | range):

@@ -92,6 +92,10 @@ class Problem(FitOptions):
     def history(self) -> History:
         return history_of(self.triangle, self.excluded)
 
+    def weighs_reference_by(self, name: str) -> bool:
+        """Whether `reference_weights` is that word. It may be an array, which `==` would compare entry by entry."""
+        return isinstance(self.reference_weights, str) and self.reference_weights == name
+
     def total_weights(self, rho: float = 1.0, gamma: float = 1.0) -> np.ndarray:
         """W, for each period. Where it is not positive, the data give no ratio."""
         weights = data_weights(self.history, self.triangle.valuation, rho, gamma, self.rules)

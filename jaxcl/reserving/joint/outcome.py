@@ -7,6 +7,7 @@ import numpy as np
 from jaxcl.core.joint.books import BULK, CASE, PAID
 from jaxcl.core.joint.fitting import JointSolution
 from jaxcl.errors import InputError
+from jaxcl.findings import Finding
 from jaxcl.reserving.joint.packing import size_of
 from jaxcl.reserving.joint.problem import OPEN, JointProblem
 from jaxcl.reserving.joint.result import JointFit
@@ -27,44 +28,68 @@ def make_joint_fit(
     solution: JointSolution,
     *,
     only: str | None = None,
-    doubts: Sequence[str] = (),
+    findings: Sequence[Finding] = (),
 ) -> JointFit:
-    triangle, size = problem.paid, size_of(problem)
+    """`findings` are the solver's. Those of the data and of the projection are added here."""
+    triangle = problem.paid
     origins, ages = triangle.shape
+    size = size_of(problem)
     amounts = size * solution.amounts[: BULK + 1, :origins, :ages].astype(float)
     if not np.isfinite([amounts.sum(), solution.scale]).all():
         raise InputError("The joint ladder's projection is not finite. Look for an amount that is out of scale.")
-    by_step = {name: getattr(solution, name)[..., : ages - 1] for name in ("coefficients", "reference", "credibility")}
-    solution, doubts = solution._replace(**by_step), [*doubts, *problem.doubts()]
+    solution = _without_padding(solution, steps=ages - 1)
+    findings = [*findings, *problem.findings()]
 
-    latest = latest_amounts(triangle)[:, None]
-    ahead = (np.arange(ages) > ages_reached(triangle)[:, None]) | problem.is_short & ~np.isnan(triangle.values)
-    payments = np.where(ahead, amounts[PAID] - latest, 0)
-    reserve, limit = payments[:, -1].sum(), _CAP * max(map(abs, problem.chain_ladder_reserves()))
-    if abs(reserve) > limit:
-        payments *= limit / abs(reserve)
-        if abs(reserve) - limit > _NEGLIGIBLE * size:
-            doubts.append(f"The reserve was capped from {reserve:,.6g}, at {_CAP} times the largest chain ladder's.")
-    completed = np.where(ahead, latest + payments, np.where(triangle.latest_index[:, None] < 0, 0, triangle.values))
+    latest = latest_amounts(triangle)
+    after_latest = np.arange(ages) > ages_reached(triangle)[:, None]
+    projected = after_latest | (problem.is_short & ~np.isnan(triangle.values))
+    payments = np.where(projected, amounts[PAID] - latest[:, None], 0)  # cumulative, since the latest amount
+    uncapped = payments[:, -1].sum()
+    limit = _CAP * max(map(abs, problem.chain_ladder_reserves()))
+    if abs(uncapped) > limit:
+        payments *= limit / abs(uncapped)
+        if abs(uncapped) - limit > _NEGLIGIBLE * size:
+            sentence = f"The reserve was capped from {uncapped:,.6g}, at {_CAP} times the largest chain ladder's."
+            findings.append(Finding.warning("reserve_capped", sentence, amount=float(abs(uncapped) - limit)))
+    observed = np.where(triangle.latest_index[:, None] < 0, 0, triangle.values)
+    completed = np.where(projected, latest[:, None] + payments, observed)
 
-    at_last_age = latest[:, 0] + payments[:, -1]
-    still_open = amounts[CASE, :, -1] + amounts[BULK, :, -1]
+    at_last_age = latest + payments[:, -1]
     if isinstance(problem.tail, str):
         assert problem.tail == OPEN
+        still_open = amounts[CASE, :, -1] + amounts[BULK, :, -1]
         shares = _paid_shares(float(solution.reference[CASE, CASE, -1]), triangle.age_months)
         completed = np.column_stack([completed, at_last_age[:, None] + still_open[:, None] * shares])
         ultimates = completed[:, -1]
     else:
         completed[:, -1] = np.where(np.isnan(completed[:, -1]), at_last_age, completed[:, -1])
         ultimates = completed[:, -1] * problem.tail
+
+    reserve = float((ultimates - latest).sum())
     scale = np.hypot(size * float(solution.scale), _TAIL_ERROR * (ultimates - at_last_age).sum())
-    total = float((ultimates - latest[:, 0]).sum())
-    if not (total or limit):
+    if reserve == 0 and limit == 0:
         scale = 0.0
-        doubts.append("Nothing in the data is still developing, so the reserve is zero, and so is every quantile.")
-    distribution, reserves = Predictive(total, float(scale)), amounts[CASE:]
+        sentence = "Nothing in the data is still developing, so the reserve is zero, and so is every quantile."
+        findings.append(Finding.warning("nothing_developing", sentence))
     return JointFit(
-        triangle, ultimates, completed, weights, tuple(doubts), distribution, only, problem, solution, reserves
+        triangle=triangle,
+        weights=weights,
+        distribution=Predictive(reserve, float(scale)),
+        _ultimates=ultimates,
+        _completed=completed,
+        _found=tuple(findings),
+        _only=only,
+        _problem=problem,
+        _solution=solution,
+        _held=amounts[CASE:],
+    )
+
+
+def _without_padding(solution: JointSolution, steps: int) -> JointSolution:
+    return solution._replace(
+        coefficients=solution.coefficients[..., :steps],
+        reference=solution.reference[..., :steps],
+        credibility=solution.credibility[..., :steps],
     )
 
 

@@ -15,13 +15,15 @@ from jaxcl.core.joint.objective import TERMS, JointObjective, minimise
 from jaxcl.core.joint.reference import mixed
 from jaxcl.core.joint.weights import Weights
 from jaxcl.errors import InputError, suggest
+from jaxcl.findings import Finding
 from jaxcl.reserving.inputs import checks
 
 Coefficients: TypeAlias = Mapping[str, Mapping[str, Array]]  # by target and column, a value for each step
 
-NOT_CONVERGED = (
-    "The search for the minimum with the penalties stopped short of it. Make each penalty smooth and bounded below, as "
-    "squares are, or lower its weight."
+NOT_CONVERGED = Finding.warning(
+    "not_converged",
+    "The search for the minimum with the penalties stopped short of it.",
+    "Make each penalty smooth and bounded below, as squares are, or lower its weight.",
 )
 _TOLERANCE = 1e-8  # of the fall in the objective that one more Newton step promises, relative to the objective
 _MOST_STEPS = 100

@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from jaxcl.core.book.history import kept, origin_rows
+from jaxcl.core.joint.books import CASE
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
+from jaxcl.findings import Finding
 from jaxcl.reserving.fitting.notes import each_origin
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.inputs.exclusions import Exclusions, parse_exclusions
 from jaxcl.reserving.methods import ladder
 from jaxcl.reserving.methods.exposure import by_origin
+from jaxcl.reserving.methods.projection import triangle_findings
 
 OPEN = "open"  # the tail that pays out the reserves of the last age
 
@@ -69,26 +72,56 @@ class JointProblem:
         )
         return [float(ultimate - ladder.latest_amounts(self.paid).sum()) for ultimate in ultimates]
 
-    def doubts(self) -> Iterator[str]:
+    def findings(self) -> Iterator[Finding]:
         """What is odd about the data."""
-        paid, case = self.paid, self.amounts[1]
-        yield from dict.fromkeys((*paid.warnings, *self.incurred.warnings))
-        if (silent := paid.latest_index < 0).any():
-            yield f"{each_origin(paid.origins[silent])} has no paid amount, and gets no reserve."
-        if (stale := ~silent & (paid.latest_index < np.minimum(-self.calendar[:, 0], paid.shape[1] - 1))).any():
-            yield f"{each_origin(paid.origins[stale])} lacks its latest paid amount, and is projected from its last."
-        if (blind := ~silent & np.isnan(case[np.arange(len(case)), paid.latest_index])).any():
-            yield f"{each_origin(paid.origins[blind])} lacks its latest case reserve, so that is projected too."
-        if not np.nansum(np.abs(self.amounts[1:])) and np.nansum(np.abs(paid.values)):
-            yield "Incurred equals paid in every cell, so there are no case reserves to learn from."
+        paid = self.paid
+        case = self.amounts[CASE]
+        yield from triangle_findings(paid, self.incurred)
+        yield from self._gaps()
+        has_reserves = np.nansum(np.abs(self.amounts[CASE:])) > 0
+        has_payments = np.nansum(np.abs(paid.values)) > 0
+        if has_payments and not has_reserves:
+            yield Finding.warning(
+                "no_case_reserves", "Incurred equals paid in every cell, so there are no case reserves to learn from."
+            )
         elif np.nansum(np.sign(case)) < 0:
-            yield "Most case reserves are negative. incurred must be paid plus case reserves, in the units of paid."
+            yield Finding.warning(
+                "negative_case_reserves",
+                "Most case reserves are negative.",
+                "incurred must be paid plus case reserves, in the units of paid.",
+            )
         if not (self.included & ~np.isnan(np.diff(case))).any():
-            yield "No transition is left to fit, so the projection is the reference's alone."
-        if self.premium is not None and (share := paid.exposed_share.iloc[-1]) < 1:
-            yield (
-                f"Only {share:.0%} of origin {paid.origins[-1]} has passed, and the whole of it is projected. Its "
-                "premium must be that of the whole period."
+            yield Finding.warning(
+                "nothing_to_fit", "No transition is left to fit, so the projection is the reference's alone."
+            )
+        share = paid.exposed_share.iloc[-1]
+        if self.premium is not None and share < 1:
+            yield Finding.warning(
+                "part_period",
+                f"Only {share:.0%} of origin {paid.origins[-1]} has passed, and the whole of it is projected.",
+                "Its premium must be that of the whole period.",
+            )
+
+    def _gaps(self) -> Iterator[Finding]:
+        """The origins that lack an amount to project from."""
+        paid = self.paid
+        has_paid = paid.latest_index >= 0
+        if not has_paid.all():
+            subject = each_origin(paid.origins[~has_paid])
+            yield Finding.warning("no_paid_amount", f"{subject} has no paid amount, and gets no reserve.")
+        due = np.minimum(paid.valuation - paid.offsets, paid.shape[1] - 1)
+        lacks_latest = has_paid & (paid.latest_index < due)
+        if lacks_latest.any():
+            subject = each_origin(paid.origins[lacks_latest])
+            yield Finding.warning(
+                "latest_missing", f"{subject} lacks its latest paid amount, and is projected from its last."
+            )
+        latest_case = self.amounts[CASE, np.arange(paid.shape[0]), paid.latest_index]
+        lacks_case = has_paid & np.isnan(latest_case)
+        if lacks_case.any():
+            subject = each_origin(paid.origins[lacks_case])
+            yield Finding.warning(
+                "latest_case_missing", f"{subject} lacks its latest case reserve, so that is projected too."
             )
 
 

@@ -10,6 +10,7 @@ from jaxcl.core.joint.books import BULK, CASE, COLUMNS, TARGETS
 from jaxcl.core.joint.fitting import JointSolution
 from jaxcl.core.joint.weights import TRAITS
 from jaxcl.exhibits import Column, Exhibit, Text, amount_format, amount_formatter, lines
+from jaxcl.findings import warnings_of
 from jaxcl.reserving.joint.problem import OPEN, JointProblem
 from jaxcl.reserving.joint.weights import JointWeights
 from jaxcl.reserving.methods.ladder import ages_reached
@@ -28,7 +29,6 @@ class JointFit(Projection):
 
     Attributes:
         weights: The learned weights that were used.
-        warnings: What to look at before the result is used.
         distribution: The predictive distribution of the total reserve.
         triangle: The paid triangle.
 
@@ -41,12 +41,16 @@ class JointFit(Projection):
     """
 
     weights: JointWeights
-    warnings: tuple[str, ...]
     distribution: Predictive
     _only: str | None
     _problem: JointProblem
     _solution: JointSolution
     _held: np.ndarray  # [2, origin, age]: case and bulk reserves, with the future filled in
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to look at before the result is used."""
+        return warnings_of(self._found)
 
     @property
     def unpaid(self) -> float:

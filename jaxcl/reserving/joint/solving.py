@@ -86,9 +86,11 @@ def joint(
     months = triangle.first_age_months + triangle.age_months * np.arange(triangle.shape[1] - 1)
     book = pack(problem, padded_shape(triangle.shape))
     solution, converged = solve_stepwise(learned.arrays(line), book, only, added, months)
+    findings = []
     if not converged:
-        warnings.warn(NOT_CONVERGED, JaxclWarning, stacklevel=2)
-    return make_joint_fit(problem, learned, solution, only=only, doubts=[NOT_CONVERGED] * (not converged))
+        warnings.warn(NOT_CONVERGED.message, JaxclWarning, stacklevel=2)
+        findings.append(NOT_CONVERGED)
+    return make_joint_fit(problem, learned, solution, only=only, findings=findings)
 
 
 def joint_many(

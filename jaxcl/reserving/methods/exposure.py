@@ -12,11 +12,13 @@ from jaxcl.core.base.arrays import divide
 from jaxcl.data.matching import in_origin_order
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
+from jaxcl.findings import Finding, warnings_of
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.methods.ladder import develop, factors_to_last_age, latest_amounts
 from jaxcl.reserving.methods.projection import Projection, ending_at, with_tail_steps
 
 _MOST_TIMES = 10  # a loss ratio that is further than this from the data's is more likely a slip of units than a view
+_FULLY_DEVELOPED = 1e-9  # a factor to ultimate that is within this of 1 leaves only rounding to develop
 
 
 class Levelling(NamedTuple):
@@ -52,7 +54,6 @@ class ExposureProjection(Projection):
     """The result of `Fit.bornhuetter_ferguson`, `Fit.benktander` or `Fit.cape_cod`, which use premium.
 
     Attributes:
-        warnings: What to look at before the result is used.
         triangle: The triangle that was projected.
 
     Examples:
@@ -63,9 +64,13 @@ class ExposureProjection(Projection):
         6500
     """
 
-    warnings: tuple[str, ...]
     _loss_ratios: np.ndarray
     _method: ExposureMethod
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to look at before the result is used."""
+        return warnings_of(self._found)
 
     @property
     def loss_ratios(self) -> pd.Series:
@@ -114,33 +119,42 @@ def project(
 ) -> ExposureProjection:
     """Benktander's projection on the `ratios` and `tail` of `source`. With no `loss_ratio`, Cape Cod finds one."""
     triangle = source.triangle
-    premium, latest = by_origin(premium, "premium", triangle), latest_amounts(triangle)
+    premium = by_origin(premium, "premium", triangle)
+    latest = latest_amounts(triangle)
     factors = factors_to_last_age(triangle, ratios) * tail
     if (factors == 0).any():
         raise InputError(f"Origin {triangle.origins[factors == 0][0]} develops to zero, so it has no share developed.")
     position = triangle.offsets * triangle.age_months / triangle.origin_months
     trend_factors, levels = level_factors(triangle, trend, on_level)
-    if loss_ratio is None:
+    used_premium = premium * levels / factors
+
+    # The loss ratios are found or declared at the current level, and then taken back to each origin's own.
+    is_cape_cod = loss_ratio is None
+    if is_cape_cod:
         decay = checks.decay(decay, "decay")
-        current = _cape_cod(triangle, latest * trend_factors, premium * levels / factors, position, decay)
+        current = _cape_cod(triangle, latest * trend_factors, used_premium, position, decay)
     else:
         given = [loss_ratio] * len(latest) if np.ndim(loss_ratio) == 0 else loss_ratio
         current = checks.require_positive(by_origin(given, "loss_ratio", triangle), "loss_ratio", zero=True)
-    loss_ratios, levelling = current * levels / trend_factors, None
+    loss_ratios = current * levels / trend_factors
+
+    levelling = None
     if trend or on_level is not None:
-        flat = _cape_cod(triangle, latest, premium / factors, position, decay) if loss_ratio is None else current
-        without = benktander_ultimates(latest, 1 / factors, premium * flat, iterations) - latest
-        levelling = Levelling(float(trend), trend_factors, levels, current, float(without.sum()))
-    doubts = list(_part_period_warnings(triangle))
-    losses, used_premium = latest @ trend_factors, (premium * levels / factors).sum()
-    if loss_ratio is not None and (slip := _unit_slip(current, losses, used_premium)):
-        warnings.warn(slip, JaxclWarning, stacklevel=3)
-        doubts.insert(0, slip)
+        unlevelled = _cape_cod(triangle, latest, premium / factors, position, decay) if is_cape_cod else current
+        reserves_without = benktander_ultimates(latest, 1 / factors, premium * unlevelled, iterations) - latest
+        levelling = Levelling(float(trend), trend_factors, levels, current, float(reserves_without.sum()))
+
+    findings = []
+    slip = None if is_cape_cod else _unit_slip(current, latest @ trend_factors, used_premium.sum())
+    if slip:
+        warnings.warn(slip.message, JaxclWarning, stacklevel=3)
+        findings.append(slip)
+    findings += _part_period_warnings(triangle)
+
     ultimates, completed = _developed(triangle, ratios, tail, factors, premium * loss_ratios, iterations)
     completed = with_tail_steps(completed, ultimates, source._tail_shares)
-    found = decay if loss_ratio is None else None
-    method = ExposureMethod(source, factors, premium, iterations, found, position, levelling)
-    return ExposureProjection(triangle, ultimates, completed, tuple(doubts), loss_ratios, method)
+    method = ExposureMethod(source, factors, premium, iterations, decay if is_cape_cod else None, position, levelling)
+    return ExposureProjection(triangle, ultimates, completed, loss_ratios, method, _found=tuple(findings))
 
 
 def _developed(
@@ -150,12 +164,16 @@ def _developed(
     latest = latest_amounts(triangle)
     if iterations:
         prior = benktander_ultimates(latest, 1 / factors, expected, iterations - 1)
-        ultimates, dated = benktander_ultimates(latest, 1 / factors, prior, 1), np.full(len(latest), True)
+        ultimates = benktander_ultimates(latest, 1 / factors, prior, 1)
+        dated = np.full(len(latest), True)
     else:  # the expected loss method can leave a reserve where the pattern has ended, and that has no date
-        ultimates, dated = expected, abs(factors - 1) > 1e-9
+        ultimates = expected
+        dated = abs(factors - 1) > _FULLY_DEVELOPED
         prior = divide(expected - latest, 1 - 1 / factors, dated)
     completed = develop(triangle, ratios, prior / factors)
-    return ultimates, ending_at(completed, np.where(dated, ultimates, completed[:, -1])) if tail == 1 else completed
+    if tail == 1:
+        completed = ending_at(completed, np.where(dated, ultimates, completed[:, -1]))
+    return ultimates, completed
 
 
 def _cape_cod(
@@ -169,29 +187,36 @@ def _cape_cod(
 
 def level_factors(triangle: Triangle, trend: Any, on_level: Any) -> tuple[np.ndarray, np.ndarray]:
     """By origin, the factors that bring its losses and its premium to the current level."""
-    if not -1 < (rate := checks.number(trend, "trend")) < 1:
+    rate = checks.number(trend, "trend")
+    if not -1 < rate < 1:
         raise InputError(f"trend is an annual rate between -1 and 1, so write 5% as 0.05, not as {rate:g}.")
     years = (triangle.offsets[-1] - triangle.offsets) * triangle.age_months / 12
     levels = np.ones(len(years)) if on_level is None else by_origin(on_level, "on_level", triangle)
     return (1 + rate) ** years, checks.require_positive(levels, "on_level")
 
 
-def _unit_slip(loss_ratios: np.ndarray, losses: float, used_premium: float) -> str | None:
+def _unit_slip(loss_ratios: np.ndarray, losses: float, used_premium: float) -> Finding | None:
     """A warning if the declared loss ratios are of another order than the data's, as 65 is for 65%."""
-    known = losses > 0 and used_premium > 0
-    found, highest = losses / used_premium if known else 1.0, loss_ratios.max()
-    if highest <= _MOST_TIMES * found and not (known and 0 < _MOST_TIMES * highest < found):
+    has_experience = losses > 0 and used_premium > 0
+    experience = losses / used_premium if has_experience else 1.0
+    highest = loss_ratios.max()
+    too_high = highest > _MOST_TIMES * experience
+    too_low = has_experience and 0 < _MOST_TIMES * highest < experience
+    if not (too_high or too_low):
         return None
-    evidence = f", and the losses to date suggest {found:.2%}" if known else ""
-    return (
-        f"A loss_ratio of {highest:g} means losses of {highest:,.0%} of the premium{evidence}. Write 65% as 0.65, and "
-        "give the premium in the units of the triangle."
+    evidence = f", and the losses to date suggest {experience:.2%}" if has_experience else ""
+    return Finding.warning(
+        "loss_ratio_units",
+        f"A loss_ratio of {highest:g} means losses of {highest:,.0%} of the premium{evidence}.",
+        "Write 65% as 0.65, and give the premium in the units of the triangle.",
     )
 
 
-def _part_period_warnings(triangle: Triangle) -> Iterator[str]:
-    if (share := triangle.exposed_share.iloc[-1]) < 1:
-        yield (
-            f"Only {share:.0%} of origin {triangle.origins[-1]} has passed, and the pattern projects the whole of it. "
-            "Its premium must be that of the whole period, and not only what has been earned so far."
+def _part_period_warnings(triangle: Triangle) -> Iterator[Finding]:
+    share = triangle.exposed_share.iloc[-1]
+    if share < 1:
+        yield Finding.warning(
+            "part_period",
+            f"Only {share:.0%} of origin {triangle.origins[-1]} has passed, and the pattern projects the whole of it.",
+            "Its premium must be that of the whole period, and not only what has been earned so far.",
         )

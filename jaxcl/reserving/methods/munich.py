@@ -15,9 +15,10 @@ from jaxcl.core.book.interim import step_shares
 from jaxcl.core.book.variances import log_linear, raw_variances
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
+from jaxcl.findings import Finding, warnings_of
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.methods.ladder import develop, history_of, interim_of, last_step_of, latest_amounts, plain_ratios
-from jaxcl.reserving.methods.projection import Projection
+from jaxcl.reserving.methods.projection import Projection, triangle_findings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +27,6 @@ class Munich(Projection):
 
     Attributes:
         incurred: Its projection of the incurred triangle.
-        warnings: What to look at before the result is used.
         triangle: The paid triangle.
 
     Examples:
@@ -37,8 +37,12 @@ class Munich(Projection):
     """
 
     incurred: Projection
-    warnings: tuple[str, ...]
     _corrections: "tuple[_Correction, _Correction]"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to look at before the result is used."""
+        return warnings_of(self._found)
 
     @property
     def slopes(self) -> pd.Series:
@@ -101,25 +105,31 @@ def munich_again(result: Munich, paid: Triangle, incurred: Triangle) -> Munich:
 def _projected(
     paid: Triangle, incurred: Triangle, ratios: np.ndarray, corrections: tuple[_Correction, _Correction]
 ) -> Munich:
-    pair = paid, incurred
+    pair = (paid, incurred)
+    # Each array has paid and then incurred on its first axis.
     plain = np.array([develop(triangle, own) for triangle, own in zip(pair, ratios, strict=True)])
-    response, share = (np.array([getattr(own, name) for own in corrections]) for name in ("response", "share"))
-    if interim := interim_of(paid):  # the last step may be only part of a period
+    response = np.array([correction.response for correction in corrections])
+    share = np.array([correction.share for correction in corrections])
+    interim = interim_of(paid)
+    if interim is not None:  # the last step may be only part of a period
         ratios[:, -1] = 1 + interim.last_step * (ratios[:, -1] - 1)
         response[:, -1] *= interim.last_step
+    # An origin is corrected once both triangles project it, and never if one of them has no amount for it.
     starts = np.maximum(paid.latest_index, incurred.latest_index)
     starts[np.minimum(paid.latest_index, incurred.latest_index) < 0] = paid.shape[1]
     departure = np.zeros_like(plain)  # from the plain chain ladder: [triangle, origin, age]
     for j in range(paid.shape[1] - 1):
         amounts = plain[:, :, j] + departure[:, :, j]
-        gap = np.where(starts <= j, amounts[::-1] - share[:, j, None] * amounts, 0)
+        others = amounts[::-1]
+        gap = np.where(starts <= j, others - share[:, j, None] * amounts, 0)
         departure[:, :, j + 1] = ratios[:, j, None] * departure[:, :, j] + response[:, j, None] * gap
     completed = plain + departure
     if not np.isfinite(completed[:, :, -1]).all():
         raise InputError("The Munich chain ladder's projection is not finite. Use the plain chain ladders.")
-    doubts = tuple(_doubts(pair, corrections, plain[:, :, -1].sum(1), completed[0, :, -1].sum()))
-    of_incurred = Projection(incurred, completed[1, :, -1], completed[1])
-    return Munich(paid, completed[0, :, -1], completed[0], of_incurred, doubts, corrections)
+    paid_amounts, incurred_amounts = completed
+    findings = tuple(_findings(pair, corrections, plain[:, :, -1].sum(1), paid_amounts[:, -1].sum()))
+    of_incurred = Projection(incurred, incurred_amounts[:, -1], incurred_amounts)
+    return Munich(paid, paid_amounts[:, -1], paid_amounts, of_incurred, corrections, _found=findings)
 
 
 def _check_pair(paid: Triangle, incurred: Triangle) -> None:
@@ -159,25 +169,39 @@ def _standardised(steps: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return 1 + growth, np.sqrt(variances), divide(residuals, np.sqrt(raw), steps.regular & (raw > 0), np.nan)
 
 
-def _doubts(
+def _findings(
     pair: tuple[Triangle, Triangle], corrections: tuple[_Correction, _Correction], plain: np.ndarray, ultimate: float
-) -> Iterator[str]:
-    yield from dict.fromkeys(sentence for triangle in pair for sentence in triangle.warnings)
+) -> Iterator[Finding]:
+    """`plain` has the total ultimates of the two chain ladders, and `ultimate` is the corrected one on paid."""
+    yield from triangle_findings(*pair)
     for name, triangle, correction in zip(("paid", "incurred"), pair, corrections, strict=True):
-        weights = period_means(history := history_of(triangle), history.used)[0]
-        needed = np.arange(len(weights)) >= triangle.latest_index[latest_amounts(triangle) != 0].min(
-            initial=len(weights)
-        )
-        if len(ages := triangle.ages[:-1][needed & (weights <= 0)]):
-            yield f"The {name} triangle has no ratio from age {', '.join(map(str, ages))}, so it is taken as 1."
-        if correction.slope <= 0:
-            yield (
-                f"The {name} slope is {correction.slope:.2f}, so the history does not show the gap between paid and "
-                "incurred closing, as the method assumes."
+        ages = _ages_without_ratio(triangle)
+        if len(ages):
+            yield Finding.warning(
+                "invented_ratios",
+                f"The {name} triangle has no ratio from age {', '.join(map(str, ages))}, so it is taken as 1.",
             )
-    reserves = plain - latest_amounts(pair[0]).sum()
-    if max(ultimate - plain.max(), plain.min() - ultimate) > abs(reserves).max() / 2:
-        yield (
-            "The paid reserve is far from both plain chain ladders'. The correction is unstable where paid and "
-            "incurred hardly differ, so do not rely on it."
+        if correction.slope <= 0:
+            yield Finding.warning(
+                "slope_not_positive",
+                f"The {name} slope is {correction.slope:.2f}, so the history does not show the gap between paid and "
+                "incurred closing, as the method assumes.",
+            )
+    paid, _ = pair
+    largest_reserve = abs(plain - latest_amounts(paid).sum()).max()
+    beyond_both = max(ultimate - plain.max(), plain.min() - ultimate)
+    if beyond_both > largest_reserve / 2:
+        yield Finding.warning(
+            "far_from_chain_ladder",
+            "The paid reserve is far from both plain chain ladders'.",
+            "The correction is unstable where paid and incurred hardly differ, so do not rely on it.",
         )
+
+
+def _ages_without_ratio(triangle: Triangle) -> pd.Index:
+    """Those that some amount has still to develop from, and that have no data."""
+    history = history_of(triangle)
+    weights, _ = period_means(history, history.used)
+    first_needed = triangle.latest_index[latest_amounts(triangle) != 0].min(initial=len(weights))
+    needed = np.arange(len(weights)) >= first_needed
+    return triangle.ages[:-1][needed & (weights <= 0)]

@@ -1,13 +1,14 @@
 """What every method gives: by origin the latest amount, the ultimate, and the amounts still to come by period."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import JaxclWarning
+from jaxcl.findings import Finding
 from jaxcl.reserving.methods.ladder import develop, factors_to_last_age, latest_amounts
 
 TAIL = "tail"  # the label of the amounts that have no date
@@ -29,6 +30,7 @@ class Projection:
     triangle: Triangle
     _ultimates: np.ndarray
     _completed: np.ndarray
+    _found: tuple[Finding, ...] = field(default=(), kw_only=True)  # while it was made
 
     @property
     def latest(self) -> pd.Series:
@@ -61,6 +63,11 @@ class Projection:
         if self.triangle.paid_to_date is not None:
             return self.ultimate - float(self.triangle.paid_to_date.sum())
         return self.reserve if self.triangle.basis == "paid" else None
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        """What the method has to say about its result, warnings first."""
+        return self._found
 
     @property
     def _tail_shares(self) -> np.ndarray | None:
@@ -121,6 +128,12 @@ class Projection:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: ultimate {self.ultimate:,.2f}, {self._reserve_name} {self.reserve:,.2f}>"
+
+
+def triangle_findings(*triangles: Triangle) -> list[Finding]:
+    """The triangles' own warnings, each once, under the name by which a caller that shows them can leave them out."""
+    sentences = dict.fromkeys(sentence for triangle in triangles for sentence in triangle.warnings)
+    return [Finding.warning("triangle", sentence) for sentence in sentences]
 
 
 def reserve_name(triangle: Triangle) -> str:

@@ -12,10 +12,12 @@ from jaxcl.reserving.methods.projection import Projection, reserve_name
 
 
 def headline(projection: Projection) -> str:
-    amount, name = amount_formatter(projection.ultimate), reserve_name(projection.triangle)
-    unpaid = f", unpaid {amount(projection.unpaid)}" if projection.unpaid is not None and name == "IBNR" else ""
-    totals = f"Ultimate {amount(projection.ultimate)}, {name} {amount(projection.reserve)}{unpaid}"
-    return lines(projection.triangle.title, totals)
+    triangle = projection.triangle
+    amount = amount_formatter(projection.ultimate)
+    totals = f"Ultimate {amount(projection.ultimate)}, {reserve_name(triangle)} {amount(projection.reserve)}"
+    if triangle.basis == "incurred" and projection.unpaid is not None:
+        totals += f", unpaid {amount(projection.unpaid)}"
+    return lines(triangle.title, totals)
 
 
 def remarks(warnings: Sequence[str], notes: Sequence[str]) -> str:
@@ -51,7 +53,9 @@ def origin_table(projection: Projection, factors: np.ndarray, before: Projection
 
 def exposure_table(result: ExposureProjection) -> Exhibit:
     """The result by origin, with what it was made from, and last the reserve of the pattern alone."""
-    method, amount, name = result._method, amount_format(result.ultimate), reserve_name(result.triangle)
+    method = result._method
+    amount = amount_format(result.ultimate)
+    name = reserve_name(result.triangle)
     by_origin = dict(origin_table(result, method.factors).columns)
     columns = {
         "origin": by_origin.pop("origin"),
@@ -88,9 +92,12 @@ def _level_columns(levelling: Levelling | None) -> dict[str, Column]:
 
 def cash_flow_table(projection: Projection) -> Exhibit:
     """An exposure method's flows stand beside its pattern's. On an incurred triangle they are no payments."""
-    title, heading, caption = "Cash flows", "cash flow", ""
+    title = "Cash flows"
+    heading = "cash flow"
+    caption = ""
     if projection.triangle.basis == "incurred":
-        title, heading = "Emergence of IBNR", "emergence of IBNR"
+        title = "Emergence of IBNR"
+        heading = "emergence of IBNR"
         caption = "These are the expected changes in the incurred amounts, and not payments."
     shown = {"cash_flow": (projection, heading)}
     if isinstance(projection, ExposureProjection):

@@ -14,6 +14,7 @@ from jaxcl.core.base.status import Status
 from jaxcl.core.scoring.guard import distance, guard_for
 from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.reserving.engine.candidates import Candidates, Columns
+from jaxcl.reserving.inputs.hyperparameters import is_weight
 from jaxcl.reserving.training.scale import ScoreScale
 
 _STARTS = 6
@@ -70,7 +71,7 @@ class _Scale:
 
 
 def _knee(name: str, column: np.ndarray) -> float:
-    return float(np.abs(column[column != 0]).min()) if name.startswith("alpha_") and column.any() else 1e3
+    return float(np.abs(column[column != 0]).min()) if is_weight(name) and column.any() else 1e3
 
 
 def refine(

@@ -13,9 +13,11 @@ from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.exhibits import COUNT, Exhibit, Formats, Passage, Text, counted, lines
+from jaxcl.findings import Finding, warnings_of
 from jaxcl.reserving.fitting import observed
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.penalty_checks import checked
+from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods import tables
 from jaxcl.reserving.training import grids, refinement, scoring
 from jaxcl.reserving.training.cautions import cautions
@@ -82,7 +84,7 @@ class Training:
 
     @cached_property
     def _splits(self) -> pd.DataFrame:
-        search, problem = self._search, self.fit.experience._pattern.problem
+        search, problem = self._search, self._problem
         scored = np.flatnonzero(search.holdout.cells)
         plain = search.baseline
         if plain is None:
@@ -110,12 +112,12 @@ class Training:
     @property
     def variances(self) -> pd.Series:
         """The smoothed σ² that standardise the held-out errors."""
-        return self.fit._by_age(smoothed_variances(self.fit.experience._pattern.problem.history), "variance")
+        return self.fit._by_age(smoothed_variances(self._problem.history), "variance")
 
-    @cached_property
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What to look at before the result is used, the fit's own warnings included."""
-        return (*cautions(self._search, self.fit.experience._pattern.problem), *self.fit.warnings)
+        return (*warnings_of(self._cautions), *self.fit.warnings)
 
     def gradient(self) -> pd.Series:
         """The derivative of the score at `best`, in each trained hyperparameter in which it has one.
@@ -123,7 +125,7 @@ class Training:
         Returns:
             A Series by hyperparameter. A negative value means that a larger hyperparameter would score better.
         """
-        search, problem = self._search, self.fit.experience._pattern.problem
+        search, problem = self._search, self._problem
         model = problem.model(
             {*self.best, *search.model.lane_names} - {"alpha_ref"}, search.model.cuts, sweep=True, guard=False
         )
@@ -147,13 +149,26 @@ class Training:
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
+    @property
+    def _problem(self) -> Problem:
+        """The triangle and the options that were trained on, before any adjustment."""
+        return self.fit.experience._pattern.problem
+
+    @cached_property
+    def _cautions(self) -> tuple[Finding, ...]:
+        return tuple(cautions(self._search, self._problem))
+
+    @property
+    def _findings(self) -> tuple[Finding, ...]:
+        return (*self._cautions, *self.fit._findings)
+
     def _passages(self) -> list[Passage]:
         return self.fit._passages(lines(*self._words()), self._split_table())
 
     @property
     def _baseline(self) -> str:
         """A ratio that is excluded by name is gone from every split, so this is not always the plain chain ladder."""
-        excluded = observed.excludes_by_name(self.fit.experience._pattern.problem)
+        excluded = observed.excludes_by_name(self._problem)
         return "chain ladder less the excluded ratios" if excluded else "plain chain ladder"
 
     @property
@@ -180,7 +195,9 @@ class Training:
         )
 
     def _split_table(self) -> Exhibit:
-        baseline = "chain ladder's score" + self._baseline.partition("chain ladder")[2]
+        baseline = "chain ladder's score"
+        if observed.excludes_by_name(self._problem):
+            baseline += " less the excluded ratios"
         scores = {
             "best": (self._score_format, "best candidate's score"),
             "chain_ladder": (self._score_format, baseline),

@@ -56,12 +56,12 @@ class Bootstrap:
     @property
     def reserves(self) -> pd.Series:
         """The total reserve of each sample, by its number."""
-        return pd.Series(self._totals, pd.Index(self._numbers, name="sample"), name="reserve", copy=True)
+        return pd.Series(self._totals, pd.Index(self._numbers, name="sample", copy=True), name="reserve", copy=True)
 
     @property
     def by_origin(self) -> pd.DataFrame:
         """The reserve of each sample, with a column for each origin."""
-        index = pd.Index(self._numbers, name="sample")
+        index = pd.Index(self._numbers, name="sample", copy=True)
         return pd.DataFrame(self._by_origin, index, self._fit.triangle.origins, copy=True)
 
     @property

@@ -7,7 +7,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from jaxcl.errors import InputError
+from jaxcl.errors import AdvisedError
 from jaxcl.exhibits import Column, Exhibit, Text, amount_format
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs import checks
@@ -136,24 +136,36 @@ def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack") -> 
     """
     fit = converged_fit(result)
     rule = checks.choice(last_variance, "last_variance", get_args(LastVariance))
-    problem, ratios = fit._pattern.problem, fit._pattern.ratios
+    problem = fit._pattern.problem
+    ratios = fit._pattern.ratios
     if problem.loss is not None:
-        raise InputError(
-            "Mack's error is that of a least-squares fit, and this one has a loss. Use the bootstrap, which takes any."
+        raise AdvisedError(
+            "Mack's error is that of a least-squares fit, and this one has a loss.",
+            "Use the bootstrap, which takes any.",
         )
     caveats.require_variances(problem)
     sigma2 = mack_model.variances(problem.history, rule)
-    process = fit.tail**2 * mack_model.origin_variances(fit.triangle, ratios, sigma2)
+    process_variances = fit.tail**2 * mack_model.origin_variances(fit.triangle, ratios, sigma2)
+
+    # The delta method: each ultimate's derivatives in the fitted ratios, on either side of their covariance.
     of_ratios, of_tail = selection_slopes(fit._pattern)
     by_tail = fit.completed().to_numpy()[:, -1:] * of_tail
     slopes = fit.tail * mack_model.slopes(fit.triangle, ratios) @ of_ratios + by_tail
-    slopes = np.vstack([slopes, slopes.sum(0)])
-    parameter = np.sqrt(np.maximum((slopes @ ratio_covariance(fit._pattern, sigma2) * slopes).sum(1), 0))
-    if not np.isfinite(parameter).all():
-        raise InputError(
-            "Mack's error needs the solution's derivative, and a penalty has no second derivative at this fit. "
-            "jaxcl.bootstrap needs none."
+    slopes = np.vstack([slopes, slopes.sum(0)])  # the last row is the total's
+    parameter_variances = (slopes @ ratio_covariance(fit._pattern, sigma2) * slopes).sum(1)
+    parameter_errors = np.sqrt(np.maximum(parameter_variances, 0))
+    if not np.isfinite(parameter_errors).all():
+        raise AdvisedError(
+            "Mack's error needs the solution's derivative, and a penalty has no second derivative at this fit.",
+            "jaxcl.bootstrap needs none.",
         )
-    notes = (*caveats.conditions(fit), *caveats.variance_notes(problem))
-    totals = float(np.sqrt(process.sum())), float(parameter[-1])
-    return Mack(*totals, notes, fit, np.sqrt(process), parameter[:-1], sigma2, by_tail)
+    return Mack(
+        process_error=float(np.sqrt(process_variances.sum())),
+        parameter_error=float(parameter_errors[-1]),
+        notes=(*caveats.conditions(fit), *caveats.variance_notes(problem)),
+        _fit=fit,
+        _process=np.sqrt(process_variances),
+        _parameter=parameter_errors[:-1],
+        _sigma2=sigma2,
+        _by_tail=by_tail,
+    )

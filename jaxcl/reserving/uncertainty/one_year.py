@@ -16,11 +16,13 @@ from jaxcl.core.book.interim import projected_amounts
 from jaxcl.core.book.projection import to_ultimate
 from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.data.triangle import Triangle
-from jaxcl.errors import InputError
+from jaxcl.errors import AdvisedError, InputError
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs import hyperparameters
 from jaxcl.reserving.methods.ladder import history_of, latest_amounts
 from jaxcl.reserving.uncertainty import mack_model
+
+_SAME_RATIOS = 1e-7  # relative: what an iterative solver can leave between its ratios and the closed form
 
 
 class OneYearErrors(NamedTuple):
@@ -77,24 +79,39 @@ def _merz_wuthrich(
 
 def fit_errors(fit: Fit, sigma2: np.ndarray, by_tail: np.ndarray) -> OneYearErrors:
     """Those of a fit, which must be the chain ladder today and stay so whatever the year brings."""
-    problem, triangle = fit._pattern.problem, fit.triangle
-    steps_in_a_year(triangle)
-    columns = {
-        name: x for name, x in fit._pattern.members.columns.items() if name not in own_defaults(problem.penalties)
-    }
-    departures = [name for name, column in columns.items() if (column != hyperparameters.neutral(name)).any()]
-    departures += ["a window or a high-low rule"] * problem.rules.excludes + ["bounds"] * (problem.bounds is not None)
-    departures += ["a picked ratio"] * (problem.pick is not None)
-    departures += ["a curve attached before the last age"] * bool(problem.tail.replacing(problem.periods).any())
-    if not departures and not np.allclose(fit.ratios, chain_ladder(problem.history, triangle.valuation), 1e-7, 0):
-        departures = ["ratios that are not the data's volume-weighted ones"]
+    problem = fit._pattern.problem
+    steps_in_a_year(fit.triangle)  # its refusal comes first
+    departures = _departures_from_chain_ladder(fit)
     if departures:
-        raise InputError(
-            f"Merz and Wüthrich's one-year error is that of the plain chain ladder, and this fit has "
-            f"{', '.join(departures)}. jaxcl.bootstrap(fit, one_year=True) takes any fit."
+        raise AdvisedError(
+            "Merz and Wüthrich's one-year error is that of the plain chain ladder, and this fit has "
+            f"{', '.join(departures)}.",
+            "jaxcl.bootstrap(fit, one_year=True) takes any fit.",
         )
-    adding = adds_ratios(triangle, problem.exclusions.origins)
-    return _merz_wuthrich(triangle, problem.history, sigma2, adding, fit.tail, by_tail)
+    adding = adds_ratios(fit.triangle, problem.exclusions.origins)
+    return _merz_wuthrich(fit.triangle, problem.history, sigma2, adding, fit.tail, by_tail)
+
+
+def _departures_from_chain_ladder(fit: Fit) -> list[str]:
+    problem = fit._pattern.problem
+    penalties_own = own_defaults(problem.penalties)  # these do nothing while their penalty has no weight
+    departures = [
+        name
+        for name, column in fit._pattern.members.columns.items()
+        if name not in penalties_own and (column != hyperparameters.neutral(name)).any()
+    ]
+    if problem.rules.excludes:
+        departures.append("a window or a high-low rule")
+    if problem.bounds is not None:
+        departures.append("bounds")
+    if problem.pick is not None:
+        departures.append("a picked ratio")
+    if problem.tail.replacing(problem.periods).any():
+        departures.append("a curve attached before the last age")
+    plain = chain_ladder(problem.history, fit.triangle.valuation)
+    if not departures and not np.allclose(fit.ratios, plain, rtol=_SAME_RATIOS, atol=0):
+        departures.append("ratios that are not the data's volume-weighted ones")
+    return departures
 
 
 def chain_ladder_one_year_errors(triangle: Triangle, excluded: np.ndarray | None = None) -> OneYearErrors:

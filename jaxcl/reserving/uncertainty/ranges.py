@@ -49,7 +49,9 @@ class Ranges:
     @property
     def reserves(self) -> pd.Series:
         """The total reserve, by the probability that the outcome is no more. On an incurred triangle it is IBNR."""
-        return pd.Series(self._amounts, pd.Index(self._probabilities, name="probability"), name="reserve", copy=True)
+        return pd.Series(
+            self._amounts, pd.Index(self._probabilities, name="probability", copy=True), name="reserve", copy=True
+        )
 
     @property
     def options(self) -> dict[str, Any]:

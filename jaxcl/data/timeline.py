@@ -37,12 +37,21 @@ class Timeline:
     template: str  # how a fiscal year is written, if the labels do not say in which month it begins
     year_start: int  # the month of the year in which a fiscal year begins, where the labels do say
 
-    @cached_property
+    @property
     def origin_labels(self) -> pd.Index:
+        """A copy, since an index can be renamed, and written to through its `values`."""
+        return self._origin_labels.copy(deep=True)
+
+    @property
+    def age_labels(self) -> pd.Index:
+        return self._age_labels.copy(deep=True)
+
+    @cached_property
+    def _origin_labels(self) -> pd.Index:
         return pd.Index(self.origins, name="origin")
 
     @cached_property
-    def age_labels(self) -> pd.Index:
+    def _age_labels(self) -> pd.Index:
         return pd.Index(self.ages, name="age")
 
     @cached_property

@@ -1,4 +1,7 @@
-"""The objective and its solvers in pure JAX. These names work under your own `jit`, `vmap` and `grad`."""
+"""The objective and its solvers in pure JAX. These names work under your own `jit`, `vmap` and `grad`.
+
+Each folder imports only from those before it: base, book, terms, solvers, scoring, sweep, joint, api.
+"""
 
 from jaxcl.core.api.functional import Solution, fit, score, ultimates, warp
 from jaxcl.core.api.inspection import context, objective, unknowns

@@ -1,6 +1,6 @@
-"""The exclusions and the reference of `jaxcl.core`, as each split may know them.
+"""From the arguments of the public functions of `core` to a model and a book.
 
-Checking the arguments of the public functions of `core`, which may be traced.
+The arguments may be traced, so only their names, types and shapes can be checked.
 """
 
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcl.core.api.implicit import Hyperparameters
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.book.history import Rules
 from jaxcl.core.scoring.holdout import FIRST_SPLIT
 from jaxcl.core.sweep.model import BookArrays, Model, choose_solver, make_book
@@ -28,7 +28,8 @@ _COUNTS = {"window": 1, "high": 0, "low": 0}  # the least value of each
 def exclusions(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Rules]:
     """The mask [origin, period] of the ratios excluded by name, and the rules, for values of that shape."""
     parts = dict(given) if isinstance(given, Mapping) else {"cells": given}
-    mask, counts = parts.pop("cells", None), {name: x for name, x in parts.items() if x is not None}
+    mask = parts.pop("cells", None)
+    counts = {name: count for name, count in parts.items() if count is not None}
     for name, count in counts.items():
         if name not in _COUNTS:
             raise InputError(f"Unknown key {name!r} of exclude. {suggest(name, ('cells', *_COUNTS))}")
@@ -38,15 +39,18 @@ def exclusions(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Rules]
                 "program, so under jit close over it, and do not pass it as an argument."
             )
     if mask is not None:
-        mask, wanted = jnp.asarray(mask), (shape[0], shape[1] - 1)
+        mask = jnp.asarray(mask)
+        wanted = (shape[0], shape[1] - 1)
         if mask.shape != wanted or mask.dtype != bool:
             raise InputError(
                 f"The excluded cells must be booleans [origin, period] of shape {wanted}, not {mask.dtype} of shape "
                 f"{mask.shape}."
             )
     # No age has more ratios than there are origins, so larger counts need no more work.
-    high, low = (min(int(counts.get(name, 0)), shape[0]) for name in ("high", "low"))
-    return mask, Rules(min(int(counts["window"]), max(shape)) if "window" in counts else None, high, low)
+    high = min(int(counts.get("high", 0)), shape[0])
+    low = min(int(counts.get("low", 0)), shape[0])
+    window = min(int(counts["window"]), max(shape)) if "window" in counts else None
+    return mask, Rules(window, high, low)
 
 
 def references_at(reference: Array, cuts: tuple[int, ...]) -> Array:
@@ -58,6 +62,7 @@ def references_at(reference: Array, cuts: tuple[int, ...]) -> Array:
 
 
 def floats(x: Any, dtype: Any) -> Array:
+    """`x` as a JAX array of exactly that floating-point type."""
     if np.dtype(dtype) not in (np.float32, np.float64):
         raise InputError(f"dtype must be float64 or float32, not {np.dtype(dtype)}.")
     if np.dtype(dtype) == np.float64 and jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
@@ -72,30 +77,18 @@ def floats(x: Any, dtype: Any) -> Array:
 
 
 def shaped(x: Any, dtype: Any, what: str, *shapes: tuple[int, ...]) -> Array:
+    """The same, if it has one of those shapes. `what` is its name in the error."""
     x = floats(x, dtype)
     if x.shape not in shapes:
         raise InputError(f"{what} must have the shape {' or '.join(map(str, shapes))}, not {x.shape}.")
     return x
 
 
-def checked_problem(
-    values: Array,
-    hyperparameters: Hyperparameters | None,
-    dtype: Any,
-    *,
-    reference: Array | None,
-    exclude: Any,
-    penalties: Mapping[str, Penalty] | None = None,
-    bounds: tuple[Array | None, Array | None] | None = None,
-    solver: Any = None,
-    rho_score: Array | None = None,
-    constraints: Mapping[str, Affine] | None = None,
-    loss: str | Loss | None = None,
-    smoothing: str | None = None,
-) -> tuple[Model, BookArrays, Hyperparameters]:
-    """Check what can be checked of traced arguments, which is their names and shapes. `rho_score` adds the splits."""
-    penalties, values = penalties or {}, floats(values, dtype)
-    hyper = {name: floats(value, dtype) for name, value in (hyperparameters or {}).items()}
+def _checked_hyperparameters(
+    given: Hyperparameters | None, penalties: Mapping[str, Penalty], dtype: Any
+) -> dict[str, Array]:
+    """Each as one number. One that is by age becomes a number for each period, unless that period has its own."""
+    hyper = {name: floats(value, dtype) for name, value in (given or {}).items()}
     check_penalties(penalties)
     for name, keys in by_age(penalties).items():
         if name in hyper:
@@ -110,9 +103,32 @@ def checked_problem(
     for name in penalties:
         if f"alpha_{name}" not in hyper:
             raise InputError(f"Penalty {name!r} has no weight. Add alpha_{name} to the hyperparameters.")
+    return hyper
+
+
+def checked_problem(
+    values: Array,
+    hyperparameters: Hyperparameters | None,
+    dtype: Any,
+    *,
+    reference: Array | None,
+    exclude: Any,
+    penalties: Mapping[str, Penalty] | None = None,
+    bounds: tuple[Array | None, Array | None] | None = None,
+    solver: Any = None,
+    rho_score: Numeric | None = None,
+    constraints: Mapping[str, Affine] | None = None,
+    loss: str | Loss | None = None,
+    smoothing: str | None = None,
+) -> tuple[Model, BookArrays, dict[str, Array]]:
+    """The model, the book and the hyperparameters. With `rho_score` the model has the splits too."""
+    penalties = penalties or {}
+    values = floats(values, dtype)
+    hyper = _checked_hyperparameters(hyperparameters, penalties, dtype)
     if values.ndim != 2 or values.shape[1] < 2:
         raise InputError(f"values must be [origin, age] with at least two ages, not of shape {values.shape}.")
-    periods, valuation = values.shape[1] - 1, max(values.shape) - 1
+    periods = values.shape[1] - 1
+    valuation = max(values.shape) - 1
     if reference is not None:
         reference = shaped(reference, dtype, "reference", (periods,), (valuation + 1, periods))
     elif "alpha_ref" in hyper:
@@ -133,16 +149,6 @@ def checked_problem(
     reference = None if reference is None else references_at(reference, cuts)
     model = Model(terms, cuts, periods, rules=rules, **solving)
     decay = floats(1.0 if rho_score is None else rho_score, dtype)
-    return (
-        model,
-        make_book(
-            values,
-            np.arange(len(values)),
-            cuts,
-            excluded=excluded,
-            references=reference,
-            bounds=limits,
-            rho_score=decay,
-        ),
-        hyper,
-    )
+    offsets = np.arange(len(values))  # origins and ages share one grain
+    book = make_book(values, offsets, cuts, excluded=excluded, references=reference, bounds=limits, rho_score=decay)
+    return model, book, hyper

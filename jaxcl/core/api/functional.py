@@ -10,7 +10,7 @@ import numpy as np
 from jaxcl.core.api import implicit
 from jaxcl.core.api.arguments import checked_problem, floats, shaped
 from jaxcl.core.api.implicit import Hyperparameters
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.runtime import usual_promotion
 from jaxcl.core.base.status import Status
 from jaxcl.core.book import projection
@@ -121,7 +121,7 @@ def score(
     bounds: tuple[Array | None, Array | None] | None = None,
     solver: Any = None,
     score: ScoreChoice = None,
-    rho_score: Array = 0.9,
+    rho_score: Numeric = 0.9,
     dtype: Any = np.float64,
 ) -> Array:
     """The validation score: how well the fit at each earlier diagonal predicts what was observed later.
@@ -168,11 +168,12 @@ def score(
         rho_score=rho_score,
     )
     total, _, status = implicit.score(replace(model, score=score_for(score)), book, hyper)
-    return jnp.where((status == Status.OK) & (book.holdout.cells.sum() > 0), total, jnp.inf)
+    succeeded = (status == Status.OK) & (book.holdout.cells.sum() > 0)
+    return jnp.where(succeeded, total, jnp.inf)
 
 
 @usual_promotion()
-def warp(ratios: Array, drift: Array, *, dtype: Any = np.float64) -> Array:
+def warp(ratios: Array, drift: Numeric, *, dtype: Any = np.float64) -> Array:
     """Apply drift: move a pattern's development earlier or later, and keep the product of its ratios.
 
     Args:

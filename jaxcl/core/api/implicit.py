@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import Context
 from jaxcl.core.book.drift import drifted_growth
@@ -17,7 +17,7 @@ from jaxcl.core.sweep.model import NEUTRAL, BookArrays, Model
 from jaxcl.core.terms.newton import differentiable_root
 from jaxcl.core.terms.objective import Alphas, Objective
 
-Hyperparameters = Mapping[str, Array]
+Hyperparameters = Mapping[str, Numeric]
 
 
 def fit_split(
@@ -27,24 +27,32 @@ def fit_split(
 
     Derivatives come from `objective`, which may add to the model's terms some that have no weight.
     """
-    ctx = book.context(model, split, *(hyper.get(name, neutral) for name, neutral in NEUTRAL.items()))
+    rho = hyper.get("rho", NEUTRAL["rho"])
+    gamma = hyper.get("gamma", NEUTRAL["gamma"])
+    ctx = book.context(model, split, rho, gamma)
     objective = objective or model.objective
     defaults = {name: x for term in objective.terms for name, x in term.defaults.items()}
     alphas = {name: jnp.asarray(hyper.get(name, x), ctx.weights.dtype) for name, x in defaults.items()}
+
+    # The solver takes a block of one candidate, and no derivative passes through its steps.
     lane = {name: alphas[name][None] for term in model.terms for name in term.defaults}
-    found = dispatch.solve(model, *jax.lax.stop_gradient((book, ctx, lane)), jnp.zeros(1, ctx.weights.dtype))
+    fixed_book, fixed_ctx, fixed_lane = jax.lax.stop_gradient((book, ctx, lane))
+    found = dispatch.solve(model, fixed_book, fixed_ctx, fixed_lane, jnp.zeros(1, ctx.weights.dtype))
     found = jax.tree.map(lambda x: jax.lax.stop_gradient(x[..., 0]), found)
+
     with_derivatives = _by_programme if model.solver == "qp" else _by_gradient
-    growth, status = with_derivatives(model, book, ctx, objective, alphas, found) - 1, found.status
+    growth = with_derivatives(model, book, ctx, objective, alphas, found) - 1
     if "drift" in hyper:
         growth = drifted_growth(growth, hyper["drift"], ctx.present.sum())
-    return growth, jnp.maximum(status, jnp.where(jnp.isfinite(growth).all(), 0, Status.NOT_FINITE).astype(jnp.int32))
+    finiteness = jnp.where(jnp.isfinite(growth).all(), 0, Status.NOT_FINITE).astype(jnp.int32)
+    return growth, jnp.maximum(found.status, finiteness)
 
 
 def _by_programme(
     model: Model, book: BookArrays, ctx: Context, objective: Objective, alphas: Alphas, found: dispatch.SplitSolution
 ) -> Array:
     """The ratios, with derivatives from the Karush-Kuhn-Tucker equations."""
+    assert found.multipliers is not None
     solved = Solved(found.growth, found.status, found.multipliers, found.active)
     equations = book.programme(model, ctx, alphas).optimality(solved, objective)
     return differentiable_root(equations, jnp.concatenate([found.ratios, found.multipliers]))[: model.periods]
@@ -54,14 +62,16 @@ def _by_gradient(
     model: Model, book: BookArrays, ctx: Context, objective: Objective, alphas: Alphas, found: dispatch.SplitSolution
 ) -> Array:
     """The ratios, with derivatives from the gradient being zero outside the active set."""
-    solution, active = found.ratios, found.active
+    solution = found.ratios
     # A ratio in the active set follows its fixed value or its bound. At a kink it does not move.
     anchor = jnp.where(ctx.free, solution, ctx.mean)
-    anchor = jnp.where(solution <= book.lower, book.lower, jnp.where(solution >= book.upper, book.upper, anchor))
-    curvature = jnp.where(ctx.free, jax.lax.stop_gradient(ctx.weights), 1)
+    anchor = jnp.where(solution >= book.upper, book.upper, anchor)
+    anchor = jnp.where(solution <= book.lower, book.lower, anchor)
+    curvature = jnp.where(ctx.free, jax.lax.stop_gradient(ctx.weights), 1)  # only to scale the equations
 
     def optimality(f: Array) -> Array:
-        return jnp.where(active, f - anchor, objective.value_and_grad(f, ctx, alphas)[1] / curvature)
+        _, grad = objective.value_and_grad(f, ctx, alphas)
+        return jnp.where(found.active, f - anchor, grad / curvature)
 
     return differentiable_root(optimality, solution)
 
@@ -72,12 +82,13 @@ def score(model: Model, book: BookArrays, hyper: Hyperparameters) -> tuple[Array
     def one_split(split: Array) -> tuple[Array, Array, Array]:
         growth, status = fit_split(model, book, split, hyper)
         holdout = jax.tree.map(lambda x: jnp.asarray(x)[split], book.holdout)
-        counted = jnp.where(holdout.share > 0, growth, 0)
+        counted = jnp.where(holdout.share > 0, growth, 0)  # so that a split with no share passes on no NaN
         return holdout.share * split_score(holdout, counted[:, None], model.periods)[0], growth, status
 
     book = jax.tree.map(jnp.asarray, book)
     parts, growth, status = jax.lax.map(one_split, np.arange(len(model.cuts)))
     total = parts.sum()
     if model.score:
-        total = model.score.of_splits(book.history, book.holdout.share, model.cuts, growth[..., None])[0][0]
+        totals, _ = model.score.of_splits(book.history, book.holdout.share, model.cuts, growth[..., None])
+        total = totals[0]  # of the one candidate
     return total, growth[-1], status.max()

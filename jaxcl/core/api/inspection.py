@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxcl.core.api.arguments import checked_problem, shaped
 from jaxcl.core.api.implicit import Hyperparameters
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.runtime import usual_promotion
 from jaxcl.core.book.context import Context, scatter
 from jaxcl.core.terms.losses import Loss
@@ -66,8 +66,11 @@ def objective(
     )
     if "drift" in hyper:
         raise InputError("drift is no part of the objective: it warps the ratios after they are fitted.")
-    rho, gamma = hyper.get("rho", 1.0), hyper.get("gamma", 1.0)
-    ctx, ratios = book.context(model, 0, rho, gamma), shaped(ratios, dtype, "ratios", (model.periods,))
+    rho = hyper.get("rho", 1.0)
+    gamma = hyper.get("gamma", 1.0)
+    ctx = book.context(model, 0, rho, gamma)
+    ratios = shaped(ratios, dtype, "ratios", (model.periods,))
+    # The usual data term leaves out the scatter about the means, which a loss includes.
     constant = 0 if model.loss else scatter(book.history, model.cuts[-1], rho, gamma, model.rules)
     return constant + model.objective.value(ratios, ctx, hyper)
 
@@ -110,15 +113,16 @@ def unknowns(
     )
     ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0))
     ratios = shaped(ratios, dtype, "ratios", (model.periods,))
-    return {term.name: dict(found) for term in model.terms if (found := term.unknowns(ratios, ctx, hyper))}
+    by_penalty = {term.name: dict(term.unknowns(ratios, ctx, hyper)) for term in model.terms}
+    return {name: found for name, found in by_penalty.items() if found}
 
 
 @usual_promotion()
 def context(
     values: Array,
     *,
-    rho: Array = 1.0,
-    gamma: Array = 1.0,
+    rho: Numeric = 1.0,
+    gamma: Numeric = 1.0,
     reference: Array | None = None,
     exclude: Any = None,
     dtype: Any = np.float64,

@@ -1,1 +1,1 @@
-"""Array tools, JAX's settings, devices, and how a fit ended."""
+"""Array tools, JAX's settings, devices, tolerances, and how a fit ended."""

@@ -13,14 +13,16 @@ from jaxcl.errors import InputError
 
 Devices = tuple[Any, ...]
 
-_WHOLE, _SPLIT = PartitionSpec(), PartitionSpec("work")
+_WHOLE = PartitionSpec()  # every device holds all of an array
+_SPLIT = PartitionSpec("work")  # each holds a part of its first axis
 _FRAMES_IN_LOCATIONS = "jax_traceback_in_locations_limit"
 
 
 def find_devices(asked: int | str | Sequence[Any] | None) -> Devices:
     """All visible devices, or the first so many, or those of a platform such as "gpu", or those listed."""
     visible = jax.devices()
-    found = f"JAX sees {len(visible)} {visible[0].platform} device{'s' * (len(visible) > 1)}"
+    noun = "devices" if len(visible) > 1 else "device"
+    found = f"JAX sees {len(visible)} {visible[0].platform} {noun}"
     if asked is None:
         return tuple(visible)
     if isinstance(asked, str):
@@ -40,7 +42,8 @@ def find_devices(asked: int | str | Sequence[Any] | None) -> Devices:
     else:
         raise InputError(f"devices must be a count, a platform name or a list of JAX devices, not {asked!r}.")
     processes = {device.process_index for device in chosen}
-    if processes != {jax.process_index()} and len(processes) < jax.process_count():
+    only_this_process = processes == {jax.process_index()}
+    if not only_this_process and len(processes) < jax.process_count():
         raise InputError("The chosen devices leave out a process. Use every process, or jax.local_devices().")
     return chosen
 
@@ -65,6 +68,7 @@ def on_host(function: Callable[..., Any], static: int = 0) -> Callable[..., Any]
 
 
 def spans_processes(devices: Devices) -> bool:
+    """Whether the devices belong to more than one process."""
     return len({device.process_index for device in devices}) > 1
 
 

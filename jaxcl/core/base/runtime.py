@@ -1,6 +1,7 @@
-"""The JAX settings that our programs need, held only while they are traced and called.
+"""How our programs are traced and compiled: the JAX settings that they need, and the hints that make them fast.
 
-What makes XLA's CPU code fast. Nothing here changes a result, and the "looped" kernel goes without it.
+The settings are held only while a program is traced and called, so a user's own JAX code never sees them. The hints
+are for XLA's CPU code. They change no result, and the "looped" kernel goes without them.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,6 +12,13 @@ import jax
 import jax.numpy as jnp
 import jaxlib
 from jax.experimental.xla_metadata import set_xla_metadata
+
+Loops = Callable[..., Any]  # a function whose work is done in JAX loops
+Hint = Callable[[Loops], Loops]  # `stepped` or `native`
+
+STEPS_LOOPS = jax.__version_info__ < (0, 11)  # later releases compile small loops as one native function
+# A compiler that misreads the hint in `native` aborts the process, so only releases that pass the tests go here.
+TESTED_JAXLIB = ("0.10.2",)
 
 
 @contextmanager
@@ -24,24 +32,21 @@ def usual_promotion() -> Iterator[None]:
 def computing(*, float64: bool = True) -> Iterator[None]:
     """For a program of our own, which chooses its devices whatever mesh the caller has set."""
     has_mesh = not jax.sharding.get_abstract_mesh().empty
-    with jax.set_mesh(None) if has_mesh else nullcontext(), jax.enable_x64(float64), usual_promotion():
+    without_mesh = jax.set_mesh(None) if has_mesh else nullcontext()
+    with without_mesh, jax.enable_x64(float64), usual_promotion():
         yield
-
-
-Loops = Callable[..., Any]
-
-STEPS_LOOPS = jax.__version_info__ < (0, 11)  # later releases compile small loops as one native function
-# A compiler that misreads the hint in `native` aborts the process, so only releases that pass the tests go here.
-TESTED_JAXLIB = ("0.10.2",)
 
 
 def cpu_options() -> dict[str, Any]:
     """Compiler options. jax 0.10's older code generator takes half the time, and its code is as fast."""
-    return {"xla_cpu_prefer_vector_width": 512, **({"xla_cpu_use_fusion_emitters": False} if STEPS_LOOPS else {})}
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if STEPS_LOOPS:
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options
 
 
 def stepped(loops: Loops) -> Loops:
-    """No hint."""
+    """No hint: XLA's runtime steps through the loops, one operation at a time."""
     return loops
 
 
@@ -60,6 +65,7 @@ def native(loops: Loops) -> Loops:
 
         results = jax.jit(function)(traced.consts, jax.tree.leaves(arguments))
         results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
-        return jax.tree.unflatten(jax.tree.structure(shape), jax.lax.optimization_barrier(results)[0])
+        outputs, _ = jax.lax.optimization_barrier(results)  # or the unused reads would be dropped
+        return jax.tree.unflatten(jax.tree.structure(shape), outputs)
 
     return call

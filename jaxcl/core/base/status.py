@@ -31,12 +31,14 @@ class Status(IntEnum):
     @property
     def reason(self) -> str:
         """A phrase that says what happened, such as "did not converge"."""
-        return _WORDS[self][0]
+        reason, _ = _WORDS[self]
+        return reason
 
     @property
     def message(self) -> str:
         """Sentences that say what happened and what to try."""
-        return f"The fit {self.reason}. {_WORDS[self][1]}".strip()
+        reason, advice = _WORDS[self]
+        return f"The fit {reason}. {advice}".strip()
 
 
 _WORDS = {

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, divide, namespace
+from jaxcl.core.base.arrays import Array, Computed, Numeric, divide, namespace
 from jaxcl.core.book.history import History, Rules, kept, known_at
 from jaxcl.core.book.variances import Cells, cells, mean_variances, smoothed_variances
 
@@ -64,42 +64,46 @@ class Context(NamedTuple):
         return self.weights > 0
 
 
-def data_weights(history: History, cut: Array, rho: Array, gamma: Array, rules: Rules) -> Array:
+def data_weights(history: History, cut: Numeric, rho: Numeric, gamma: Numeric, rules: Rules) -> Computed:
     """Each transition's weight for each unit of its starting amount: w / C = rho^(periods ago) C^(gamma - 1).
 
     In this form gamma = 1 takes in the transitions out of zero and negative amounts, as column sums do.
     """
     xp = namespace(history, cut, rho, gamma)
     positive = history.start > 0
-    volume = xp.where(positive, xp.where(positive, history.start, 1) ** (gamma - 1), xp.asarray(gamma == 1))
-    decay = rho ** xp.maximum(cut - history.positions, 0).astype(history.start.dtype)
+    safe_start = xp.where(positive, history.start, 1)  # so that no power, and no gradient, is NaN
+    volume = xp.where(positive, safe_start ** (gamma - 1), xp.asarray(gamma == 1))
+    periods_ago = xp.maximum(cut - history.positions, 0).astype(history.start.dtype)
+    decay = rho**periods_ago
     return xp.where(kept(history, cut, rules), decay * volume, 0)
 
 
-def period_means(history: History, unit_weights: Array, otherwise: Array = 0.0) -> tuple[Array, Array]:
+def period_means(history: History, unit_weights: Array, otherwise: Numeric = 0.0) -> tuple[Computed, Computed]:
     """Each period's total weight W and weighted mean growth. Without positive weight: zero and `otherwise`."""
     total = (unit_weights * history.start).sum(-2)
     growth = divide((unit_weights * history.step).sum(-2), total, total > 0, otherwise)
     return namespace(total).maximum(total, 0), growth
 
 
-def chain_ladder(history: History, cut: Array) -> Array:
+def chain_ladder(history: History, cut: Numeric) -> Computed:
     """The plain volume-weighted ratios at calendar position `cut`, and 1 where there is no weight."""
-    return 1 + period_means(history, known_at(history, cut).used)[1]
+    _, growth = period_means(history, known_at(history, cut).used)
+    return 1 + growth
 
 
-def scatter(history: History, cut: Array, rho: Array, gamma: Array, rules: Rules) -> Array:
+def scatter(history: History, cut: Numeric, rho: Numeric, gamma: Numeric, rules: Rules) -> Computed:
     """Σ w (f_ij - mean_j)² over the regular transitions: the part of the data term that no pattern changes."""
     unit_weights = data_weights(history, cut, rho, gamma, rules)
-    misses = history.growth - period_means(history, unit_weights)[1]
+    _, mean_growth = period_means(history, unit_weights)
+    misses = history.growth - mean_growth
     return (history.regular * unit_weights * history.start * misses**2).sum()
 
 
 def context(
     history: History,
-    cut: Array,
-    rho: Array,
-    gamma: Array,
+    cut: Numeric,
+    rho: Numeric,
+    gamma: Numeric,
     *,
     length: Array | None = None,
     rules: Rules = Rules(),  # noqa: B008
@@ -116,21 +120,31 @@ def context(
     """
     xp = namespace(history, cut, rho, gamma, reference_growth)
     index = np.arange(history.start.shape[-1], dtype=np.int32)
-    # The whole triangle has even the ages not yet reached.
-    present = (index < cut) | (cut == len(history.positions) - 1) if length is None else index < length
+    if length is None:
+        is_whole_triangle = cut == len(history.positions) - 1  # which has even the ages not yet reached
+        present = (index < cut) | is_whole_triangle
+    else:
+        present = index < length
+    # A period with no weight is fixed at the reference, or else at a ratio of 1.
     fixed = 0.0 if reference_growth is None else xp.where(present, reference_growth, 0)
     unit_weights = data_weights(history, cut, rho, gamma, rules)
     weights, growth = period_means(history, unit_weights, fixed)
     variances = smoothed_variances(known_at(history, cut))
-    by_credibility = {"weights": weights, "constant": xp.ones_like(weights), "variances": variances}
+    by_credibility = {
+        "weights": weights,
+        "constant": xp.ones_like(weights),
+        "variances": variances,
+        "declared": reference_weights,
+    }
     if rotation_weights is None:
-        rotation_weights = weights * ((present.sum() - index) ** 2).astype(weights.dtype)
+        periods_left = present.sum() - index
+        rotation_weights = weights * (periods_left**2).astype(weights.dtype)
     return Context(
         weights=weights,
         growth=growth,
         reference_growth=reference_growth,
         variances=variances,
-        reference_weights=xp.where(present, by_credibility.get(credibility, reference_weights), 0),
+        reference_weights=xp.where(present, by_credibility[credibility], 0),
         rotation_weights=xp.where(present, rotation_weights, 0),
         present=xp.asarray(present),
         cells=cells(history, unit_weights, weights, growth) if with_cells else None,

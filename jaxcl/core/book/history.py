@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, divide, namespace
+from jaxcl.core.base.arrays import Array, Computed, Numeric, divide, namespace
+
+_HIGHEST = 1
+_LOWEST = -1
 
 
 class History(NamedTuple):
@@ -14,9 +17,9 @@ class History(NamedTuple):
     Where there is none, `start` and `step` are zero.
     """
 
-    start: Array  # C[i, j]
-    step: Array  # C[i, j + 1] - C[i, j]; kept in place of the end so that float32 holds its digits
-    used: Array  # observed at both ends, and not excluded by name
+    start: Computed  # C[i, j]
+    step: Computed  # C[i, j + 1] - C[i, j]; kept in place of the end so that float32 holds its digits
+    used: Computed  # observed at both ends, and not excluded by name
 
     @property
     def positions(self) -> np.ndarray:
@@ -24,12 +27,12 @@ class History(NamedTuple):
         return np.arange(self.start.shape[-2], dtype=np.int32)[:, None]
 
     @property
-    def regular(self) -> Array:
+    def regular(self) -> Computed:
         """The transitions out of a positive amount: the only ones that are scored or enter a variance."""
         return self.used & (self.start > 0)
 
     @property
-    def growth(self) -> Array:
+    def growth(self) -> Computed:
         """Each individual ratio less one, and zero where there is no ratio."""
         return divide(self.step, self.start, self.start != 0)
 
@@ -65,39 +68,47 @@ def transitions(values: Array, offsets: np.ndarray, valuation: int, excluded: Ar
     xp = namespace(values, excluded)
     periods = np.arange(values.shape[-1] - 1)
     rows = origin_rows(offsets, len(periods), valuation)
-    start, end = values[..., rows, periods], values[..., rows, periods + 1]
+    start = values[..., rows, periods]
+    end = values[..., rows, periods + 1]
     used = (rows >= 0) & ~xp.isnan(start) & ~xp.isnan(end)
     if excluded is not None:
         used &= ~excluded[..., rows, periods]
-    start, end = xp.where(used, start, 0), xp.where(used, end, 0)
+    start = xp.where(used, start, 0)
+    end = xp.where(used, end, 0)
     return History(start, end - start, used)
 
 
-def known_at(history: History, cut: Array) -> History:
+def known_at(history: History, cut: Numeric) -> History:
     """The history as it stood at calendar position `cut`."""
     return history._replace(used=history.used & (history.positions <= cut))
 
 
-def kept(history: History, cut: Array, rules: Rules) -> Array:
+def kept(history: History, cut: Numeric, rules: Rules) -> Computed:
     """The transitions that the fit at calendar position `cut` uses.
 
     The highest and lowest ratios are taken within the window, and only where one would be left.
     """
     keep = known_at(history, cut).used
     if rules.window is not None:
-        latest = namespace(cut).minimum(cut, len(history.positions) - 2) if rules.short_diagonal else cut
+        latest = cut
+        if rules.short_diagonal:
+            last_whole_diagonal = len(history.positions) - 2
+            latest = namespace(cut).minimum(cut, last_whole_diagonal)
         keep = keep & (history.positions > latest - np.array(rules.window, np.int32))
     if rules.high or rules.low:
         ranked = keep & (history.start != 0)
-        ranked = ranked & (ranked.sum(-2, keepdims=True) > rules.high + rules.low)
-        for sign in [1] * rules.high + [-1] * rules.low:
-            extreme = _extreme(history, ranked, sign)
-            ranked, keep = ranked & ~extreme, keep & ~extreme
+        one_would_be_left = ranked.sum(-2, keepdims=True) > rules.high + rules.low
+        ranked = ranked & one_would_be_left
+        for sign, count in ((_HIGHEST, rules.high), (_LOWEST, rules.low)):
+            for _ in range(count):
+                extreme = _extreme(history, ranked, sign)
+                ranked = ranked & ~extreme
+                keep = keep & ~extreme
     return keep
 
 
 def _extreme(history: History, among: Array, sign: int) -> Array:
-    """Each period's highest (sign 1) or lowest (-1) ratio. Ties rank by volume, then by date."""
+    """Each period's `_HIGHEST` or `_LOWEST` ratio. Ties rank by volume, then by date."""
     xp = namespace(history, among)
     for key in (history.growth, history.start, history.positions):
         signed = xp.where(among, sign * key, -np.inf)

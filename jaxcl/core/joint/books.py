@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Computed
 from jaxcl.core.joint.weights import Weights
 
 TARGETS = ("payment", "case", "bulk")
@@ -26,11 +27,17 @@ class JointBook(NamedTuple):
     ages: Array  # [age]: the mean time since the accidents
     growth: Array  # [step]: the factor by which the earned exposure grows
     covered: Array  # [step]: the share of each that is projected, which is 0 for padding
-    step_years: Array
-    origin_years: Array
-    has_premium: Array
-    has_bulk: Array
+    step_years: Computed  # the length of a step
+    origin_years: Computed  # and of an origin period
+    has_premium: Computed
+    has_bulk: Computed
     remaining: Array | None  # [origin, step]: the share still to come of a step that ends on a short diagonal
+
+
+def existing_targets(book: JointBook) -> Array:
+    """Which of the targets the book has, as [target, 1, 1]. It may have no bulk reserves."""
+    exists = (np.arange(len(TARGETS)) != BULK) | book.has_bulk
+    return exists[:, None, None]
 
 
 def known_at(book: JointBook, split: Array | int) -> Array:
@@ -49,8 +56,10 @@ def with_exposure(weights: Weights, book: JointBook, amounts: Array, present: Ar
     decay = jnp.where(earlier >= 0, jnp.exp(-jnp.abs(earlier) / jnp.exp(weights.exposure_memory)), 0)
     premium = jnp.where(present, book.premium[:, None], 0)
     priced = premium > 0
-    losses, premiums = decay @ jnp.where(priced, incurred, 0), decay @ jnp.where(priced, premium, 0)
+    losses = decay @ jnp.where(priced, incurred, 0)
+    premiums = decay @ jnp.where(priced, premium, 0)
     expected = jnp.where(priced, premium * losses / jnp.where(priced, premiums, 1), incurred)
+    # Without premium every origin is taken to be as large as the next, which is trusted only in part.
     trust = jnp.where(book.has_premium, 1, jax.nn.sigmoid(weights.level_exposure))
     exposure = incurred + trust * (expected - incurred)
     return jnp.concatenate([amounts, exposure[None]])
@@ -59,5 +68,5 @@ def with_exposure(weights: Weights, book: JointBook, amounts: Array, present: Ar
 def transitions(weights: Weights, book: JointBook) -> tuple[Array, Array]:
     """The columns [column, origin, step] before each step, and the targets [target, origin, step] after it."""
     columns = with_exposure(weights, book, book.amounts, book.observed.all(0))[..., :-1]
-    after = book.amounts[:RECENT, :, 1:]
-    return columns, after.at[PAID].add(-book.amounts[PAID, :, :-1])
+    after = jnp.asarray(book.amounts[:RECENT, :, 1:])
+    return columns, after.at[PAID].add(-book.amounts[PAID, :, :-1])  # the payment is an increment

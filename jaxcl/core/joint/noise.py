@@ -1,5 +1,7 @@
 """How far a book's cells scatter, and so how much each one counts."""
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -19,6 +21,8 @@ class SplitCells(NamedTuple):
 
 
 class Noise(NamedTuple):
+    """The scatter of one split's cells."""
+
     precision: Array  # [target, origin, step]: the weight of each cell's squared miss
     size: Array  # [target, origin, step]: the sum of the reference's terms, in absolute value
     variation: Array  # [target, step]: the coefficient of variation of a cell of the usual size
@@ -37,7 +41,7 @@ class Levels(NamedTuple):
 
 def predict(coefficients: Array, columns: Array) -> Array:
     """From [target, column, step] and [column, origin, step] to [target, origin, step]."""
-    return sum(coefficients[:, n, None] * column for n, column in enumerate(columns))
+    return reduce(add, (coefficients[:, n, None] * column for n, column in enumerate(columns)))
 
 
 def measure_noise(weights: Weights, book: JointBook, cells: SplitCells, reference: Array) -> Noise:
@@ -45,9 +49,11 @@ def measure_noise(weights: Weights, book: JointBook, cells: SplitCells, referenc
     size = predict(reference, jnp.abs(cells.columns)) + TINY
     count = cells.used.sum(1)
     usual = ((cells.used * size).sum(1) / jnp.maximum(count, 1) + TINY)[:, None]
+    # A cell's variance is a quadratic in its size, relative to the usual size at its step.
     constant, quadratic = jnp.exp(weights.noise_shape)[..., None, None]
     relative = jnp.where(cells.used, size / usual, 1)
     shape = constant + relative + quadratic * relative**2
+    # Each step's level is the weighted least-squares slope of the misses on the sizes.
     miss = cells.used * (cells.targets - predict(reference, cells.columns)) / usual
     information = (cells.used * relative**2 / shape).sum(1) + TINY
     level = (relative * miss / shape).sum(1) / information
@@ -57,7 +63,8 @@ def measure_noise(weights: Weights, book: JointBook, cells: SplitCells, referenc
 
     expected = jnp.exp(at_ages(weights.noise, book.ages))
     scatter = (cells.used * jnp.sqrt(residuals(level) + TINY**2)).sum(1) / expected
-    variation, overall = _pooled(weights, book, scatter, jnp.sqrt(count * (count - 1.0)).astype(size.dtype))
+    freedom = jnp.sqrt(count * (count - 1.0)).astype(size.dtype)  # fitting the level has shrunk the residuals
+    variation, overall = _pooled(weights, book, scatter, freedom)
     variance = (variation * expected) ** 2
 
     # A step with one or two cells cannot show its own level, so there an outlier is judged against the reference.
@@ -65,10 +72,12 @@ def measure_noise(weights: Weights, book: JointBook, cells: SplitCells, referenc
     # The cells of a fine grain are skewed by nature, and discounting their large ones would only bias the level down.
     outliers = jnp.exp(weights.outliers)[:, None, None] * (book.step_years * book.origin_years) ** 2
     widened = variance[:, None] * shape * jnp.sqrt(1 + outliers * unexplained)
+    # The level follows a random walk, so an old cell says less about today's.
     wander = jnp.exp(weights.wander)[:, None, None] * cells.years_ago / book.origin_years * relative**2
     wander = wander * step_factor(weights, book)[..., None] ** 2
     recency = jnp.exp(-jnp.exp(weights.decay)[:, None, None] * cells.years_ago)
-    return Noise(cells.used * recency / (widened + wander) / usual**2, size, variation * expected, overall)
+    precision = cells.used * recency / (widened + wander) / usual**2
+    return Noise(precision, size, variation * expected, overall)
 
 
 def step_factor(weights: Weights, book: JointBook) -> Array:
@@ -86,10 +95,12 @@ def _pooled(weights: Weights, book: JointBook, scatter: Array, freedom: Array) -
 
 
 def mean_levels(cells: SplitCells, noise: Noise) -> Levels:
+    """Each step's mean, in which a cell counts by its precision times its size."""
     count = cells.used.sum(1)
     weight = noise.precision * noise.size
     total = jnp.where(count > 0, weight.sum(1), 1)
     share = weight / total[:, None]
     size = (share * noise.size).sum(1)
     columns = (share[:, None] * cells.columns).sum(2)
-    return Levels(columns, (share * cells.targets).sum(1), size, jnp.where(count > 0, size / total, 1), count)
+    targets = (share * cells.targets).sum(1)
+    return Levels(columns, targets, size, variance=jnp.where(count > 0, size / total, 1), cells=count)

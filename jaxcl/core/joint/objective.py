@@ -14,6 +14,8 @@ from jaxcl.core.joint.noise import predict
 
 
 class JointObjective(NamedTuple):
+    """The arrays that the terms below are made from."""
+
     columns: Array  # [column, origin, step]
     targets: Array  # [target, origin, step]
     precision: Array  # [target, origin, step]
@@ -23,6 +25,7 @@ class JointObjective(NamedTuple):
     correlation: Array  # [target, 1 + column, step - 1]: of the departures of neighbouring steps
 
     def coefficients(self, departures: Array) -> Array:
+        """The coefficients [target, column, step] of the mixed targets."""
         return self.reference + self.level_spread * departures[:, :1] + self.own_spread * departures[:, 1:]
 
 
@@ -38,6 +41,7 @@ def reference_term(departures: Array, objective: JointObjective) -> Array:
 
 
 def smoothness_term(departures: Array, objective: JointObjective) -> Array:
+    """The weighted squared changes in the departures from step to step."""
     return (_coupling(objective.correlation) * jnp.diff(departures) ** 2).sum()
 
 
@@ -45,14 +49,17 @@ TERMS = {"data": data_term, "reference": reference_term, "smoothness": smoothnes
 
 
 def _coupling(correlation: Array) -> Array:
+    """The weight of each squared change: minus the off-diagonal of the autoregression's precision matrix."""
     return correlation / (1 - correlation**2)
 
 
 def _anchoring(correlation: Array) -> Array:
+    """The weight of each squared departure: the row sums of that matrix."""
     return 1 - _of_both_neighbours(correlation / (1 + correlation))
 
 
 def _of_both_neighbours(between: Array) -> Array:
+    """For each step, the sum of what lies `between` it and the step on each side."""
     return jnp.pad(between, ((0, 0), (0, 0), (1, 0))) + jnp.pad(between, ((0, 0), (0, 0), (0, 1)))
 
 
@@ -65,6 +72,7 @@ class NormalEquations(NamedTuple):
 
 
 def normal_equations(objective: JointObjective) -> NormalEquations:
+    """The equations whose solution minimises the sum of `TERMS`."""
     level = predict(objective.level_spread, objective.columns)
     design = jnp.concatenate([level[:, None], objective.own_spread[:, :, None] * objective.columns], axis=1)
     design = design.transpose(3, 0, 1, 2)
@@ -92,10 +100,12 @@ def minimise(objective: JointObjective) -> Array:
         return found, found
 
     def solve(_: object, right: Array) -> Array:
-        zeros = jnp.zeros_like(right)
-        partial = jax.lax.scan(substitute, zeros[0], (inverses, before, right, zeros))[1]
-        return jax.lax.scan(substitute, zeros[0], (inverses, after, zeros, partial), reverse=True)[1]
+        zeros: Array = jnp.zeros_like(right)
+        _, forward = jax.lax.scan(substitute, zeros[0], (inverses, before, right, zeros))
+        _, solution = jax.lax.scan(substitute, zeros[0], (inverses, after, zeros, forward), reverse=True)
+        return solution
 
+    # Derivatives then cost one more solve, and do not pass through the elimination.
     return jax.lax.custom_linear_solve(multiply, right, solve, symmetric=True).transpose(1, 2, 0)
 
 
@@ -109,8 +119,11 @@ def covariances(objective: JointObjective) -> Array:
         covariance = inverse + gain @ later @ gain.mT
         return covariance, covariance
 
-    steps = _eliminate(blocks, before), jnp.roll(before, -1, 0)
-    return jax.lax.scan(step_back, jnp.zeros_like(blocks[0]), steps, reverse=True)[1]
+    inverses = _eliminate(blocks, before)
+    after = jnp.roll(before, -1, 0)
+    zeros: Array = jnp.zeros_like(blocks[0])
+    _, by_step = jax.lax.scan(step_back, zeros, (inverses, after), reverse=True)
+    return by_step
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
@@ -125,7 +138,9 @@ def _eliminate(blocks: Array, before: Array) -> Array:
         inverse = _inverse(block - coupling[..., None] * previous * coupling[..., None, :])
         return inverse, inverse
 
-    return jax.lax.scan(step_on, jnp.zeros_like(blocks[0]), (blocks, before))[1]
+    zeros: Array = jnp.zeros_like(blocks[0])
+    _, inverses = jax.lax.scan(step_on, zeros, (blocks, before))
+    return inverses
 
 
 def _inverse(matrices: Array) -> Array:

@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcl.core.base.arrays import Array
-from jaxcl.core.joint.books import BULK, CASE, COLUMNS, PAID, TARGETS, JointBook
+from jaxcl.core.joint.books import BULK, CASE, COLUMNS, PAID, TARGETS, JointBook, existing_targets
 from jaxcl.core.joint.noise import Levels, step_factor
 from jaxcl.core.joint.weights import KNOTS, LOOSENESS, TRAITS, Weights, at_ages, step_ages
 
 _FREEDOM = 4  # of the Student t distribution of a step's level
 _GRID = np.array(list(product(*TRAITS.values())), np.float32).T  # [trait, candidate]
+# [value, candidate]: whether the candidate takes that value, with the values of one trait after another
 _TAKES = np.concatenate(
-    [np.equal.outer(np.array(v, np.float32), row) for v, row in zip(TRAITS.values(), _GRID, strict=True)]
+    [np.equal.outer(np.array(values, np.float32), taken) for values, taken in zip(TRAITS.values(), _GRID, strict=True)]
 )
 OWN = np.eye(len(TARGETS), len(COLUMNS), dtype=bool)[..., None]  # each target's own earlier amount
 IS_RESERVE = np.isin(np.arange(len(COLUMNS)), (CASE, BULK))[:, None]
@@ -35,10 +36,10 @@ def from_rates(logs: Array, book: JointBook) -> Array:
     closed = -jnp.expm1(-book.step_years * (rates * OWN).sum(0))
     # The amounts of a very young origin are small, and grow in inverse proportion to its age.
     years = book.step_years * jnp.maximum(float(KNOTS[0]) / step_ages(book.ages), 1)
-    coefficients = jnp.where(OWN & IS_RESERVE, 1 - closed, rates * jnp.where(IS_RESERVE, closed, years))
-    earning = (OWN & ~IS_RESERVE) * (book.growth - 1)
-    exists = (np.arange(len(TARGETS)) != BULK) | book.has_bulk
-    return (coefficients * book.growth + earning) * exists[:, None, None]
+    flows = rates * jnp.where(IS_RESERVE, closed, years)
+    coefficients = jnp.where(OWN & IS_RESERVE, 1 - closed, flows)
+    earning = (OWN & ~IS_RESERVE) * (book.growth - 1)  # the paid amount grows with the earned exposure
+    return (coefficients * book.growth + earning) * existing_targets(book)
 
 
 def mixed(weights: Weights, by_target: Array, *, undo: bool = False) -> Array:
@@ -49,18 +50,22 @@ def mixed(weights: Weights, by_target: Array, *, undo: bool = False) -> Array:
     of_payment, of_both = jax.nn.sigmoid(weights.mixing) * (-1 if undo else 1)
     payment = by_target[PAID]
     case = by_target[CASE] + of_payment * payment
-    return jnp.stack([payment, case, by_target[BULK] + of_both * (payment + (case if undo else by_target[CASE]))])
+    unmixed_case = case if undo else by_target[CASE]
+    bulk = by_target[BULK] + of_both * (payment + unmixed_case)
+    return jnp.stack([payment, case, bulk])
 
 
 def find_traits(weights: Weights, book: JointBook, levels: Levels) -> Array:
     """The mean of the traits over a grid, each point weighted by its prior and its tempered marginal likelihood."""
-    usual, directions = log_rates(weights, book), at_ages(weights.traits, book.ages)
+    usual = log_rates(weights, book)
+    directions = at_ages(weights.traits, book.ages)
 
     def candidate(traits: Array) -> Array:
-        return mixed(weights, from_rates(usual + sum(t * d for t, d in zip(traits, directions, strict=True)), book))
+        change = sum(trait * direction for trait, direction in zip(traits, directions, strict=True))
+        return mixed(weights, from_rates(usual + change, book))
 
-    references = jax.vmap(candidate, 1, -1)(_GRID)
-    expected = sum(references[:, n] * levels.columns[:, n, :, None] for n in range(len(COLUMNS)))
+    references = jax.vmap(candidate, in_axes=1, out_axes=-1)(_GRID)
+    expected = jnp.asarray(sum(references[:, n] * levels.columns[:, n, :, None] for n in range(len(COLUMNS))))
     spread = jnp.exp(at_ages(weights.trait_spread, book.ages)) * step_factor(weights, book)
     evidence = _log_likelihood(weights, book, levels, expected, spread[..., None] * expected)
     return _GRID @ jax.nn.softmax(evidence + weights.trait_priors @ _TAKES.astype(np.float32))

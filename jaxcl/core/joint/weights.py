@@ -51,12 +51,34 @@ class Weights(NamedTuple):
     range_parts: Array  # [5]: the weight of each part of `runoff.range_scale`
 
 
-SHAPES = (  # of each of the weights, in order
-    *((3, 5, 7), (3, 5, 7), (3, 5), (3, 3, 5, 7), (12,), (3, 7), (3,)),
-    *((3, 7), (3, 5), (3, 5, 7), (3,), (3, 6), (5,), (), (3,)),
-    *((2,), (3, 7), (2, 3), (3,), (3,), (3,), (3,), (), ()),
-    (5,),
-)
+_SHAPE_BY_NAME: dict[str, tuple[int, ...]] = {  # for 3 targets, 5 columns, 7 knots and 3 traits
+    "rates": (3, 5, 7),
+    "with_bulk": (3, 5, 7),
+    "with_noise": (3, 5),
+    "traits": (3, 3, 5, 7),
+    "trait_priors": (12,),
+    "trait_spread": (3, 7),
+    "tempering": (3,),
+    "level_spread": (3, 7),
+    "relative_spread": (3, 5),
+    "least_spread": (3, 5, 7),
+    "spread_by_step": (3,),
+    "smoothness": (3, 6),
+    "looseness_priors": (5,),
+    "looseness_of_mix": (),
+    "contradiction": (3,),
+    "mixing": (2,),
+    "noise": (3, 7),
+    "noise_shape": (2, 3),
+    "noise_pooling": (3,),
+    "outliers": (3,),
+    "decay": (3,),
+    "wander": (3,),
+    "exposure_memory": (),
+    "level_exposure": (),
+    "range_parts": (5,),
+}
+SHAPES = tuple(_SHAPE_BY_NAME[name] for name in Weights._fields)  # of each of the weights, in order
 
 
 def at_ages(by_knot: Array, ages: Array) -> Array:
@@ -67,4 +89,5 @@ def at_ages(by_knot: Array, ages: Array) -> Array:
 
 
 def step_ages(ages: Array) -> Array:
+    """The age of each step: the geometric mean of those at its ends."""
     return jnp.sqrt(ages[:-1] * ages[1:])

@@ -1,6 +1,6 @@
-"""What a score is given: one split's projection, beside what happened after it.
+"""Validation scores other than the paper's, which is in `holdout.py`.
 
-Validation scores other than the paper's, each a function of a `Split`. `holdout.py` has the paper's.
+Each is a function of a `Split`: one candidate's projection at a past valuation, beside what happened after it.
 """
 
 from collections.abc import Callable
@@ -11,12 +11,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, divide, namespace, shifted
+from jaxcl.core.base.arrays import Array, Computed, divide, namespace, shifted
+from jaxcl.core.base.messages import brief_cause
 from jaxcl.core.book.history import History
 from jaxcl.core.book.projection import to_ultimate
 from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.core.scoring.holdout import Holdout
 from jaxcl.errors import InputError, suggest
+
+PAPER = "paper"  # the name of the default score
+_ROUNDING = 64 * float(np.finfo(float).eps)  # a miss under this share of the amount is an exact prediction
 
 
 class Split(NamedTuple):
@@ -67,13 +71,18 @@ class Split(NamedTuple):
     @property
     def expected(self) -> Array:
         """The projected increments [diagonal, origin]."""
-        return projected(self)[1]
+        _, increments = projected(self)
+        return increments
 
     @property
     def revision(self) -> Array:
         """Each origin's claims development result."""
         before = self.latest * to_ultimate(self.ratios)[:-1]
-        return (self.latest + self.actual[0]) * to_ultimate(self.next_ratios)[1:] - before
+        after = (self.latest + self.actual[0]) * to_ultimate(self.next_ratios)[1:]
+        return after - before
+
+
+ScoreChoice = str | Callable[[Split], Array] | None
 
 
 def projected(split: Split) -> tuple[Array, Array]:
@@ -82,32 +91,32 @@ def projected(split: Split) -> tuple[Array, Array]:
     def develop(state: tuple[Array, Array], scored: Array) -> tuple[tuple[Array, Array], Array]:
         total, growth = state
         step = jnp.where(scored, (split.latest + total) * growth, 0)
-        return (total + step, shifted(growth, -1)), step
+        return (total + step, shifted(growth, -1)), step  # each origin goes on to its next ratio
 
-    (total, _), steps = jax.lax.scan(develop, (jnp.zeros_like(split.growth), split.growth), split.scored)
+    nothing: Array = jnp.zeros_like(split.growth)
+    (total, _), steps = jax.lax.scan(develop, (nothing, split.growth), split.scored)
     return total, steps
 
 
-def later_cells(history: History, cut: Array, diagonals: int) -> tuple[tuple[Array, Array], Array]:
+def later_cells(history: History, cut: Array | int, diagonals: int) -> tuple[tuple[Computed, Computed], Computed]:
     """The places in the history of a split's cells [diagonal, origin], and which of them are scored."""
     xp = namespace(history, cut)
     positions, periods = history.start.shape
     ahead = np.arange(diagonals, dtype=np.int32)[:, None]
-    position, period = cut + 1 + ahead, ahead + np.arange(periods, dtype=np.int32)
+    position = cut + 1 + ahead
+    period = ahead + np.arange(periods, dtype=np.int32)
     places = xp.minimum(position, positions - 1), np.minimum(period, periods - 1)
-    usable = xp.asarray(history.regular)[places] & (position < positions) & (period < xp.minimum(cut, periods))
+    observed = position < positions
+    age_reached = period < xp.minimum(cut, periods)
+    usable = xp.asarray(history.regular)[places] & observed & age_reached
+    # An origin is followed only up to its first transition that cannot be used.
     return places, xp.cumsum(~usable, axis=0, dtype=np.int32) == 0
-
-
-ScoreChoice = str | Callable[[Split], Array] | None
-
-PAPER = "paper"
-_ROUNDING = 64 * float(np.finfo(float).eps)  # a miss under this share of the amount is an exact prediction
 
 
 def actual_against_expected(split: Split) -> Array:
     """The miss in each origin's development, over all of the split's diagonals."""
-    return _root_mean_square(split.actual.sum(0) - projected(split)[0], split)
+    expected, _ = projected(split)
+    return _root_mean_square(split.actual.sum(0) - expected, split)
 
 
 def claims_development_result(split: Split) -> Array:
@@ -121,9 +130,11 @@ def _root_mean_square(misses: Array, split: Split) -> Array:
     weights = jnp.where(moved.sum() > 0, moved, split.scored[0])
     # In units of the amounts, so that no square overflows or vanishes in float32.
     unit = jax.lax.stop_gradient((split.latest + moved).max())
-    relative = divide(misses, unit, abs(misses) > _ROUNDING * (split.latest + moved), 0 * misses)
+    beyond_rounding = abs(misses) > _ROUNDING * (split.latest + moved)
+    relative = divide(misses, unit, beyond_rounding, 0 * misses)  # the product keeps a NaN
     square = (divide(weights, weights.sum(), weights > 0) * relative**2).sum()
-    return unit * jnp.where(square == 0, 0, jnp.sqrt(jnp.where(square == 0, 1, square)))
+    safe_square = jnp.where(square == 0, 1, square)  # the root has no derivative at zero
+    return unit * jnp.where(square == 0, 0, jnp.sqrt(safe_square))
 
 
 @dataclass(frozen=True)
@@ -140,7 +151,7 @@ class Score:
             value = jnp.asarray(self.function(split))
         except Exception as error:
             raise InputError(
-                f"The score function failed ({type(error).__name__}: {str(error).partition(chr(10))[0]}). It must take "
+                f"The score function failed ({brief_cause(error)}). It must take "
                 "one jaxcl.core.Split and return a number. Write it with jax.numpy, and with jnp.where in place of "
                 "`if` or boolean indexing."
             ) from error
@@ -153,6 +164,7 @@ class Score:
 
     @property
     def built_in(self) -> bool:
+        """Whether it is one that jaxcl ships."""
         return self.name in NAMED
 
     def diagonals(self, cuts: tuple[int, ...], periods: int) -> int:
@@ -179,23 +191,28 @@ class Score:
         The combined score is infinite if any split's is not finite, or if nothing is scored. The amounts of the
         `history` are in multiples of `unit`, and `over` maps a function over the splits.
         """
-        periods, unit = growth.shape[1], 1 if unit is None else unit
-        variances = unit * smoothed_variances(history)
+        periods = growth.shape[1]
+        scale = 1 if unit is None else unit
+        variances = scale * smoothed_variances(history)
 
         def one_split(inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-            cut, *patterns = inputs
+            cut, now, one_later = inputs
             places, scored = later_cells(history, cut, self.diagonals(cuts, periods))
-            start, actual = (jnp.where(scored, unit * jnp.asarray(x)[places], 0) for x in history[:2])
+            start = jnp.where(scored, scale * jnp.asarray(history.start)[places], 0)
+            actual = jnp.where(scored, scale * jnp.asarray(history.step)[places], 0)
+
+            def one_candidate(growth: Array, next_growth: Array) -> Array:
+                return self(Split(actual, scored, start[0], variances, growth, next_growth))
+
             # A split with nothing to score is cut off from the ratios, so that it passes no NaN to their gradient.
             reached = (np.arange(periods, dtype=np.int32) < cut)[:, None] & scored.any()
-            scores = jax.vmap(lambda *pair: self(Split(actual, scored, start[0], variances, *pair)), in_axes=-1)(
-                *(jnp.where(reached, pattern, 0) for pattern in patterns)
-            )
+            scores = jax.vmap(one_candidate, in_axes=-1)(jnp.where(reached, now, 0), jnp.where(reached, one_later, 0))
             return jnp.where(scored.any(), scores, 0), scored.any()
 
         scores, counted = over(one_split, (np.array(cuts[:-1], np.int32), growth[:-1], growth[1:]))
         total = (_shares(shares[:-1], counted)[:, None] * scores).sum(0)
-        return jnp.where(jnp.isfinite(total) & counted.any(), total, jnp.inf), jnp.pad(scores, ((0, 1), (0, 0)))
+        total = jnp.where(jnp.isfinite(total) & counted.any(), total, jnp.inf)
+        return total, jnp.pad(scores, ((0, 1), (0, 0)))  # the last cut is the valuation, which scores nothing
 
 
 NAMED = {

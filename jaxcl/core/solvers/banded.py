@@ -52,17 +52,19 @@ class System(NamedTuple):
 def bands(ctx: Context) -> Bands:
     """The parts of the normal equations that no penalty weight changes."""
     free = ctx.free
-    unit = jnp.where(free.any(), ctx.weights.max(), 1)
+    unit = jnp.where(free.any(), ctx.weights.max(), 1)  # so that no currency overflows float32
+    # Each row of the second difference D is (-1, 2, -1), which gives the factors in the bands of Dᵀ W D.
     w = curvature_weights(ctx) / unit
     bend = w * (2 * ctx.growth - shifted(ctx.growth, 1) - shifted(ctx.growth, -1))
     ref = jnp.where(free, ctx.reference_weights / unit, 0)
+    reference_gap = 0 if ctx.reference_growth is None else ctx.reference_growth - ctx.growth
     return Bands(
         data=jnp.where(free, ctx.weights / unit, 1),
         ref=ref,
         smooth=free * (shifted(w, 1) + 4 * w + shifted(w, -1)),
         smooth1=(free & shifted(free, 1)) * -2 * (w + shifted(w, 1)),
         smooth2=(free & shifted(free, 2)) * shifted(w, 1),
-        ref_pull=ref * (0 if ctx.reference_growth is None else ctx.reference_growth - ctx.growth),
+        ref_pull=ref * reference_gap,
         smooth_pull=free * (shifted(bend, 1) - 2 * bend + shifted(bend, -1)),
         growth=ctx.growth,
         unit=unit,
@@ -70,6 +72,8 @@ def bands(ctx: Context) -> Bands:
 
 
 def normal_equations(b: Bands, alpha_ref: Array, alpha_smooth: Array) -> System:
+    """The system for those weights, each of which has an entry for each candidate."""
+
     def below2(j: Array) -> Array:
         return alpha_smooth * row(jnp.pad(b.smooth2, (0, _MARGIN)), j)
 
@@ -98,10 +102,11 @@ def solution(work: Factors) -> Rows:
 
 
 def with_margins(x: Array) -> Array:
+    """The inverse of `inside`."""
     return jnp.pad(x, ((_MARGIN, _MARGIN), (0, 0)))
 
 
-def eliminate(system: System, length: Array, work: Factors) -> Factors:
+def eliminate(system: System, length: Array | int, work: Factors) -> Factors:
     """Factor the first `length` rows, and carry the right-hand side forward.
 
     Earlier rows are read back from the work arrays: values carried by the loop would be copied at every step.
@@ -109,7 +114,10 @@ def eliminate(system: System, length: Array, work: Factors) -> Factors:
 
     def step(j: Array, work: Factors) -> Factors:
         inverse, coupling, x = work
-        two_back, one_back, here = j, j + 1, j + _MARGIN
+        # Row j of the system is row j + _MARGIN of the work arrays.
+        two_back = j
+        one_back = j + 1
+        here = j + _MARGIN
         far = system.below2(j)
         coupling = set_row(coupling, here, system.below1(j) - far * row(coupling, one_back) * row(inverse, two_back))
         near = row(coupling, here)
@@ -121,7 +129,7 @@ def eliminate(system: System, length: Array, work: Factors) -> Factors:
     return count_up(length, step, work)
 
 
-def substitute(system: System, length: Array, work: Factors) -> Factors:
+def substitute(system: System, length: Array | int, work: Factors) -> Factors:
     """Finish the solve that `eliminate` began."""
 
     def step(done: Array, x: Array) -> Array:
@@ -133,5 +141,6 @@ def substitute(system: System, length: Array, work: Factors) -> Factors:
     return work._replace(x=count_up(length, step, work.x))
 
 
-def solve(system: System, length: Array, work: Factors) -> Factors:
+def solve(system: System, length: Array | int, work: Factors) -> Factors:
+    """Solve the first `length` rows. `solution` reads the answer from the work arrays."""
     return substitute(system, length, eliminate(system, length, work))

@@ -16,7 +16,7 @@ def solve(objective: Objective, ctx: Context, alphas: Alphas) -> tuple[Array, Ar
     scale = jnp.abs(jnp.diagonal(hessian)) ** -0.5
     hessian = scale[:, None] * hessian * scale
     growth = ctx.growth - scale * jnp.linalg.solve(hessian, scale * jnp.where(ctx.free, grad, 0))
-    if objective.built_in:
+    if objective.built_in:  # whose quadratic terms are convex
         return growth, jnp.int32(Status.OK)
     saddle = jnp.isfinite(grad).all() & ~jnp.isfinite(jnp.linalg.cholesky(hessian)).all()
     return growth, jnp.where(saddle, Status.NO_MINIMUM, Status.OK).astype(jnp.int32)

@@ -13,10 +13,10 @@ The second part can miss a true minimum on a kink that joins several ratios. Can
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 
-from jaxcl.core.base.arrays import Array, divide
+from jaxcl.core.base.arrays import Array, divide, select
+from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.solvers.steps import Box, Point
 
 _SLACK = 10  # on the solver's tolerance, which is measured with the whole Hessian and here with its diagonal
@@ -34,8 +34,16 @@ class Evidence(NamedTuple):
 
     @classmethod
     def none(cls, f: Array) -> "Evidence":
+        """The evidence before any trial, for ratios of the shape of `f`."""
         zeros = jnp.zeros_like(f)
-        return cls(zeros[0].astype(jnp.int32), zeros[0] > 0, zeros, zeros, zeros, zeros[0])
+        return cls(
+            trials=zeros[0].astype(jnp.int32),
+            downhill=zeros[0].astype(bool),
+            slope_above=zeros,
+            slope_below=zeros,
+            subgradient=zeros,
+            weight=zeros[0],
+        )
 
 
 class MinimumTest(NamedTuple):
@@ -55,7 +63,9 @@ class MinimumTest(NamedTuple):
         return ~seen.downhill & (self._vanishes(self.at.grad) | self._vanishes(seen.subgradient))
 
     def next_point(self, seen: Evidence) -> Array:
-        trial, on_kinks = self._next_trial(seen), self.box.leave(self.at.f)
+        """The next trial's point or, after the trials, the next point beside the kinks."""
+        trial = self._next_trial(seen)
+        on_kinks = self.box.leave(self.at.f)
         side = jnp.where(self._share_above(seen) > seen.weight, self.box.offset, -self.box.offset)
         beside = jnp.where(self._at_kink, on_kinks + side.astype(on_kinks.dtype), self.at.f)
         return jnp.where(trial < self._trial_count, on_kinks + self._move(trial), beside)
@@ -65,9 +75,10 @@ class MinimumTest(NamedTuple):
         trial = self._next_trial(seen)
         move = self._move(trial)
         fall = jnp.maximum(-(found.grad * move).sum(0), 0)
+        allowed_fall = jnp.sqrt(_SLACK * self.tolerance) * jnp.sqrt((self.curvature * move**2).sum(0))
         after_trial = seen._replace(
             trials=trial + 1,
-            downhill=fall > jnp.sqrt(_SLACK * self.tolerance) * jnp.sqrt((self.curvature * move**2).sum(0)),
+            downhill=fall > allowed_fall,
             slope_above=jnp.where(self.active & (move > 0), found.grad, seen.slope_above),
             slope_below=jnp.where(self.active & (move < 0), found.grad, seen.slope_below),
         )
@@ -75,12 +86,8 @@ class MinimumTest(NamedTuple):
         shares = self._share_above(seen)
         weight = jnp.where(self._at_kink & (shares > seen.weight), shares, 1).min(0)
         after_sum = seen._replace(subgradient=seen.subgradient + (weight - seen.weight) * found.grad, weight=weight)
-        return jax.tree.map(
-            lambda old, tried, summed: jnp.where(wanted, jnp.where(trial < self._trial_count, tried, summed), old),
-            seen,
-            after_trial,
-            after_sum,
-        )
+        updated = select(trial < self._trial_count, after_trial, after_sum)
+        return select(wanted, updated, seen)
 
     @property
     def _at_kink(self) -> Array:
@@ -92,16 +99,23 @@ class MinimumTest(NamedTuple):
         return 2 * len(self.active) + 2
 
     def _next_trial(self, seen: Evidence) -> Array:
+        """The number of the next trial. Those of ratios that are not active, or cannot move, are passed over."""
         ups = 2 * jnp.arange(len(self.active), dtype=jnp.int32)[:, None]
         due = self.active & (self.box.lower < self.box.upper) & (ups + 1 >= seen.trials)
-        return jnp.maximum(jnp.where(due, ups, self._trial_count - 2).min(0), seen.trials)
+        first_due = jnp.where(due, ups, self._trial_count - 2).min(0)
+        return jnp.maximum(first_due, seen.trials)
 
     def _move(self, trial: Array) -> Array:
-        f, periods = self.box.leave(self.at.f), jnp.arange(len(self.active), dtype=jnp.int32)[:, None]
+        """How that trial moves the ratios, within their bounds."""
+        f = self.box.leave(self.at.f)
+        periods = jnp.arange(len(self.active), dtype=jnp.int32)[:, None]
+        period = trial // 2
+        upwards = trial % 2 == 0
+        alone = (periods == period) * self.box.offset
         # Unequal steps, so that no difference between ratios stays as it is.
-        together = jnp.where(self.active, 0, jnp.finfo(f.dtype).eps ** 0.6 * jnp.cos(periods.astype(f.dtype)))
-        step = jnp.where(trial // 2 < len(f), (periods == trial // 2) * self.box.offset, together).astype(f.dtype)
-        moved = f + jnp.where(trial % 2 == 0, step, -step) * jnp.maximum(jnp.abs(f), 1)
+        together = jnp.where(self.active, 0, tolerances(f.dtype).probe * jnp.cos(periods.astype(f.dtype)))
+        step = jnp.where(period < len(f), alone, together).astype(f.dtype)
+        moved = f + jnp.where(upwards, step, -step) * jnp.maximum(jnp.abs(f), 1)
         return jnp.clip(moved, self.box.lower, self.box.upper) - f
 
     def _share_above(self, seen: Evidence) -> Array:
@@ -112,5 +126,6 @@ class MinimumTest(NamedTuple):
     def _vanishes(self, grad: Array) -> Array:
         """Whether `grad` is zero at the kinks, pushes against the bounds, and is elsewhere what the solver accepted."""
         at_bound = self.box.active_set(self.at.f, grad) & self.active & ~self._at_kink
-        excess = jnp.where(at_bound, 0, jnp.where(self.active, grad, grad - self.at.grad))
+        excess = jnp.where(self.active, grad, grad - self.at.grad)
+        excess = jnp.where(at_bound, 0, excess)
         return (excess**2 / self.curvature).sum(0) <= _SLACK * self.tolerance

@@ -4,13 +4,13 @@ In its coordinates that Hessian is the identity. L-BFGS then has only the curvat
 progress does not depend on the currency unit, the decay or the smoothing.
 """
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from jaxcl.core.base.arrays import Array, row, shifted
-from jaxcl.core.base.runtime import Loops
+from jaxcl.core.base.runtime import Hint
 from jaxcl.core.solvers import banded
 
 
@@ -30,8 +30,14 @@ class Matrix(NamedTuple):
         )
 
     def system(self, rhs: Array) -> banded.System:
-        below2 = jnp.pad(self.below2, ((0, 2), (0, 0)))
-        return banded.System(*(lambda j, x=x: row(x, j) for x in (self.diagonal, self.below1, below2, rhs)))
+        """The equations with this matrix and that right-hand side."""
+        below2 = jnp.pad(self.below2, ((0, 2), (0, 0)))  # back substitution reads two rows past the end
+        return banded.System(
+            diagonal=partial(row, self.diagonal),
+            below1=partial(row, self.below1),
+            below2=partial(row, below2),
+            rhs=partial(row, rhs),
+        )
 
 
 class Preconditioned(NamedTuple):
@@ -39,10 +45,11 @@ class Preconditioned(NamedTuple):
 
     matrix: Matrix
     factors: banded.Factors
-    hint: Callable[[Loops], Loops]
+    hint: Hint
 
     @property
     def _root(self) -> Array:
+        """D^-½."""
         return jnp.sqrt(banded.inside(self.factors.inverse))
 
     @property
@@ -50,10 +57,13 @@ class Preconditioned(NamedTuple):
         return banded.inside(self.factors.x) / self._root
 
     def from_ratios(self, move: Array) -> Array:
+        """A move of the ratios, in these coordinates."""
         later = shifted(banded.inside(self.factors.coupling) * move, -1) + shifted(self.matrix.below2 * move, -2)
         return move / self._root + self._root * later
 
     def to_ratios(self, move: Array) -> Array:
+        """The inverse of `from_ratios`."""
+
         def substitute(matrix: Matrix, work: banded.Factors) -> Array:
             return banded.substitute(matrix.system(work.x), len(move), work).x
 
@@ -61,7 +71,9 @@ class Preconditioned(NamedTuple):
         return banded.inside(self.hint(substitute)(self.matrix, work))
 
 
-def precondition(matrix: Matrix, grad: Array, hint: Callable[[Loops], Loops]) -> Preconditioned:
+def precondition(matrix: Matrix, grad: Array, hint: Hint) -> Preconditioned:
+    """Factor the matrix, and express the gradient in its coordinates."""
+
     def eliminate(matrix: Matrix, grad: Array) -> banded.Factors:
         return banded.eliminate(matrix.system(grad), len(grad), banded.empty_factors(len(grad), grad[0]))
 

@@ -16,13 +16,26 @@ from jax.scipy.linalg import solve_triangular
 
 from jaxcl.core.base.arrays import Array, divide
 from jaxcl.core.base.status import Status
+from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.book.context import Context
 from jaxcl.core.solvers import active_set
 from jaxcl.core.solvers.active_set import Rows, times
 from jaxcl.core.terms.objective import Alphas, Objective, Term
 
+_PROOF_SLACK = 4  # the proof works out each row afresh, so it allows more rounding than the solver did
+_AFFINE_SLACK = 100  # a row that misses its linear prediction by so many tolerances is not affine
+_AT_LIMIT = 1e-5  # a multiplier within this share of its limit is at it; float32 can resolve that
+
+
+class _Bound(NamedTuple):
+    sign: int  # -1 for the lower bound, and 1 for the upper
+    applies: Array  # to which ratios
+    excess: Array  # how far each is beyond it
+
 
 class Solved(NamedTuple):
+    """A programme's solution."""
+
     growth: Array  # the ratios less one, or NaN if the problem has no solution
     status: Array
     multipliers: Array  # for each row, the slope of its part of the objective
@@ -39,33 +52,48 @@ class Programme:
     bounds: tuple[Array, Array] | None
 
     def solve(self) -> Solved:
-        ctx, start = self.ctx, self._start
+        """The minimum, with the verdict of its proof."""
+        ctx = self.ctx
+        start = self._start
         grad, hessian = self._smooth(self.objective).grad_and_hessian(start, ctx, self.alphas)
         # With f = the smooth terms' minimum + root @ w, those terms are ½ |w|² and a constant.
         root = _inverse_root(hessian, ctx.free)
         newton = -times(root, times(root.T, jnp.where(ctx.free, grad, 0)))
         matrix, values, low, high = self._rows
-        precision = jnp.finfo(start.dtype).eps ** 0.75
+        precision = tolerances(start.dtype).accumulated
         tolerance = precision * (times(jnp.abs(matrix), jnp.maximum(jnp.abs(start), 1)) + jnp.abs(values))
+
+        # The active-set method takes the rows in w, each scaled to a length of 1.
         in_w = times(matrix[:, None], root.T)
         lengths = jnp.sqrt((in_w**2).sum(1))
         lengths = jnp.where(lengths > 0, lengths, 1)
-        rows = Rows(in_w / lengths[:, None], (values + times(matrix, newton)) / lengths, low * lengths, high * lengths)
+        rows = Rows(
+            matrix=in_w / lengths[:, None],
+            values=(values + times(matrix, newton)) / lengths,
+            low=low * lengths,
+            high=high * lengths,
+        )
         found = active_set.minimise(rows, tolerance / lengths)
+        move = newton + times(root, found.w)
 
         # The proof takes the rows' values from the functions themselves, and so also tests that they are affine.
-        move = newton + times(root, found.w)
-        r, tolerance = self._values(start + move), 4 * (tolerance + precision * times(jnp.abs(matrix), jnp.abs(move)))
+        r = self._values(start + move)
+        tolerance = _PROOF_SLACK * (tolerance + precision * times(jnp.abs(matrix), jnp.abs(move)))
         gap, size = active_set.duality_gap(rows, found, jnp.where(jnp.abs(r) <= tolerance, 0, r) / lengths)
-        failures = {
-            Status.NO_MINIMUM: (high < 0).any() | (jnp.isfinite(hessian).all() & ~jnp.isfinite(root).all()),
-            Status.NOT_FINITE: ~jnp.isfinite(move.sum() + rows.values.sum()),
-            Status.NOT_AFFINE: ~(jnp.abs(r - values - times(matrix, move)) <= 100 * tolerance).all(),
+        proved = jnp.isfinite(gap) & (gap <= precision * size)
+        negative_weight = (high < 0).any()
+        not_convex = jnp.isfinite(hessian).all() & ~jnp.isfinite(root).all()
+        affine = (jnp.abs(r - values - times(matrix, move)) <= _AFFINE_SLACK * tolerance).all()
+        failures = {  # each can cause those above it, so the last that applies is reported
             Status.INFEASIBLE: found.infeasible,
+            Status.NOT_AFFINE: ~affine,
+            Status.NOT_FINITE: ~jnp.isfinite(move.sum() + rows.values.sum()),
+            Status.NO_MINIMUM: negative_weight | not_convex,
         }
-        status = jnp.where(jnp.isfinite(gap) & (gap <= precision * size), Status.OK, jnp.int32(Status.UNCONVERGED))
-        for failure, happened in reversed(failures.items()):
-            status, move = jnp.where(happened, jnp.int32(failure), status), jnp.where(happened, jnp.nan, move)
+        status = jnp.where(proved, Status.OK, jnp.int32(Status.UNCONVERGED))
+        for failure, happened in failures.items():
+            status = jnp.where(happened, jnp.int32(failure), status)
+            move = jnp.where(happened, jnp.nan, move)
         growth = self._on_bounds(ctx.growth + (start - ctx.mean) + move, found.active)
         return Solved(growth, status, found.multipliers / lengths, found.active)
 
@@ -74,18 +102,26 @@ class Programme:
 
         `objective` may add to the programme's terms some that have no weight.
         """
-        ctx, start, (matrix, values, low, high) = self.ctx, self._start, self._rows
+        ctx = self.ctx
+        start = self._start
+        matrix, values, low, high = self._rows
         r = jax.lax.stop_gradient(values + times(matrix, 1 + solved.growth - start))
         # A multiplier at a limit moves with the term's weight, even from a weight of zero.
         y, frozen_low, frozen_high = jax.lax.stop_gradient((solved.multipliers, low, high))
-        at_high = jnp.where(frozen_high == 0, r > 0, jnp.isclose(y, frozen_high, rtol=1e-5, atol=0))
-        at_low = jnp.where(frozen_high == 0, r < 0, jnp.isclose(y, frozen_low, rtol=1e-5, atol=0))
+        weightless = frozen_high == 0
+        at_high = jnp.where(weightless, r > 0, jnp.isclose(y, frozen_high, rtol=_AT_LIMIT, atol=0))
+        at_low = jnp.where(weightless, r < 0, jnp.isclose(y, frozen_low, rtol=_AT_LIMIT, atol=0))
         inactive = jnp.where(at_high, high, jnp.where(at_low, low, y))
-        curvature, lengths = jax.lax.stop_gradient((jnp.where(ctx.free, ctx.weights, 1), jnp.abs(matrix).sum(1)))
+        # These only scale the equations, so that their Jacobian is well conditioned.
+        curvature = jax.lax.stop_gradient(jnp.where(ctx.free, ctx.weights, 1))
+        lengths = jax.lax.stop_gradient(jnp.abs(matrix).sum(1))
 
         def equations(unknowns: Array) -> Array:
-            f, y = unknowns[: len(start)], unknowns[len(start) :]
-            grad = self._smooth(objective).value_and_grad(f, ctx, self.alphas)[1] + times(matrix.T, y)
+            f = unknowns[: len(start)]
+            y = unknowns[len(start) :]
+            _, smooth_grad = self._smooth(objective).value_and_grad(f, ctx, self.alphas)
+            grad = smooth_grad + times(matrix.T, y)
+            # An active row stays at zero, and any other keeps its multiplier.
             by_row = divide(values + times(matrix, f - start), lengths, solved.active, y - inactive)
             return jnp.concatenate([jnp.where(ctx.free, grad / curvature, f - start), by_row])
 
@@ -98,6 +134,7 @@ class Programme:
         return {term: times(matrix.T, y) for term, (matrix, _), y in parts}
 
     def _smooth(self, objective: Objective) -> Objective:
+        """The objective without the terms that are rows of this programme."""
         in_rows = {term.name for term in self.objective.piecewise}
         return replace(objective, terms=tuple(t for t in objective.terms if t.name not in in_rows), constraints=())
 
@@ -114,35 +151,45 @@ class Programme:
     @cached_property
     def _linearised(self) -> list[tuple[Array, Array]]:
         """The Jacobian and the value at the start, for each piecewise linear term and then each constraint."""
-        jacobians = jax.jacfwd(lambda f: (self.objective.entries(f, self.ctx, self.alphas),) * 2, has_aux=True)(
-            self._start
-        )
-        return list(zip(*jacobians, strict=True))
+
+        def entries_twice(f: Array) -> tuple[list[Array], list[Array]]:
+            entries = self.objective.entries(f, self.ctx, self.alphas)
+            return entries, entries  # one to differentiate, and one to keep
+
+        jacobians, values = jax.jacfwd(entries_twice, has_aux=True)(self._start)
+        return list(zip(jacobians, values, strict=True))
 
     @cached_property
     def _rows(self) -> Rows:
         """The rows in the distance from the start: the penalties', the constraints', and then the bounds'."""
-        objective, dtype, parts = self.objective, self._start.dtype, []
-        for term, (matrix, values) in zip(objective.piecewise + objective.constraints, self._linearised, strict=True):
-            weight = jnp.full_like(values, jnp.inf if term.constraint else self.alphas[term.alpha])
-            parts.append(Rows(matrix, values, -weight if term.form == "absolute" else jnp.zeros_like(values), weight))
-        for sign, applies, values in self._sides(self._start):
-            matrix = sign * jnp.diag(applies.astype(dtype))
-            parts.append(Rows(matrix, values, jnp.zeros_like(values), jnp.full_like(values, jnp.inf)))
+        dtype = self._start.dtype
+        terms = self.objective.piecewise + self.objective.constraints
+        parts = []
+        for term, (matrix, values) in zip(terms, self._linearised, strict=True):
+            high = jnp.full_like(values, jnp.inf if term.constraint else self.alphas[term.alpha])
+            low = -high if term.form == "absolute" else jnp.zeros_like(values)
+            parts.append(Rows(matrix, values, low, high))
+        for bound in self._sides(self._start):
+            matrix = bound.sign * jnp.diag(bound.applies.astype(dtype))
+            parts.append(Rows(matrix, bound.excess, jnp.zeros_like(bound.excess), jnp.full_like(bound.excess, jnp.inf)))
         zero = jnp.zeros(1, dtype)  # an empty last row, since a short pattern may have no other
         parts.append(Rows(jnp.zeros((1, len(self._start)), dtype), zero, zero, zero))
         return Rows(*map(jnp.concatenate, zip(*parts, strict=True)))
 
     def _values(self, f: Array) -> Array:
+        """The value of each of `_rows` at `f`, from the functions themselves."""
         declared = self.objective.entries(f, self.ctx, self.alphas)
-        return jnp.concatenate([*declared, *(values for *_, values in self._sides(f)), jnp.zeros(1, f.dtype)])
+        beyond_bounds = [bound.excess for bound in self._sides(f)]
+        return jnp.concatenate([*declared, *beyond_bounds, jnp.zeros(1, f.dtype)])
 
-    def _sides(self, f: Array) -> list[tuple[int, Array, Array]]:
-        """For the lower and the upper bound: its sign, the ratios that it applies to, and how far `f` is beyond it."""
+    def _sides(self, f: Array) -> list[_Bound]:
+        """The lower and the upper bound at `f`, if there are bounds."""
+        if self.bounds is None:
+            return []
         sides = []
-        for sign, bound in zip((-1, 1), self.bounds or (), strict=False):
+        for sign, bound in zip((-1, 1), self.bounds, strict=True):
             applies = self.ctx.free & jnp.isfinite(bound)
-            sides.append((sign, applies, jnp.where(applies, sign * (f - bound), 0)))
+            sides.append(_Bound(sign, applies, jnp.where(applies, sign * (f - bound), 0)))
         return sides
 
     def _on_bounds(self, growth: Array, active: Array) -> Array:
@@ -150,7 +197,8 @@ class Programme:
         if self.bounds is None:
             return growth
         lower, upper = (bound - 1 for bound in self.bounds)
-        at_lower, at_upper = active[-2 * len(growth) - 1 : -1].reshape(2, -1) & jnp.isfinite(growth)
+        bound_rows = active[-2 * len(growth) - 1 : -1]  # they come just before the empty last row
+        at_lower, at_upper = bound_rows.reshape(2, -1) & jnp.isfinite(growth)
         return jnp.where(at_lower, lower, jnp.where(at_upper, upper, jnp.clip(growth, lower, upper)))
 
 

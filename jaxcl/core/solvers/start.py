@@ -4,13 +4,15 @@ Both come from damped Gauss-Newton steps on the data, reference and smoothness t
 bands. Under a loss this is iteratively reweighted least squares. Candidates lie on the last axis.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 
-from jaxcl.core.base.arrays import Array, shifted
+from jaxcl.core.base.arrays import Array, select, shifted
+from jaxcl.core.base.runtime import Hint
+from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.book.context import Context
 from jaxcl.core.solvers import banded
 from jaxcl.core.solvers.preconditioner import Matrix, precondition
@@ -21,11 +23,15 @@ from jaxcl.core.terms.losses import DataTerm
 from jaxcl.core.terms.objective import Alphas, Objective
 
 _MOST_STEPS = 200
-_LONGEST_LOG_STEP = 2.0
+_LONGEST_LOG_STEP = 2.0  # the linearisation of the log is poor beyond this
+_SHORTENING = 4  # the factor by which a step that was no better shrinks
+_LEAST_SIZE = 1e-4  # a candidate stops once so small a share of its step is no better
+_LEAST_VARIANCE = 1e-20  # keeps each period with weight among those that are solved for
+# In rounding errors. It keeps the pivots positive where the smoothing outweighs the data by more than rounding holds.
+_DIAGONAL_MARGIN = 16
 
 
-class _State(NamedTuple):
-    steps: Array
+class _Iterate(NamedTuple):
     f: Array
     value: Array
     matrix: Matrix
@@ -34,36 +40,52 @@ class _State(NamedTuple):
 
 
 def gauss_newton(
-    objective: Objective, ctx: Context, alphas: Alphas, box: Box, bands: banded.Bands, hint: Any
+    objective: Objective, ctx: Context, alphas: Alphas, box: Box, bands: banded.Bands, hint: Hint
 ) -> tuple[Array, Matrix]:
     """The ratios near the minimum of those terms within the `box`, and half their Hessian in `bands.unit`."""
-    core, eps = objective.core, jnp.finfo(ctx.weights.dtype).eps
-    linearise: Callable[..., Any] = jax.vmap(lambda *at: _linearised(core, ctx, bands, *at), -1, -1)
+    core = objective.core
+    tolerance = tolerances(ctx.weights.dtype)
+    linearise = jax.vmap(partial(_linearised, core, ctx, bands), in_axes=-1, out_axes=-1)
     alphas = {term.alpha: alphas[term.alpha] for term in core.terms}
 
-    def step(state: _State) -> _State:
-        f = state.f + state.size * state.direction
-        if core.on_logs:
-            move = state.direction * penalties.log_slope(state.f)
-            move *= state.size / jnp.maximum(jnp.abs(move).max(0) / _LONGEST_LOG_STEP, 1)
-            f = jnp.where(move == 0, state.f, penalties.from_log(penalties.to_log(state.f) + move))
-        f = jnp.clip(f, box.lower, box.upper)
+    def next_ratios(at: _Iterate) -> Array:
+        if not core.on_logs:
+            return at.f + at.size * at.direction
+        move = at.direction * penalties.log_slope(at.f)
+        move *= at.size / jnp.maximum(jnp.abs(move).max(0) / _LONGEST_LOG_STEP, 1)
+        # The way to the log and back would round a ratio that is meant to stay.
+        return jnp.where(move == 0, at.f, penalties.from_log(penalties.to_log(at.f) + move))
+
+    def step(state: tuple[Array, _Iterate]) -> tuple[Array, _Iterate]:
+        steps, at = state
+        f = jnp.clip(next_ratios(at), box.lower, box.upper)
         value, grad, matrix = linearise(f, alphas)
         active = box.active_set(f, grad)
         preconditioned = precondition(matrix.without(active), jnp.where(active, 0, grad), hint)
-        finished = (preconditioned.grad**2).sum(0) <= eps**0.75 * jnp.abs(value)
-        size = jnp.where(finished, 0, jnp.minimum(2 * state.size, 1))
-        moved = (f, value, matrix, -preconditioned.to_ratios(preconditioned.grad), size)
-        stayed = (*state[1:-1], jnp.where(state.size > 1e-4, state.size / 4, 0))
-        better = (state.steps == 0) | ((state.size > 0) & (value < state.value))
-        return _State(state.steps + 1, *jax.tree.map(lambda new, old: jnp.where(better, new, old), moved, stayed))
+        gain = (preconditioned.grad**2).sum(0)
+        finished = gain <= tolerance.accumulated * jnp.abs(value)
+        size = jnp.where(finished, 0, jnp.minimum(2 * at.size, 1))
+        moved = _Iterate(f, value, matrix, -preconditioned.to_ratios(preconditioned.grad), size)
+        stayed = at._replace(size=jnp.where(at.size > _LEAST_SIZE, at.size / _SHORTENING, 0))
+        better = (steps == 0) | ((at.size > 0) & (value < at.value))
+        return steps + 1, select(better, moved, stayed)
+
+    def unfinished(state: tuple[Array, _Iterate]) -> Array:
+        steps, at = state
+        return (steps < _MOST_STEPS) & at.size.any()
 
     # A loss that gives up on far misses needs a start that no outlier has moved.
     centre = ctx.mean if ctx.cells is None else 1 + ctx.cells.median
     zeros = jnp.zeros_like(box.lower)
-    state = _State(jnp.int32(0), centre[:, None] + zeros, zeros[0], Matrix(zeros, zeros, zeros), zeros, zeros[0] + 1)
-    state = jax.lax.while_loop(lambda state: (state.steps < _MOST_STEPS) & state.size.any(), step, state)
-    return state.f, state.matrix
+    start = _Iterate(
+        f=centre[:, None] + zeros,
+        value=zeros[0],
+        matrix=Matrix(zeros, zeros, zeros),
+        direction=zeros,
+        size=zeros[0] + 1,
+    )
+    _, found = jax.lax.while_loop(unfinished, step, (jnp.int32(0), start))
+    return found.f, found.matrix
 
 
 def with_curves(matrix: Matrix, objective: Objective, ctx: Context, alphas: Alphas, unit: Array) -> Matrix:
@@ -71,7 +93,7 @@ def with_curves(matrix: Matrix, objective: Objective, ctx: Context, alphas: Alph
     for term in objective.terms:
         if isinstance(term.penalty, Curve):
             starts = term.penalty.gathered(term.name, alphas)["start"]
-            weights = jax.vmap(covered_weights, (None, 0), -1)(ctx.weights / unit, starts)
+            weights = jax.vmap(covered_weights, in_axes=(None, 0), out_axes=-1)(ctx.weights / unit, starts)
             matrix = matrix._replace(diagonal=matrix.diagonal + jnp.maximum(alphas[term.alpha], 0) * weights)
     return matrix
 
@@ -84,17 +106,18 @@ def _linearised(
     data = core.data.penalty
     weights = data.reweighted(f, ctx) if isinstance(data, DataTerm) else ctx.weights
     diagonal = jnp.where(ctx.free, weights / bands.unit, 1) + alphas.get("alpha_ref", 0) * bands.ref
-    bends, slopes = bands, jnp.ones_like(f)
+    bends = bands  # the bands of the smoothing
+    slopes: Array = jnp.ones_like(f)  # of what is smoothed, against the ratios
     if core.on_logs:
         assert ctx.mean_variances is not None
-        # The least variance keeps each period with weight among those that are solved for.
-        bends = banded.bands(ctx._replace(weights=ctx.weights * jnp.maximum(ctx.mean_variances, 1e-20)))
+        bends = banded.bands(ctx._replace(weights=ctx.weights * jnp.maximum(ctx.mean_variances, _LEAST_VARIANCE)))
         slopes = penalties.log_slope(f)
         # Data that pull a ratio towards 1 or across it add curvature on the log scale.
         pull = jax.grad(core.data)(f, ctx) / (2 * bands.unit)
         diagonal += jnp.maximum(pull * (f - 1) * slopes**2, 0)
     scale = alphas.get("alpha_smooth", 0) * bends.unit / bands.unit * slopes
-    smooth = [scale * band * shifted(slopes, k) for k, band in enumerate((bends.smooth, bends.smooth1, bends.smooth2))]
-    # The margin keeps the pivots positive where the smoothing outweighs the data by more than rounding can hold.
-    diagonal += smooth[0] * (1 + 16 * jnp.finfo(f.dtype).eps)
-    return value, jnp.where(ctx.free, grad, 0), Matrix(diagonal, smooth[1], smooth[2])
+    smooth_diagonal = scale * bends.smooth * slopes
+    below1 = scale * bends.smooth1 * shifted(slopes, 1)
+    below2 = scale * bends.smooth2 * shifted(slopes, 2)
+    diagonal += smooth_diagonal * (1 + _DIAGONAL_MARGIN * tolerances(f.dtype).rounding)
+    return value, jnp.where(ctx.free, grad, 0), Matrix(diagonal, below1, below2)

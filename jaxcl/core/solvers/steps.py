@@ -1,10 +1,9 @@
-"""Where the ratios may go in one step of the gradient solver: within their bounds, and up to the next kink.
+"""One step of the gradient solver: where the ratios may go, a direction from optax, and a search along it.
 
-A ratio is never evaluated on a kink, but at a tiny offset to one side, so that autodiff gives that side's slope. The
-active set holds the ratios that the gradient pushes against a bound or a kink. One that is active at a kink crosses it
-at each step, and so stays active only if the slopes on both sides point to the kink.
-
-One step of the gradient solver: a direction from optax, and a search along it. Candidates lie on the last axis.
+A step stays within the bounds, and goes no further than the next kink. A ratio is never evaluated on a kink, but at a
+tiny offset to one side, so that autodiff gives that side's slope. The active set holds the ratios that the gradient
+pushes against a bound or a kink. One that is active at a kink crosses it at each step, and so stays active only if the
+slopes on both sides point to the kink. Candidates lie on the last axis.
 """
 
 from collections.abc import Callable
@@ -13,9 +12,21 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxcl.core.base.arrays import Array, divide
+from jaxcl.core.base.arrays import Array, divide, select
 from jaxcl.core.base.runtime import computing
+from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.solvers.preconditioner import Preconditioned
+
+_KINK_OFFSET = 4  # in rounding errors: enough to tell the two sides of a kink apart
+_LONGEST_STEP = 0.3  # as a share of the ratio
+
+# The line search
+_MOST_TRIALS = 40
+_ARMIJO_SHARE = 1e-4  # of the fall that the slope promises, which a step must achieve; the customary value
+_END_SLOPE_SHARE = 0.8  # the approximate Armijo condition's 1 - 2δ, for Hager and Zhang's δ of 0.1
+_GRADIENT_ROUNDINGS = 32  # rounding errors in each ratio that may show in the value
+_SHRINK_LIMITS = (0.02, 0.5)  # on the factor by which a refused step shrinks
+_BLIND_SHRINK = 0.1  # that factor, if the refused value was not a number
 
 
 class Box(NamedTuple):
@@ -27,7 +38,8 @@ class Box(NamedTuple):
 
     @property
     def offset(self) -> float:
-        return 4 * float(jnp.finfo(self.lower.dtype).eps)
+        """How far to one side of a kink a ratio is evaluated."""
+        return _KINK_OFFSET * float(tolerances(self.lower.dtype).rounding)
 
     def enter(self, f: Array) -> Array:
         """The nearest point within the bounds and off the kinks."""
@@ -45,7 +57,8 @@ class Box(NamedTuple):
 
     def limits(self, f: Array) -> tuple[Array, Array]:
         """The nearest bound or kink below and above each ratio."""
-        below, above = self.lower, self.upper
+        below = self.lower
+        above = self.upper
         for kink in self.kinks:
             below = jnp.where(f > kink, jnp.maximum(below, kink + self.offset), below)
             above = jnp.where(f < kink, jnp.minimum(above, kink - self.offset), above)
@@ -54,7 +67,10 @@ class Box(NamedTuple):
     def active_set(self, f: Array, grad: Array) -> Array:
         """The active set: the ratios that are fixed, or that the gradient pushes against a bound or a kink."""
         below, above = self.limits(f)
-        return (below >= above) | ((f <= below) & (grad > 0)) | ((f >= above) & (grad < 0))
+        fixed = below >= above
+        pushed_down = (f <= below) & (grad > 0)
+        pushed_up = (f >= above) & (grad < 0)
+        return fixed | pushed_down | pushed_up
 
     def cross(self, f: Array, active: Array) -> Array:
         """Move the ratios that are active at a kink to its other side, where the bounds allow."""
@@ -66,11 +82,9 @@ class Box(NamedTuple):
         return crossed
 
 
-_MOST_TRIALS = 40
-_LONGEST_STEP = 0.3  # as a share of the ratio
-
-
 class Point(NamedTuple):
+    """Ratios, with the objective's value and gradient there."""
+
     f: Array
     value: Array
     grad: Array
@@ -87,6 +101,7 @@ class Lbfgs:
         self._axes = optax.ScaleByLBFGSState(None, 0, 0, 0, 0, 0)
 
     def start(self, f: Array) -> Any:
+        """An empty memory."""
         memory = jax.vmap(self._optax.init, in_axes=1, out_axes=self._axes)(f)
         return memory._replace(weights_memory=memory.weights_memory.astype(f.dtype))
 
@@ -94,9 +109,11 @@ class Lbfgs:
         self, memory: Any, preconditioned: Preconditioned, f: Array, moved: Array, forget: Array
     ) -> tuple[Array, Any]:
         """The next step from `f`, which has just `moved`. `forget` clears a candidate's memory."""
-        grad, step = preconditioned.grad.T, preconditioned.from_ratios(moved).T
+        grad = preconditioned.grad.T
+        step = preconditioned.from_ratios(moved).T
         # optax learns from the changes since its last call. Showing it none skips a step that curved the wrong way.
-        learn = (~forget & (jnp.sum(step * (grad - memory.updates), axis=1) > 0))[:, None]
+        curved_upwards = jnp.sum(step * (grad - memory.updates), axis=1) > 0
+        learn = (~forget & curved_upwards)[:, None]
         memory = memory._replace(
             params=jnp.zeros_like(step),
             updates=jnp.where(learn, memory.updates, grad),
@@ -125,11 +142,14 @@ class Optimiser:
         self._scale = jnp.sqrt(diagonal)
 
     def start(self, f: Array) -> Any:
+        """The optimiser's first state, for each candidate."""
         return _floats_as(jax.vmap(self._optax.init, in_axes=1)(f * self._scale), f.dtype)
 
     def direction(
         self, memory: Any, at: Point, active: Array, lane_value: Callable[[Array, Any], Array], lanes: Any
     ) -> tuple[Array, Any]:
+        """The next step from `at`. `lane_value(f, lane)` is the objective, for an optimiser's line search."""
+
         def one_lane(memory: Any, at: Point, active: Array, scale: Array, lane: Any) -> tuple[Array, Any]:
             grad = jnp.where(active, 0, at.grad / scale)
 
@@ -158,7 +178,15 @@ def optimiser_code(optimiser: Any) -> str:
 
 
 def _floats_as(tree: Any, dtype: Any) -> Any:
+    """The tree with its floats in one type. An optimiser may change theirs, which a JAX loop does not allow."""
     return jax.tree.map(lambda x: x.astype(dtype) if jnp.issubdtype(x.dtype, jnp.floating) else x, tree)
+
+
+class _Search(NamedTuple):
+    trials: Array
+    size: Array  # the share of the direction to try next
+    found: Array  # whether the candidate's search has ended
+    best: Point
 
 
 def line_search(
@@ -172,25 +200,37 @@ def line_search(
 
     A candidate marked `unconditional` takes the first finite point. One that finds no point stays at `start`.
     """
-    eps = jnp.finfo(start.f.dtype).eps
-    noise = jnp.sqrt(eps) * jnp.abs(start.value) + 32 * eps * jnp.abs(start.grad).sum(0)
-    room = divide(jnp.where(direction > 0, limits[1], limits[0]) - start.f, direction, direction != 0, jnp.inf)
+    eps = tolerances(start.f.dtype).rounding
+    noise = jnp.sqrt(eps) * jnp.abs(start.value) + _GRADIENT_ROUNDINGS * eps * jnp.abs(start.grad).sum(0)
+    below, above = limits
+    room = divide(jnp.where(direction > 0, above, below) - start.f, direction, direction != 0, jnp.inf)
+    # A little beyond the first limit, so that the projection lands on it in spite of rounding.
     first_limit = jnp.where(room > 0, room, jnp.inf).min(0) * (1 + jnp.sqrt(eps))
 
-    def attempt(state: tuple[Array, Array, Array, Point]) -> tuple[Array, Array, Array, Point]:
-        trials, size, found, best = state
-        trial = evaluate(jnp.clip(start.f + size * direction, *limits))
+    def attempt(search: _Search) -> _Search:
+        trial = evaluate(jnp.clip(start.f + search.size * direction, below, above))
         move = trial.f - start.f
-        slope, rise = (start.grad * move).sum(0), trial.value - start.value
+        slope = (start.grad * move).sum(0)
+        end_slope = (trial.grad * move).sum(0)
+        rise = trial.value - start.value
+        armijo = rise <= _ARMIJO_SHARE * slope
         # Near the minimum rounding hides the fall in value, so the slopes are used (Hager and Zhang, 2005).
-        falls = (rise <= 1e-4 * slope) | ((rise <= noise) & ((trial.grad * move).sum(0) <= -0.8 * slope))
+        approximate_armijo = (rise <= noise) & (end_slope <= -_END_SLOPE_SHARE * slope)
+        descends = (slope < 0) & (armijo | approximate_armijo)
+        stays = (move == 0).all(0)
         finite = jnp.isfinite(trial.value) & jnp.isfinite(trial.grad).all(0)
-        accept = ~found & finite & (unconditional | (move == 0).all(0) | ((slope < 0) & falls))
-        shorter = size * jnp.clip(jnp.nan_to_num(slope / (2 * (slope - rise)), nan=0.1), 0.02, 0.5)
-        # Step exactly to the first limit, or a ratio could approach it for ever and never become active.
-        shorter = jnp.where((shorter < first_limit) & (first_limit < size), first_limit, shorter)
-        return trials + 1, shorter, found | accept, jax.tree.map(lambda a, b: jnp.where(accept, a, b), trial, best)
+        accept = ~search.found & finite & (unconditional | stays | descends)
 
-    not_finite = ~jnp.isfinite(start.f).all(0)
-    initial = (jnp.int32(0), jnp.ones_like(start.value), not_finite, start)
-    return jax.lax.while_loop(lambda state: (state[0] < _MOST_TRIALS) & ~state[2].all(), attempt, initial)[3]
+        # The next trial is the minimum of the parabola through the two values and the first slope.
+        to_vertex = jnp.nan_to_num(slope / (2 * (slope - rise)), nan=_BLIND_SHRINK)
+        shorter = search.size * jnp.clip(to_vertex, *_SHRINK_LIMITS)
+        # Step exactly to the first limit, or a ratio could approach it for ever and never become active.
+        shorter = jnp.where((shorter < first_limit) & (first_limit < search.size), first_limit, shorter)
+        return _Search(search.trials + 1, shorter, search.found | accept, select(accept, trial, search.best))
+
+    def unfinished(search: _Search) -> Array:
+        return (search.trials < _MOST_TRIALS) & ~search.found.all()
+
+    not_finite = ~jnp.isfinite(start.f).all(0)  # no search can help these
+    initial = _Search(trials=jnp.int32(0), size=jnp.ones_like(start.value), found=not_finite, best=start)
+    return jax.lax.while_loop(unfinished, attempt, initial).best

@@ -24,6 +24,7 @@ _PENALTIES = ("alpha_ref", "alpha_smooth")
 _MOST_GAMMAS = 8  # each is compiled in, so that a whole power costs no more than a product
 _MOST_WARP_TERMS = 100  # and so is each drift's term for each band
 _LEAST_FILLED = 0.25  # of the grid's points that are members; below this the sweep has less to do
+_NEGLIGIBLE_WARP = 1e-14  # an entry of a drift's matrix that is only rounding error
 
 
 @jax.tree_util.register_dataclass
@@ -40,24 +41,31 @@ class WeightedGrid:
     @property
     def sample_bytes(self) -> int:
         """An upper estimate of the work arrays for each period of one sample."""
-        return int(8 * (self.weights.size + 6 * self.weights[0].size + 12 * self.weights.shape[-1]))
+        points = self.weights.size
+        solves = self.weights[0].size  # one serves all the drifts
+        weightings = self.weights.shape[-1]
+        return int(8 * (points + 6 * solves + 12 * weightings))  # so many float64 arrays of each
 
 
 def weighted_grid(model: Model, columns: Mapping[str, np.ndarray], weights: np.ndarray) -> WeightedGrid | None:
     """The grid of those candidates, or None if they are better left to the sweep."""
     by_sums_alone = model.solver == "banded" and model.credibility != "variances"
-    if len(weights) == 1 or not by_sums_alone or not set(model.lane_names) <= {*_PENALTIES, "drift"}:
+    only_known_lanes = set(model.lane_names) <= {*_PENALTIES, "drift"}
+    if len(weights) == 1 or not by_sums_alone or not only_known_lanes:
         return None
-    (drifts, drift), (gammas, gamma), (rhos, rho) = (
-        np.unique(columns[name], return_inverse=True) for name in ("drift", "gamma", "rho")
-    )
+    # The distinct values of each, and each candidate's place among them.
+    drifts, drift = np.unique(columns["drift"], return_inverse=True)
+    gammas, gamma = np.unique(columns["gamma"], return_inverse=True)
+    rhos, rho = np.unique(columns["rho"], return_inverse=True)
     penalties, setting = np.unique([columns[name] for name in _PENALTIES], axis=1, return_inverse=True)
     shape = len(drifts), penalties.shape[1], len(gammas) * len(rhos)
     if len(gammas) > _MOST_GAMMAS or len(weights) < _LEAST_FILLED * np.prod(shape):
         return None
     table = np.zeros(shape)
     np.add.at(table, (drift, setting, gamma * len(rhos) + rho), weights)
-    drifting, penalised = drifts != 0, penalties.any(0)
+    # No drift and no penalty come first, with a weight of zero if no candidate has them.
+    drifting = drifts != 0
+    penalised = penalties.any(0)
     table = np.concatenate([table[~drifting].sum(0, keepdims=True), table[drifting]])
     table = np.concatenate([table[:, ~penalised].sum(1, keepdims=True), table[:, penalised]], 1)
     warps = _warps(drifts[drifting], model.periods)
@@ -71,9 +79,11 @@ def _warps(drifts: np.ndarray, periods: int) -> np.ndarray:
     units = np.expm1(np.eye(periods))
     matrices = np.log1p([drifted_growth(units, drift, periods) for drift in drifts]).reshape(-1, periods, periods)
     matrices -= np.eye(periods)
-    _, rows, columns = np.nonzero(abs(matrices) > 1e-14)
-    reach, places = abs(rows - columns).max(initial=0), np.arange(periods)[:, None]
-    return np.pad(matrices, ((0, 0), (0, 0), (reach, reach)))[:, places, places + np.arange(2 * reach + 1)]
+    _, rows, columns = np.nonzero(abs(matrices) > _NEGLIGIBLE_WARP)
+    reach = abs(rows - columns).max(initial=0)  # how many bands lie on each side of the diagonal
+    padded = np.pad(matrices, ((0, 0), (0, 0), (reach, reach)))
+    period = np.arange(periods)[:, None]
+    return padded[:, period, period + np.arange(2 * reach + 1)]
 
 
 def average_growth(model: Model, book: BookArrays, grid: WeightedGrid) -> Array:
@@ -90,7 +100,8 @@ def average_growth(model: Model, book: BookArrays, grid: WeightedGrid) -> Array:
     @average.def_vmap
     def batched(size: int, mapped: list[Any], history: History, *shared: Any) -> tuple[Array, bool]:
         axes = jax.tree.map(lambda is_mapped: 0 if is_mapped else None, mapped[0])
-        return _of_samples(model, jax.vmap(lambda x: x, (axes,), -1, axis_size=size)(history), *shared).T, True
+        samples_last = jax.vmap(lambda x: x, in_axes=(axes,), out_axes=-1, axis_size=size)(history)
+        return _of_samples(model, samples_last, *shared).T, True
 
     return average(book.history._replace(used=kept(book.history, model.cuts[-1], model.rules)), book, grid)
 
@@ -104,7 +115,9 @@ def _of_samples(model: Model, history: History, book: BookArrays, grid: Weighted
     growth = growth.reshape(model.periods, grid.weights[0].size, -1)  # [period, point, sample]
     weights = grid.weights.reshape(len(grid.weights), -1, 1)
     growth = jnp.where(weights.sum(0) > 0, growth, 0)
-    parts = weights.sum(0) * growth + (_drift_effect(growth, grid.warps, weights[1:]) if len(grid.warps) else 0)
+    parts = weights.sum(0) * growth
+    if len(grid.warps):
+        parts += _drift_effect(growth, grid.warps, weights[1:])
     return parts.sum(1)
 
 
@@ -126,21 +139,28 @@ def _bands(model: Model, history: History, book: BookArrays, grid: WeightedGrid)
     history = jax.lax.optimization_barrier(history)  # or XLA transposes it again for each gamma
     units = [data_weights(history, cut, 1.0, gamma, Rules()) for gamma in grid.gammas]
     decayed = partial(jnp.matmul, decays, precision="highest")  # an accelerator would otherwise round the factors
-    sums = jnp.array([[decayed(unit * amounts) for unit in units] for amounts in history[:2]])
+    sums = jnp.array([[decayed(unit * amounts) for unit in units] for amounts in (history.start, history.step)])
     sums = sums.reshape(2, grid.weights.shape[-1], model.periods, -1).swapaxes(1, 2)
-    return jax.vmap(of_sums, -1, -1)(sums.reshape(2, model.periods, -1))
+    return jax.vmap(of_sums, in_axes=-1, out_axes=-1)(sums.reshape(2, model.periods, -1))
 
 
 def _moves(model: Model, bands: banded.Bands, penalties: Array) -> Array:
     """How far [period, setting, system] each setting of the penalties moves each ratio from its mean."""
+    alpha_ref, alpha_smooth = penalties
 
-    def for_all(part: int) -> Callable[[Array], Array]:
-        return lambda j: jax.vmap(lambda own: banded.normal_equations(own, *penalties)[part](j), -1, -1)(bands)
+    def for_all(part: str) -> Callable[[Array], Array]:
+        """One part of the equations, whose rows are [setting, system]."""
 
-    system = banded.System(*map(for_all, range(len(banded.System._fields))))
+        def of_one(own: banded.Bands, j: Array) -> Array:
+            return getattr(banded.normal_equations(own, alpha_ref, alpha_smooth), part)(j)
+
+        return partial(jax.vmap(of_one, in_axes=(-1, None), out_axes=-1), bands)
+
+    system = banded.System(*(for_all(part) for part in banded.System._fields))
     shape = penalties.shape[1], bands.growth.shape[1]
     empty = banded.empty_factors(model.periods, jnp.zeros(np.prod(shape), bands.growth.dtype))
-    return banded.inside(banded.solve(system, model.periods, jax.tree.map(lambda x: x.reshape(-1, *shape), empty)).x)
+    work = jax.tree.map(lambda x: x.reshape(-1, *shape), empty)
+    return banded.inside(banded.solve(system, model.periods, work).x)
 
 
 def _drift_effect(growth: Array, warps: Array, weights: Array) -> Array:
@@ -150,10 +170,12 @@ def _drift_effect(growth: Array, warps: Array, weights: Array) -> Array:
     """
     growth, warps, weights = (x.astype(jnp.float32) for x in (growth, warps, weights))
     periods, bands = warps.shape[1:]
-    logs = jnp.where(weights.sum(0) > 0, jnp.where(growth > -1, jnp.log1p(growth), np.nan), 0)
+    logs = jnp.where(growth > -1, jnp.log1p(growth), np.nan)
+    logs = jnp.where(weights.sum(0) > 0, logs, 0)  # a point that no member uses spoils nothing
     # Without the barrier XLA fuses the padding into the loop below, and then does not vectorise it.
     logs = jax.lax.optimization_barrier(jnp.pad(logs, ((bands // 2, bands // 2), (0, 0), (0, 0))))
     total = 0
     for warp, weight in zip(warps, weights, strict=True):
-        total += weight * jnp.expm1(sum(warp[:, k, None, None] * logs[k : k + periods] for k in range(bands)))
+        change_in_logs = sum(warp[:, k, None, None] * logs[k : k + periods] for k in range(bands))
+        total += weight * jnp.expm1(change_in_logs)
     return (1 + growth) * total

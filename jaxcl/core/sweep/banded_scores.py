@@ -5,7 +5,7 @@ Each row of a pattern is scored as it is computed. The solve does not depend on 
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,9 +16,17 @@ from jaxcl.core.book.context import data_weights
 from jaxcl.core.book.drift import each_drift
 from jaxcl.core.book.history import History, Rules
 from jaxcl.core.scoring.guard import Guard, judge
-from jaxcl.core.scoring.holdout import rows_score
+from jaxcl.core.scoring.holdout import Holdout, rows_score
 from jaxcl.core.solvers import banded
 from jaxcl.core.sweep.model import BookArrays, Model
+
+
+class _Carry(NamedTuple):
+    """What passes from split to split. The work arrays do so only to be used again."""
+
+    work: banded.Factors
+    drifted: Array | None  # [period, drift, lane]
+    total: Array  # the combined score so far
 
 
 def needs_sums_alone(model: Model) -> bool:
@@ -29,10 +37,13 @@ def needs_sums_alone(model: Model) -> bool:
 
 def bands_of_splits(model: Model, book: BookArrays, rho: Array, gamma: Array) -> banded.Bands:
     """Every split's bands. One product gives all the column sums, and each set stands for a history of one diagonal."""
-    history, ago = book.history, book.split_cuts(model)[:, None] - book.history.positions.T
+    history = book.history
+    ago = book.split_cuts(model)[:, None] - history.positions.T  # [split, calendar position]
     decays = jnp.where(ago >= 0, rho ** jnp.maximum(ago, 0).astype(rho.dtype), 0)
     units = data_weights(history, model.cuts[-1], 1.0, gamma, Rules())
-    start, step = (jnp.matmul(decays, units * amounts, precision="highest") for amounts in history[:2])
+    # An accelerator would round the factors at any lower precision.
+    start = jnp.matmul(decays, units * history.start, precision="highest")
+    step = jnp.matmul(decays, units * history.step, precision="highest")
 
     def of_sums(start: Array, step: Array, length: Array, reference: Array | None) -> banded.Bands:
         summed = book._replace(
@@ -59,28 +70,33 @@ def scores(
     def block(alphas: Mapping[str, Array]) -> tuple[Array, Array]:
         zero = jnp.zeros_like(next(iter(alphas.values())))
 
-        work = banded.empty_factors(model.periods, zero)
-        total = zero if drifts is None else jnp.zeros((len(drifts), len(zero)), zero.dtype)
-        drifted = None if drifts is None else jnp.zeros((model.periods, *total.shape), zero.dtype)
-
-        def add_split(carry: Any, split: Any) -> tuple[Any, None]:
-            (work, drifted, total), (own, holdout, length) = carry, split
+        def add_split(carry: _Carry, split: tuple[banded.Bands, Holdout, Array]) -> tuple[_Carry, None]:
+            own, holdout, length = split
             system = banded.normal_equations(own, alphas.get("alpha_ref", zero), alphas.get("alpha_smooth", zero))
-            work = banded.solve(system, length, work)
-            if drifts is not None:
+            work = banded.solve(system, length, carry.work)
+            drifted = carry.drifted
+            if drifts is not None and drifted is not None:
                 drifted = each_drift(_growth(own.growth, work, None), drifts, length, drifted)
-            scored = jnp.where(holdout.share > 0, length, 0)
-            score = rows_score(holdout, _growth(own.growth, work, drifted), scored, jnp.zeros_like(total))
-            return (work, drifted, total + jnp.where(holdout.share > 0, holdout.share * score, 0)), None
+            scored_length = jnp.where(holdout.share > 0, length, 0)
+            score = rows_score(holdout, _growth(own.growth, work, drifted), scored_length, jnp.zeros_like(carry.total))
+            total = carry.total + jnp.where(holdout.share > 0, holdout.share * score, 0)
+            return _Carry(work, drifted, total), None
 
-        splits = bands, book.holdout, book.split_lengths(model)
-        (work, drifted, total), _ = jax.lax.scan(add_split, (work, drifted, total), splits)
-        status = judge(guard, _growth(bands.growth[-1], work, drifted), model.periods, total)
-        return total.T.ravel(), status.T.ravel()
+        start = _Carry(banded.empty_factors(model.periods, zero), drifted=None, total=zero)
+        if drifts is not None:
+            total = jnp.zeros((len(drifts), len(zero)), zero.dtype)
+            start = start._replace(drifted=jnp.zeros((model.periods, *total.shape), zero.dtype), total=total)
+        end, _ = jax.lax.scan(add_split, start, (bands, book.holdout, book.split_lengths(model)))
+        # The last split is the whole triangle, and its pattern is still in the work arrays.
+        status = judge(guard, _growth(bands.growth[-1], end.work, end.drifted), model.periods, end.total)
+        return end.total.T.ravel(), status.T.ravel()
 
     return jax.lax.map(block, lanes)
 
 
 def _growth(means: Array, work: banded.Factors, drifted: Array | None) -> Rows:
     """The pattern after any drift."""
-    return (lambda j: row(means, j) + banded.solution(work)(j)) if drifted is None else partial(row, drifted)
+    if drifted is not None:
+        return partial(row, drifted)
+    moves = banded.solution(work)
+    return lambda j: row(means, j) + moves(j)

@@ -1,7 +1,7 @@
 """The one place where a model's solver is called, for the sweep and for the functions that JAX can differentiate."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 
@@ -19,11 +19,16 @@ class SplitSolution(NamedTuple):
     growth: Array  # the ratios less one, which a direct solver finds to more digits
     status: Array
     active: Array  # the active set: ratios that are held where they are or, in a quadratic programme, rows
-    multipliers: Array = None  # of a quadratic programme's rows
+    multipliers: Array | None = None  # of a quadratic programme's rows
 
 
 def solve(
-    model: Model, book: BookArrays, ctx: Context, lanes: Mapping[str, Array], zero: Array, hint: Any = runtime.stepped
+    model: Model,
+    book: BookArrays,
+    ctx: Context,
+    lanes: Mapping[str, Array],
+    zero: Array,
+    hint: runtime.Hint = runtime.stepped,
 ) -> SplitSolution:
     """Minimise the objective for each candidate. `zero` has an entry for each, as every array of `lanes` has.
 
@@ -38,6 +43,7 @@ def solve(
         return SplitSolution(1 + growth, growth, status, ~ctx.free)
 
     if model.solver in ("banded", "dense", "qp"):
+        # `zero` gives `vmap` its size when there are no hyperparameters.
         return jax.vmap(directly, out_axes=-1)(lanes, zero)
     found = descent.minimise(model.objective, ctx, lanes, (book.lower, book.upper), zero, model.optimiser, hint)
-    return SplitSolution(found.ratios, found.ratios - 1, *found[1:3])
+    return SplitSolution(found.ratios, found.ratios - 1, found.status, found.active)

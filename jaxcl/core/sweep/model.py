@@ -1,13 +1,13 @@
 """A fitting problem, split into what is compiled in (`Model`) and what is passed as arrays (`BookArrays`)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, namespace
+from jaxcl.core.base.arrays import Array, Computed, Numeric, namespace
 from jaxcl.core.book.context import Context, Credibility, chain_ladder, context
 from jaxcl.core.book.history import History, Rules, transitions
 from jaxcl.core.book.interim import Interim, entering_amounts, step_shares, whole_steps
@@ -43,6 +43,7 @@ class Model:
 
     @property
     def objective(self) -> Objective:
+        """What is minimised in every split."""
         return Objective(self.terms, tuple(sorted(set(self.lengths))), self.constraints, self.loss or DATA)
 
     @property
@@ -53,8 +54,10 @@ class Model:
     @property
     def lane_names(self) -> tuple[str, ...]:
         """The hyperparameters that can differ between candidates of the same rho and gamma; at least one."""
-        names = (name for term in self.terms for name in term.defaults)
-        return (*names, *["drift"] * self.drift) or ("alpha_smooth",)
+        names = [name for term in self.terms for name in term.defaults]
+        if self.drift:
+            names.append("drift")
+        return tuple(names) or ("alpha_smooth",)
 
 
 class BookArrays(NamedTuple):
@@ -62,21 +65,23 @@ class BookArrays(NamedTuple):
 
     history: History
     holdout: Holdout
-    entering: Array  # by period, the latest amounts of the origins whose projection starts there
+    entering: Computed  # by period, the latest amounts of the origins whose projection starts there
     reference_growth: Array | None  # [split, period]
     reference_weights: Array | None
     rotation_weights: Array | None
-    lower: Array
-    upper: Array
+    lower: Computed  # the bounds on the ratios
+    upper: Computed
     step_shares: Array | None = None  # at an interim valuation, the share of each period that the projection covers
     unit: Array | None = None  # what the amounts have been divided by, for float32's sake
     cuts: Array | None = None  # [split]: a padded book's own, in the place of the model's
     lengths: Array | None = None
 
     def split_cuts(self, model: Model) -> Array:
+        """Each split's calendar position."""
         return np.array(model.cuts, np.int32) if self.cuts is None else self.cuts
 
     def split_lengths(self, model: Model) -> Array:
+        """Each split's number of ratios."""
         return np.array(model.lengths, np.int32) if self.lengths is None else self.lengths
 
     def unpadded_context(self, model: Model, split: int, rho: float, gamma: float) -> Context:
@@ -84,9 +89,12 @@ class BookArrays(NamedTuple):
         return jax.tree.map(lambda x: x[: model.lengths[split]], self.context(model, split, rho, gamma))
 
     def programme(self, model: Model, ctx: Context, alphas: Alphas) -> Programme:
-        return Programme(model.objective, ctx, alphas, (self.lower, self.upper) if model.bound_rows else None)
+        """One candidate's quadratic programme in the split that has this context."""
+        bounds = (self.lower, self.upper) if model.bound_rows else None
+        return Programme(model.objective, ctx, alphas, bounds)
 
-    def context(self, model: Model, split: Array, rho: Array, gamma: Array) -> Context:
+    def context(self, model: Model, split: Array | int, rho: Numeric, gamma: Numeric) -> Context:
+        """The context of the split with that number, padded to the model's periods."""
         return context(
             self.history,
             namespace(split).asarray(self.split_cuts(model))[split],
@@ -112,8 +120,8 @@ def make_book(
     references: Array | None = None,
     reference_weights: Array | None = None,
     rotation_weights: Array | None = None,
-    bounds: tuple[Array, Array] = (-np.inf, np.inf),
-    rho_score: Array = 0.9,
+    bounds: tuple[Numeric, Numeric] = (-np.inf, np.inf),
+    rho_score: Numeric = 0.9,
     interim: Interim | None = None,
 ) -> BookArrays:
     """Reduce cumulative `values` [..., origin, age] to a `BookArrays`, whose arrays all get the same leading axes.
@@ -122,23 +130,26 @@ def make_book(
     """
     xp = namespace(values, references, rho_score, bounds)
     values = xp.asarray(values)
-    batch, periods = values.shape[:-2], values.shape[-1] - 1
+    batch = values.shape[:-2]
+    periods = values.shape[-1] - 1
+    lower, upper = bounds
 
-    def spread(x: Array | None, *shape: int) -> Array | None:
+    def spread(x: Numeric | None, *shape: int) -> Array | None:
         return None if x is None else xp.broadcast_to(xp.asarray(x, dtype=values.dtype), (*batch, *shape))
 
     history = whole_steps(transitions(values, offsets, cuts[-1], excluded), interim)
-    latest, plain = latest_cells(values).sum(-1), chain_ladder(history, cuts[-1])
+    latest = latest_cells(values).sum(-1)
+    plain_ratios = chain_ladder(history, cuts[-1])
     return BookArrays(
         history=history,
         holdout=holdout(history, np.array(cuts), rho_score),
-        entering=entering_amounts(latest, latest_columns(values), plain, interim),
-        reference_growth=spread(None if references is None else references - 1, len(cuts), periods),
+        entering=entering_amounts(latest, latest_columns(values), plain_ratios, interim),
+        reference_growth=None if references is None else spread(references - 1, len(cuts), periods),
         reference_weights=spread(reference_weights, periods),
         rotation_weights=spread(rotation_weights, periods),
-        lower=spread(bounds[0], periods),
-        upper=spread(bounds[1], periods),
-        step_shares=spread(interim and step_shares(interim.last_step, periods), periods),
+        lower=spread(lower, periods),
+        upper=spread(upper, periods),
+        step_shares=None if interim is None else spread(step_shares(interim.last_step, periods), periods),
     )
 
 
@@ -152,39 +163,49 @@ def choose_solver(
     loss: Term | None = None,
 ) -> dict[str, Any]:
     """The fields of a `Model` that say how it is solved: by the solver `asked` for if it fits, or else the fastest."""
-
-    def penalties(where: Callable[[Term], Any]) -> list[str]:
-        return [_spoken(term) for term in (*filter(None, [loss]), *terms) if where(term)]
-
-    named = [f"the constraint {term.name!r}" for term in constraints]
-    general, piecewise = penalties(lambda t: not (t.quadratic or t.form)), penalties(lambda t: t.form)
-    inequalities = [*piecewise, *named, *["bounds"] * bounded]
-    beyond = {
-        "banded": [*penalties(lambda t: not (t.quadratic and t.built_in)), *inequalities],
+    # Each list holds the words by which an error names the parts of the problem.
+    every_term = terms if loss is None else (loss, *terms)
+    general = [_spoken(term) for term in every_term if not (term.quadratic or term.form)]
+    piecewise = [_spoken(term) for term in every_term if term.form]
+    not_banded = [_spoken(term) for term in every_term if not (term.quadratic and term.built_in)]
+    held = [f"the constraint {term.name!r}" for term in constraints]
+    inequalities = [*piecewise, *held]
+    if bounded:
+        inequalities.append("bounds")
+    obstacles = {
+        "banded": [*not_banded, *inequalities],
         "dense": [*general, *inequalities],
         "qp": general,
-        "lbfgs": named,
+        "lbfgs": held,
     }
-    if general and (named or (piecewise and asked is None)):
+    # The gradient solver takes an absolute value or a hinge only if it is asked to, as it is not exact there.
+    needs_programme = bool(held) or (bool(piecewise) and asked is None)
+    if general and needs_programme:
         raise InputError(
-            f"The fit cannot combine {(named or piecewise)[0]} with {general[0]}. Absolute values, hinges and "
+            f"The fit cannot combine {(held or piecewise)[0]} with {general[0]}. Absolute values, hinges and "
             "constraints are solved as a quadratic programme, so every other term must be quadratic. Declare a penalty "
             "with jaxcl.penalties.quadratic if it is, or leave one of the two out. drift and bounds go with either."
         )
+
     optimiser = None
-    if asked is None:
-        preferred = ("qp",) if piecewise or named else ("banded", "dense", "lbfgs") if sweep else ("dense", "lbfgs")
-        solver = next(name for name in preferred if not beyond[name])
-    elif callable(getattr(asked, "init", None)) and callable(getattr(asked, "update", None)):
-        solver, optimiser = "optax", asked
-    elif isinstance(asked, str) and asked in beyond:
+    if _is_optimiser(asked):
+        solver = "optax"
+        optimiser = asked
+    elif isinstance(asked, str) and asked in obstacles:
         solver = asked
+    elif asked is not None:
+        raise InputError(f"Unknown solver {asked!r}. {suggest(asked, obstacles)} An optax optimiser is accepted too.")
+    elif needs_programme:
+        solver = "qp"
     else:
-        raise InputError(f"Unknown solver {asked!r}. {suggest(asked, beyond)} An optax optimiser is accepted too.")
-    if obstacles := beyond.get(solver, named):
-        which = "An optax optimiser" if optimiser else f"solver={solver!r}"
-        able = "qp" if (piecewise or named) and not general else "lbfgs"
-        raise InputError(f"{which} cannot handle {obstacles[0]}. Leave the solver out, or use {able!r}.")
+        fastest_first = ("banded", "dense", "lbfgs") if sweep else ("dense", "lbfgs")
+        solver = next(name for name in fastest_first if not obstacles[name])
+
+    in_the_way = obstacles["lbfgs" if solver == "optax" else solver]
+    if in_the_way:
+        which = "An optax optimiser" if solver == "optax" else f"solver={solver!r}"
+        able = "qp" if (piecewise or held) and not general else "lbfgs"
+        raise InputError(f"{which} cannot handle {in_the_way[0]}. Leave the solver out, or use {able!r}.")
     return {
         "solver": solver,
         "optimiser": optimiser,
@@ -194,7 +215,15 @@ def choose_solver(
     }
 
 
+def _is_optimiser(asked: Any) -> bool:
+    """Whether it has the two functions of an optax optimiser. optax itself is slow to import."""
+    return callable(getattr(asked, "init", None)) and callable(getattr(asked, "update", None))
+
+
 def _spoken(term: Term) -> str:
+    """The term as the user asked for it."""
     if term.name == "data":
         return f"loss={term.variant!r}" if term.variant else "a loss of your own"
-    return f"smoothing={term.variant!r}" if term.name == "smooth" and term.variant else f"the penalty {term.name!r}"
+    if term.name == "smooth" and term.variant:
+        return f"smoothing={term.variant!r}"
+    return f"the penalty {term.name!r}"

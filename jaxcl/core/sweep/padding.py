@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from jaxcl.core.base.arrays import Array
 from jaxcl.core.book.history import History
 from jaxcl.core.scoring.holdout import Holdout
 from jaxcl.core.sweep.model import BookArrays, Model
@@ -23,17 +24,19 @@ def padded_model(model: Model, valuation: int, periods: int, splits: int) -> Mod
     """The model that every smaller one becomes, if it differs only in its shape."""
     window = model.rules.window
     if isinstance(window, tuple):
-        window += window[-1:] * (periods - model.periods)
+        added_periods = periods - model.periods
+        window += (window[-1],) * added_periods
     cuts = tuple(range(valuation - splits, valuation + 1))
     return replace(model, cuts=cuts, periods=periods, rules=model.rules._replace(window=window))
 
 
 def padded_book(book: BookArrays, model: Model, padded: Model) -> BookArrays:
     """The NumPy arrays of a book for the `padded` form of its model."""
-    earlier, copies = padded.cuts[-1] - model.cuts[-1], len(padded.cuts) - len(model.cuts)
+    earlier = padded.cuts[-1] - model.cuts[-1]  # empty diagonals
+    copies = len(padded.cuts) - len(model.cuts)  # of the first split
     splits = np.maximum(np.arange(-copies, len(model.cuts)), 0)
 
-    def widened(x: np.ndarray | None, value: float = 0) -> np.ndarray | None:
+    def widened(x: Array | None, value: float = 0) -> np.ndarray | None:
         if x is None:
             return None
         wide = np.full((*x.shape[:-1], padded.periods), value, x.dtype)

@@ -12,11 +12,11 @@ import jax
 import jax.numpy as jnp
 
 from jaxcl.core.base import runtime
-from jaxcl.core.base.arrays import Array, row
+from jaxcl.core.base.arrays import Array, Computed, row
 from jaxcl.core.book.context import Context
 from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.guard import Guard, guard_for, judge
-from jaxcl.core.scoring.holdout import split_score
+from jaxcl.core.scoring.holdout import Holdout, split_score
 from jaxcl.core.solvers import banded
 from jaxcl.core.sweep import banded_scores, dispatch
 from jaxcl.core.sweep.model import BookArrays, Model
@@ -25,23 +25,48 @@ Detail = Literal["scores", "fits", "splits"]
 Kernel = Literal["tuned", "looped", "vmapped"]
 
 BANDED_LANES = 128  # the work arrays of a block this wide stay in the first-level cache
+_MOST_SPLITS_AT_ONCE = 16  # with more, padding each to the full length wastes too much
 
 
 class Tiles(NamedTuple):
+    """The candidates to run, grouped by book, rho and gamma."""
+
     book: Array  # [tile]: an index into the books, or -1 to skip the tile
     rho: Array  # [tile]
     gamma: Array  # [tile]
     lanes: Mapping[str, Array]  # [tile, block, lane], for each of `Model.lane_names`
-    drifts: Array = None  # [tile, drift]: if given, each lane stands for a candidate with each of these in turn
+    drifts: Array | None = None  # [tile, drift]: if given, each lane stands for a candidate with each of these in turn
 
 
 class Outcome(NamedTuple):
     """The result for each candidate, with the candidates on the last axis. Patterns are ratios less one."""
 
-    score: Array
-    status: Array
-    split_scores: Array = None  # [split, candidate], unless the detail is "scores"
-    growth: Array = None  # [period, candidate] for "fits", and [split, period, candidate] for "splits"
+    score: Computed
+    status: Computed
+    split_scores: Computed = None  # [split, candidate], unless the detail is "scores"
+    growth: Computed = None  # [period, candidate] for "fits", and [split, period, candidate] for "splits"
+
+
+class _SplitData(NamedTuple):
+    sums: Any  # the `Bands` for the banded solver, and the `Context` for any other
+    holdout: Holdout
+    length: Array
+
+
+class _SoFar(NamedTuple):
+    """A block's candidates after some of the splits."""
+
+    work: Any  # the banded solver's `Factors`, which are used again, or None
+    growth: Array  # in the latest split
+    worst_status: Array
+    total: Array  # the combined score
+
+
+class _BySplit(NamedTuple):
+    """What is stored of each split. What nobody will read is None, and takes no memory."""
+
+    scores: Array | None
+    growth: Array | None
 
 
 def sweep(model: Model, detail: Detail, kernel: Kernel, books: BookArrays, tiles: Tiles) -> Outcome:
@@ -67,6 +92,7 @@ def sweep(model: Model, detail: Detail, kernel: Kernel, books: BookArrays, tiles
 
 
 def _over(kernel: Kernel, function: Callable[[Any], Any], xs: Any) -> Any:
+    """Map the function over the first axis: all at once, or in a loop."""
     return jax.vmap(function)(xs) if kernel == "vmapped" else jax.lax.map(function, xs)
 
 
@@ -77,17 +103,26 @@ def _tile(model: Model, detail: Detail, kernel: Kernel, book: BookArrays, tile: 
         ctx = book.context(model, split, tile.rho, tile.gamma)
         return banded.bands(ctx) if model.solver == "banded" else ctx
 
-    splits, lanes = jnp.arange(len(model.cuts)), next(iter(tile.lanes.values())).shape[-1]
+    splits = jnp.arange(len(model.cuts))
+    lanes = next(iter(tile.lanes.values())).shape[-1]
     sums: Any
     if banded_scores.needs_sums_alone(model):
         sums = banded_scores.bands_of_splits(model, book, tile.rho, tile.gamma)
+    elif _splits_at_once(model, kernel, lanes):
+        sums = jax.vmap(prepare)(splits)
     else:
-        sums = jax.vmap(prepare)(splits) if _splits_at_once(model, kernel, lanes) else over(prepare, splits)
-    reference = None if book.reference_growth is None else book.reference_growth[-1]
-    guard = guard_for(book.history, book.entering, model.rules, reference, book.step_shares) if model.guard else None
-    if tile.drifts is not None or (scores_by_rows(model, detail, kernel, lanes) and not model.drift):
-        hint = runtime.native if kernel == "tuned" and tile.drifts is None else runtime.stepped
-        return Outcome(*hint(partial(banded_scores.scores, model, book))(sums, guard, tile.lanes, tile.drifts))
+        sums = over(prepare, splits)
+
+    guard = None
+    if model.guard:
+        reference = None if book.reference_growth is None else book.reference_growth[-1]
+        guard = guard_for(book.history, book.entering, model.rules, reference, book.step_shares)
+
+    shares_drifts = tile.drifts is not None
+    if shares_drifts or (scores_by_rows(model, detail, kernel, lanes) and not model.drift):
+        hint = runtime.native if kernel == "tuned" and not shares_drifts else runtime.stepped
+        by_rows = hint(partial(banded_scores.scores, model, book))
+        return Outcome(*by_rows(sums, guard, tile.lanes, tile.drifts))
     return over(partial(_block, model, detail, kernel, book, guard, sums), tile.lanes)
 
 
@@ -102,7 +137,7 @@ def _splits_at_once(model: Model, kernel: Kernel, lanes: int) -> bool:
     if kernel == "vmapped":
         return model.objective.built_in
     # In a small, narrow block, each step of a loop that is not compiled natively costs more than its arithmetic.
-    narrow = model.solver == "banded" and lanes < BANDED_LANES and len(model.cuts) <= 16
+    narrow = model.solver == "banded" and lanes < BANDED_LANES and len(model.cuts) <= _MOST_SPLITS_AT_ONCE
     return kernel == "tuned" and runtime.STEPS_LOOPS and narrow
 
 
@@ -115,47 +150,61 @@ def _block(
     sums: Any,
     lanes: Mapping[str, Array],
 ) -> Outcome:
+    """The outcome of one block of candidates, over all the splits."""
     zero = jnp.zeros_like(next(iter(lanes.values())))
+    all_ok = jnp.zeros(len(zero), jnp.int32)
     hint = runtime.native if kernel == "tuned" else runtime.stepped
     at_once = _splits_at_once(model, kernel, len(zero))
+    is_banded = model.solver == "banded"
 
-    def fit_split(work: Any, split: Any) -> tuple[Any, Array, Array, Array]:
-        sums, holdout, length = split
-        if model.solver == "banded":
-            system = banded.normal_equations(sums, lanes.get("alpha_ref", zero), lanes.get("alpha_smooth", zero))
-            work = banded.solve(system, model.periods if at_once else length, work)
-            growth, status = sums.growth[:, None] + banded.inside(work.x), jnp.zeros(len(zero), jnp.int32)
+    def add_split(so_far: _SoFar, split: _SplitData) -> tuple[_SoFar, _BySplit]:
+        work = so_far.work
+        status: Array = all_ok
+        if is_banded:
+            system = banded.normal_equations(split.sums, lanes.get("alpha_ref", zero), lanes.get("alpha_smooth", zero))
+            work = banded.solve(system, model.periods if at_once else split.length, work)
+            growth = split.sums.growth[:, None] + banded.inside(work.x)
         else:
-            _, growth, status, *_ = dispatch.solve(model, book, sums, lanes, zero, hint)
+            found = dispatch.solve(model, book, split.sums, lanes, zero, hint)
+            growth = found.growth
+            status = found.status
         if model.drift:
-            growth = drifted_growth(growth, lanes["drift"], length)
-        return work, growth, status, split_score(holdout, growth, length)
-
-    def fold(carry: Any, split: Any) -> tuple[Any, Any]:
-        work, _, worst, total = carry
-        work, growth, status, score = fit_split(work, split)
-        share = split[1].share
-        worst, total = jnp.maximum(worst, status), total + jnp.where(share > 0, share * score, 0)
-        return (work, growth, worst, total), (
-            None if detail == "scores" else score,
-            growth if detail == "splits" or model.score else None,
+            growth = drifted_growth(growth, lanes["drift"], split.length)
+        score = split_score(split.holdout, growth, split.length)
+        share = split.holdout.share
+        worst_status = jnp.maximum(so_far.worst_status, status)
+        total = so_far.total + jnp.where(share > 0, share * score, 0)
+        stored = _BySplit(
+            scores=None if detail == "scores" else score,
+            growth=growth if detail == "splits" or model.score else None,
         )
+        return _SoFar(work, growth, worst_status, total), stored
 
-    work = banded.empty_factors(model.periods, zero) if model.solver == "banded" else None
-    splits = (sums, book.holdout, book.split_lengths(model))
-    start = (work, jnp.zeros((model.periods, len(zero)), zero.dtype), jnp.zeros(len(zero), jnp.int32), zero)
+    splits = _SplitData(sums, book.holdout, book.split_lengths(model))
+    start = _SoFar(
+        work=banded.empty_factors(model.periods, zero) if is_banded else None,
+        growth=jnp.zeros((model.periods, len(zero)), zero.dtype),
+        worst_status=all_ok,
+        total=zero,
+    )
     if at_once:
-        (_, every, worst, total), (scores, _) = jax.vmap(partial(fold, start))(splits)
-        growth, worst, total = every[-1], worst.max(0), total.sum(0)
+        each, by_split = jax.vmap(partial(add_split, start))(splits)
+        by_split = by_split._replace(growth=each.growth)
+        end = _SoFar(None, each.growth[-1], each.worst_status.max(0), each.total.sum(0))
     else:
-        each_split: Callable[..., Any] = partial(jax.lax.scan, fold)
-        if model.solver == "banded" and not model.drift and len(zero) >= BANDED_LANES:
+        each_split: runtime.Loops = partial(jax.lax.scan, add_split)
+        if is_banded and not model.drift and len(zero) >= BANDED_LANES:
             each_split = hint(each_split)
-        (_, growth, worst, total), (scores, every) = each_split(start, splits)
-    if model.score:
-        over = partial(_over, kernel)
-        total, scores = model.score.of_splits(book.history, book.holdout.share, model.cuts, every, book.unit, over)
-        scores = None if detail == "scores" else scores
-    patterns = {"scores": None, "fits": growth, "splits": every}[detail]
-    status = jnp.maximum(worst, judge(guard, partial(row, growth), model.periods, total))
-    return Outcome(total, status, scores, patterns)
+        end, by_split = each_split(start, splits)
+
+    total = end.total
+    split_scores = by_split.scores
+    if model.score:  # which takes the place of the paper's
+        assert by_split.growth is not None
+        total, own_scores = model.score.of_splits(
+            book.history, book.holdout.share, model.cuts, by_split.growth, book.unit, partial(_over, kernel)
+        )
+        split_scores = None if detail == "scores" else own_scores
+    patterns = {"scores": None, "fits": end.growth, "splits": by_split.growth}[detail]
+    status = jnp.maximum(end.worst_status, judge(guard, partial(row, end.growth), model.periods, total))
+    return Outcome(total, status, split_scores, patterns)

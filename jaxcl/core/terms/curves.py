@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcl.core.base import devices
-from jaxcl.core.base.arrays import Array, divide, namespace
+from jaxcl.core.base.arrays import Array, Computed, Numeric, divide, namespace
 from jaxcl.core.book.context import Context
 from jaxcl.core.terms.newton import minimiser
 from jaxcl.core.terms.parametric import Parametric, Values, named_arrays
@@ -19,7 +19,11 @@ from jaxcl.errors import InputError
 
 _START_FACTORS = (1.0, 1 / 9, 1 / 3, 3.0, 9.0)  # the search starts from the best of these multiples of each unknown
 _MOST_UNKNOWNS = 4
-_LOG_RANGE, _BARRIER, _RIDGE = 7.0, 1e-3, 1e-10
+_LOG_RANGE = 7.0  # an unknown moves freely within e^7, about a thousandfold, of its typical value
+_BARRIER = 1e-3  # the weight of the cubic cost beyond that
+_RIDGE = 1e-10  # the weight of a pull to the typical value, too weak to move an unknown that matters
+# Beyond these logs of Weibull's cumulative hazard the share developed is 0 or 1 to rounding, and powers would overflow.
+_LOG_HAZARD_LIMITS = (-20, 6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +72,7 @@ class FittedCurve:
     curve: Curve
     weights: Array
 
-    def growth(self, f: Array, further: int) -> Array:
+    def growth(self, f: Array, further: int) -> Computed:
         """At each period of the ratios `f`, and at that many further ones. It takes NumPy arrays too."""
         extended = _extended_on_host if namespace(f, self.weights) is np else _extended
         return extended(self.curve, further, f, self.weights)
@@ -83,10 +87,13 @@ def _extended(curve: Curve, further: int, f: Array, weights: Array) -> Array:
 _extended_on_host = devices.on_host(_extended, static=2)
 
 
-def covered_weights(weights: Array, start: Array) -> Array:
+def covered_weights(weights: Array, start: Numeric) -> Computed:
     """W from the period `start` on. A fraction takes in part of a period, so that `start` has a derivative."""
     share = np.arange(2, len(weights) + 2, dtype=weights.dtype) - start
-    return weights * ((share > 1) + share * ((share > 0) & (share <= 1)))
+    # Not a clip, whose derivative at a whole `start` would be the mean of its two sides.
+    wholly = share > 1
+    partly = (share > 0) & (share <= 1)
+    return weights * (wholly + share * partly)
 
 
 def _misfit(growth: Callable[..., Array], typical: Values, f: Array, weights: Array, logs: Array) -> Array:
@@ -95,9 +102,11 @@ def _misfit(growth: Callable[..., Array], typical: Values, f: Array, weights: Ar
     Ratios that no curve resembles would drive an unknown to zero or infinity. The barrier keeps it within about a
     thousandfold of its typical value, and the ridge settles one that makes no difference.
     """
-    misses = f - 1 - growth(jnp.arange(1, len(f) + 1, dtype=f.dtype), **_unknowns(typical, logs))
-    restraint = _RIDGE * logs**2 + _BARRIER * jnp.maximum(jnp.abs(logs) - _LOG_RANGE, 0) ** 3
-    return jnp.sum(weights * misses**2) + weights.sum() * restraint.sum()
+    periods = jnp.arange(1, len(f) + 1, dtype=f.dtype)
+    misses = f - 1 - growth(periods, **_unknowns(typical, logs))
+    ridge = _RIDGE * logs**2
+    barrier = _BARRIER * jnp.maximum(jnp.abs(logs) - _LOG_RANGE, 0) ** 3
+    return jnp.sum(weights * misses**2) + weights.sum() * (ridge + barrier).sum()
 
 
 def _unknowns(typical: Values, logs: Array) -> Values:
@@ -131,7 +140,8 @@ def curve(growth: Callable[..., Array], /, **unknowns: Any) -> Curve:
     if not callable(growth):
         raise InputError(f"curve takes a function of the periods and the unknowns, not {growth!r}.")
     starts = named_arrays(unknowns, "unknowns")
-    if not 0 < len(starts) <= _MOST_UNKNOWNS or "start" in starts or any(x.ndim or x == 0 for x in starts.values()):
+    are_nonzero_numbers = all(x.ndim == 0 and x != 0 for x in starts.values())
+    if not 0 < len(starts) <= _MOST_UNKNOWNS or "start" in starts or not are_nonzero_numbers:
         raise InputError(
             f"A curve takes from 1 to {_MOST_UNKNOWNS} unknowns, each one number other than zero, and none named "
             "'start'. For anything else, use jaxcl.penalties.parametric."
@@ -141,8 +151,12 @@ def curve(growth: Callable[..., Array], /, **unknowns: Any) -> Curve:
 
 def _weibull(periods: Array, scale: Array, shape: Array) -> Array:
     """G(j + ½) / G(j - ½) - 1, for G(t) = 1 - exp(-(t / scale)^shape): Clark's (2003) ages, from mid-period."""
-    # Beyond these limits the share developed is 0 or 1 to within rounding, and the powers would overflow.
-    before, after = (jnp.exp(jnp.clip(shape * jnp.log((periods + x) / scale), -20, 6)) for x in (-0.5, 0.5))
+
+    def cumulative_hazard(age: Array) -> Array:
+        return jnp.exp(jnp.clip(shape * jnp.log(age / scale), *_LOG_HAZARD_LIMITS))
+
+    before = cumulative_hazard(periods - 0.5)
+    after = cumulative_hazard(periods + 0.5)
     return jnp.exp(-before) * jnp.expm1(before - after) / jnp.expm1(-before)
 
 

@@ -46,7 +46,10 @@ def constraints_for(custom: Mapping[str, Affine]) -> tuple[Term, ...]:
             raise InputError(f"Constraint {name!r} must be a function of (f, ctx), not {function!r}.")
         if isinstance(function, Parametric):
             raise InputError(f"Constraint {name!r} has parameters, which only a penalty can have.")
-    return tuple(_piecewise(name, declaration(x) or hinge(x), constraint=True) for name, x in custom.items())
+    # A plain function is held at or below zero, as a hinge is.
+    return tuple(
+        _piecewise(name, declaration(function) or hinge(function), constraint=True) for name, function in custom.items()
+    )
 
 
 def _piecewise(name: str, penalty: Piecewise, *, constraint: bool = False) -> Term:
@@ -60,12 +63,13 @@ def terms_for(
     """The terms whose weights are named in `alphas`."""
     if smoothing is not None and not (isinstance(smoothing, str) and smoothing in SMOOTHINGS):
         raise InputError(f"Unknown smoothing {smoothing!r}. {suggest(smoothing, SMOOTHINGS)}")
+    smooth = Term("smooth", penalties.smoothness, quadratic=True, built_in=True)
+    if smoothing == "log_growth":
+        smooth = LOG_SMOOTH
     rotation_kinks = (1 + penalties.EXCESS_FLOOR,) if transform is penalties.log_excess else ()
     terms = [
         Term("ref", penalties.reference, quadratic=True, built_in=True),
-        LOG_SMOOTH
-        if smoothing == "log_growth"
-        else Term("smooth", penalties.smoothness, quadratic=True, built_in=True),
+        smooth,
         Term("shift", penalties.shift, built_in=True, kinks=(1.0,), needs_positive=True),
         Term(
             "rot",
@@ -80,15 +84,18 @@ def terms_for(
 
 
 def _custom(name: str, penalty: Penalty) -> Term:
+    """The term for one entry of `penalties=`."""
     if isinstance(penalty, Curve) and penalty.name:
         return Term(name, penalty, built_in=True, variant=penalty.name)
     if isinstance(penalty, Parametric):
         return replace(_custom(name, without_parameters(penalty)), penalty=penalty)
-    if piecewise := declaration(penalty):
+    piecewise = declaration(penalty)
+    if piecewise is not None:
         return _piecewise(name, piecewise)
-    declared = isinstance(penalty, penalties.Quadratic)
+    if isinstance(penalty, penalties.Quadratic):
+        return Term(name, _hashable(penalty), quadratic=True)
     # A ratio of 1 is where development changes sign, and so where users' penalties tend to bend.
-    return Term(name, _hashable(penalty), quadratic=declared, kinks=() if declared else (1.0,))
+    return Term(name, _hashable(penalty), kinks=(1.0,))
 
 
 def loss_term(loss: str | Loss | None) -> Term | None:
@@ -97,10 +104,13 @@ def loss_term(loss: str | Loss | None) -> Term | None:
         return Term("data", DataTerm(_hashable(loss)), built_in=True)
     if loss is not None and not (isinstance(loss, str) and loss in (*LOSSES, "squared")):
         raise InputError(f"Unknown loss {loss!r}. {suggest(loss, [*LOSSES, 'squared'])} A function is accepted too.")
-    return Term("data", DataTerm(LOSSES[loss]), built_in=True, variant=loss) if loss in LOSSES else None
+    if loss in LOSSES:
+        return Term("data", DataTerm(LOSSES[loss]), built_in=True, variant=loss)
+    return None
 
 
 def _hashable(penalty: Callable[..., Array]) -> Callable[..., Array]:
+    """The function in a form that JAX can take as a static argument. A partial is hashed by its identity."""
     try:
         hash(penalty)
     except TypeError:

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.messages import brief_cause
 from jaxcl.core.book.context import Context
 from jaxcl.core.book.variances import Cells
 from jaxcl.errors import InputError
@@ -14,8 +15,8 @@ from jaxcl.errors import InputError
 Loss = Callable[[Array], Array]
 
 _HUBER_THRESHOLD = 1.345  # Huber's (1964) choice, which is 95% efficient if the misses are normal
-_LEAST_MISS = 1e-3
-_LEAST_WEIGHT = 1e-9
+_LEAST_MISS = 1e-3  # loss'(z) / 2z is 0 / 0 at zero, so a smaller miss is read here
+_LEAST_WEIGHT = 1e-9  # keeps the matrix positive definite where a loss is flat
 
 
 def huber(z: Array) -> Array:
@@ -43,10 +44,9 @@ class DataTerm:
         try:
             values = jnp.asarray(jax.vmap(self.loss)(z.ravel()))
         except Exception as error:
-            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
             raise InputError(
-                f"The loss failed ({cause}). It must take one number, the miss z, and be written with jax.numpy, "
-                "with jnp.where in place of `if`."
+                f"The loss failed ({brief_cause(error)}). It must take one number, the miss z, and be written with "
+                "jax.numpy, with jnp.where in place of `if`."
             ) from error
         if values.shape != (z.size,) or not jnp.issubdtype(values.dtype, jnp.floating):
             raise InputError(
@@ -55,6 +55,7 @@ class DataTerm:
         return values.reshape(z.shape).astype(z.dtype)
 
     def slopes(self, z: Array) -> Array:
+        """loss'(z) for each miss."""
         return jax.grad(lambda z: self.each(z).sum())(z)
 
     def reweighted(self, f: Array, ctx: Context) -> Array:
@@ -65,6 +66,7 @@ class DataTerm:
 
 
 def _misses(f: Array, ctx: Context) -> tuple[Cells, Array]:
+    """The cells, and each one's miss z from the ratios `f`."""
     cells = ctx.cells
     assert cells is not None
     return cells, jnp.where(cells.weights > 0, (cells.growth - (f - 1)[:, None]) / cells.deviations, 0)

@@ -1,9 +1,10 @@
-"""Derivatives of every order for the solution of a system of equations, by the implicit function theorem.
+"""Newton's method for a few unknowns, and derivatives of every order for what it or any other solver finds.
 
-`jax.lax.custom_root` and `jax.custom_jvp` will not do. Inside a `scan`, reverse mode discards their rules once it has
-used them, and a second derivative then comes out wrong without an error. A primitive keeps its rule.
+`minimiser` finds the minimum of a smooth function. `differentiable_root` gives a solution its derivatives by the
+implicit function theorem, so that no solver's steps are differentiated.
 
-The minimum of a smooth function of a few unknowns, by Newton's method, with derivatives in what it depends on.
+`jax.lax.custom_root` and `jax.custom_jvp` will not do for that. Inside a `scan`, reverse mode discards their rules once
+it has used them, and a second derivative then comes out wrong without an error. A primitive keeps its rule.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,10 +15,17 @@ import jax.numpy as jnp
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Numeric, select
+from jaxcl.core.base.tolerances import tolerances
 
 # From the solution, the inputs of the equations and their tangents (None for zero), to the tangent of the solution.
-Tangent = Callable[[Array, Sequence[Array], Sequence[Array]], Array]
+Tangent = Callable[[Array, Sequence[Array], Sequence[Array | None]], Array]
+
+_MOST_STEPS = 300
+_MOST_TRIES = 4  # whole steps that may follow one that was no better
+_SHORTENING = 4  # the factor by which the step shrinks after those
+_GAIN_FALL = 4  # the factor by which the gain must fall to show progress: the distance has then halved
+_LEAST_PIVOT = 16  # in rounding errors, on a matrix whose diagonal is 1
 
 
 def differentiable_root(equations: Callable[[Array], Array], solution: Array) -> Array:
@@ -27,19 +35,20 @@ def differentiable_root(equations: Callable[[Array], Array], solution: Array) ->
     def residual(x: Array, inputs: Sequence[Array]) -> Array:
         return jax.core.eval_jaxpr(traced.jaxpr, inputs, x)[0]
 
-    def tangent(x: Array, inputs: Sequence[Array], changes: Sequence[Array]) -> Array:
+    def tangent(x: Array, inputs: Sequence[Array], changes: Sequence[Array | None]) -> Array:
         moving = [i for i, change in enumerate(changes) if change is not None]
 
         def moved(new: dict[int, Array]) -> Array:
             return residual(x, [new.get(i, old) for i, old in enumerate(inputs)])
 
-        change = jax.jvp(moved, ({i: inputs[i] for i in moving},), ({i: changes[i] for i in moving},))[1]
+        _, change = jax.jvp(moved, ({i: inputs[i] for i in moving},), ({i: changes[i] for i in moving},))
         return -jnp.linalg.solve(jax.jacfwd(residual)(x, inputs), change)
 
     return _root.bind(jax.lax.stop_gradient(solution), *map(jnp.asarray, traced.consts), tangent=tangent)
 
 
 def _first(solution: Any, *inputs: Any, tangent: Tangent) -> Any:
+    """The primitive's value. It takes the inputs only so that JAX sees that the solution depends on them."""
     return solution
 
 
@@ -54,8 +63,10 @@ def _batch(arguments: Sequence[Array], axes: Sequence[int | None], *, tangent: T
     solution, *inputs = arguments
     if axes[0] is None:
         solution = jnp.broadcast_to(solution, (size, *solution.shape))
-    axis, input_axes = axes[0] or 0, tuple(axes[1:])
-    return _root.bind(solution, *inputs, tangent=jax.vmap(tangent, (axis, input_axes, input_axes), axis)), axis
+    axis = axes[0] or 0
+    input_axes = tuple(axes[1:])
+    batched_tangent = jax.vmap(tangent, in_axes=(axis, input_axes, input_axes), out_axes=axis)
+    return _root.bind(solution, *inputs, tangent=batched_tangent), axis
 
 
 _root = Primitive("differentiable_root")
@@ -66,10 +77,6 @@ ad.primitive_jvps[_root] = _jvp
 batching.primitive_batchers[_root] = _batch
 
 
-_MOST_STEPS = 300
-_MOST_TRIES = 4
-
-
 class _Point(NamedTuple):
     x: Array
     value: Array
@@ -78,13 +85,18 @@ class _Point(NamedTuple):
 
     @property
     def reach(self) -> Array:
+        """The length of the whole step, as a share of the unknown that it moves most."""
         return (jnp.abs(self.newton) / jnp.maximum(jnp.abs(self.x), 1)).max()
 
-    def ahead(self, size: Array) -> Array:
+    def ahead(self, size: Numeric) -> Array:
+        """The point after that share of the step, which is first cut to a reach of 1."""
         return self.x + size * self.newton / jnp.maximum(self.reach, 1)
 
-    def within(self, tolerance: Array) -> Array:
-        return (self.gain < jnp.inf) & ((self.gain <= tolerance**2 * jnp.abs(self.value)) | (self.reach <= tolerance))
+    def within(self, tolerance: float) -> Array:
+        """Whether a minimum is that near, by the gain or by the length of the step."""
+        curves_upwards = self.gain < jnp.inf
+        little_to_gain = self.gain <= tolerance**2 * jnp.abs(self.value)
+        return curves_upwards & (little_to_gain | (self.reach <= tolerance))
 
 
 class _State(NamedTuple):
@@ -101,36 +113,43 @@ def minimiser(function: Callable[[Array, Any], Array], starts: Array, inputs: An
     A step along a curved valley climbs its side. So a few further steps may follow before a shorter one is tried,
     which is the watchdog technique of Chamberlain and others (1982).
     """
-    frozen, eps = jax.lax.stop_gradient(inputs), jnp.finfo(starts.dtype).eps
+    frozen = jax.lax.stop_gradient(inputs)
+    tolerance = tolerances(starts.dtype)
 
     def slope(x: Array) -> tuple[Array, tuple[Array, Array]]:
         value, grad = jax.value_and_grad(function)(x, frozen)
         return grad, (value, grad)
 
     def unfinished(state: _State) -> Array:
-        return ~state.best.within(eps**0.45) & (state.size > eps**0.25) & (state.steps < _MOST_STEPS)
+        converged = state.best.within(tolerance.newton_step)
+        return ~converged & (state.size > tolerance.newton_basin) & (state.steps < _MOST_STEPS)
 
     def step(state: _State) -> _State:
         hessian, (value, grad) = jax.jacfwd(slope, has_aux=True)(state.trial)
         tried = _Point(state.trial, value, *_newton_step(grad, hessian))
         finite = jnp.isfinite(value + tried.newton.sum())
         # Close to the minimum, rounding hides the fall in value, and the fall in the gain shows the progress.
-        nearer = (tried.gain < state.best.gain / 4) & (tried.reach < state.best.reach) & (state.best.reach < eps**0.25)
+        in_basin = state.best.reach < tolerance.newton_basin
+        nearer = (tried.gain < state.best.gain / _GAIN_FALL) & (tried.reach < state.best.reach) & in_basin
         better = finite & ((value < state.best.value) | nearer)
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), tried, state.best)
-        onward = finite & ~better & (state.tries < _MOST_TRIES)
-        size = jnp.where(better, jnp.minimum(2 * state.size, 1), jnp.where(onward, state.size, state.size / 4))
-        trial = jnp.where(onward, tried.ahead(1), best.ahead(size))
-        return _State(state.steps + 1, best, trial, size, jnp.where(onward, state.tries + 1, 0))
+        best = select(better, tried, state.best)
 
-    start, one = starts[0], jnp.ones((), starts.dtype)
+        onward = finite & ~better & (state.tries < _MOST_TRIES)
+        size_if_no_better = jnp.where(onward, state.size, state.size / _SHORTENING)
+        size = jnp.where(better, jnp.minimum(2 * state.size, 1), size_if_no_better)
+        trial = jnp.where(onward, tried.ahead(1), best.ahead(size))
+        return _State(state.steps + 1, best, trial, size, tries=jnp.where(onward, state.tries + 1, 0))
+
+    start = starts[0]
     if len(starts) > 1:
-        values = jax.vmap(function, (0, None))(starts, frozen)
+        values = jax.vmap(function, in_axes=(0, None))(starts, frozen)
         start = starts[jnp.where(jnp.isfinite(values), values, jnp.inf).argmin()]
-    nowhere = _Point(start, one * jnp.inf, jnp.zeros_like(start), one * jnp.inf)
-    best = jax.lax.while_loop(unfinished, step, _State(jnp.int32(0), nowhere, start, one, jnp.int32(0))).best
-    last = jnp.where(best.reach <= eps**0.25, best.newton, 0)
-    found = jax.lax.stop_gradient(jnp.where(best.within(eps**0.25), best.x + last, jnp.nan))
+    one = jnp.ones((), starts.dtype)
+    unevaluated = _Point(start, value=one * jnp.inf, newton=jnp.zeros_like(start), gain=one * jnp.inf)
+    initial = _State(steps=jnp.int32(0), best=unevaluated, trial=start, size=one, tries=jnp.int32(0))
+    best = jax.lax.while_loop(unfinished, step, initial).best
+    last_step = jnp.where(best.reach <= tolerance.newton_basin, best.newton, 0)
+    found = jax.lax.stop_gradient(jnp.where(best.within(tolerance.newton_basin), best.x + last_step, jnp.nan))
 
     def optimality(x: Array) -> Array:
         # The second part gives a derivative of zero to an unknown that the function does not depend on.
@@ -144,16 +163,21 @@ def _newton_step(grad: Array, hessian: Array) -> tuple[Array, Array]:
 
     A library's factorisation would be called once for each candidate, which costs far more than so small a solve.
     """
-    eps, diagonal, index = jnp.finfo(grad.dtype).eps, jnp.abs(jnp.diagonal(hessian)), jnp.arange(len(grad))
+    tolerance = tolerances(grad.dtype)
+    index = jnp.arange(len(grad))
+    diagonal = jnp.abs(jnp.diagonal(hessian))
     scale = jnp.where(diagonal > 0, diagonal, 1) ** -0.5
 
-    def eliminate(system: Array, k: Array) -> tuple[Array, Array]:
-        column, own = system[:, k], system[k, k]
-        pivot = jnp.maximum(jnp.where(index > k, column**2, 16 * eps).max(), jnp.abs(own))
+    def eliminate(system: jax.Array, k: Array) -> tuple[jax.Array, Array]:
+        column = system[:, k]
+        own = system[k, k]
+        least_pivot = jnp.where(index > k, column**2, _LEAST_PIVOT * tolerance.rounding).max()
+        pivot = jnp.maximum(least_pivot, jnp.abs(own))
         row = system[k] / pivot
         return jnp.where((index == k)[:, None], row, system - column[:, None] * row), pivot - own
 
     system = scale[:, None] * jnp.column_stack([hessian * scale, -grad])
     system, raised = jax.lax.scan(eliminate, system, index, unroll=4)
     step = scale * system[:, -1]
-    return step, jnp.where(raised.max() > eps**0.5, jnp.inf, -(grad * step).sum())
+    curves_downwards = raised.max() > tolerance.convexity
+    return step, jnp.where(curves_downwards, jnp.inf, -(grad * step).sum())

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.messages import brief_cause
 from jaxcl.core.book.context import Context
 from jaxcl.core.terms import penalties
 from jaxcl.core.terms.losses import DataTerm
@@ -38,29 +39,38 @@ class Term:
 
     @property
     def title(self) -> str:
+        """What an error calls it."""
         if isinstance(self.penalty, DataTerm):
             return "The loss"
-        return f"{'Constraint' if self.constraint else 'Penalty'} {self.name!r}"
+        kind = "Constraint" if self.constraint else "Penalty"
+        return f"{kind} {self.name!r}"
 
     @property
     def alpha(self) -> str:
+        """The name of its weight."""
         return f"alpha_{self.name}"
 
     @property
     def defaults(self) -> dict[str, float]:
         """Its weight and any further hyperparameters, by their names in a fit."""
-        return {self.alpha: 0.0} | (self.penalty.defaults(self.name) if isinstance(self.penalty, Parametric) else {})
+        defaults = {self.alpha: 0.0}
+        if isinstance(self.penalty, Parametric):
+            defaults |= self.penalty.defaults(self.name)
+        return defaults
 
     def at(self, f: Array, ctx: Context, hyperparameters: Alphas) -> "Term":
         """This term with any hyperparameters of its own set, and any unknowns fitted to `f`."""
-        if not isinstance(penalty := self.penalty, Parametric):
+        if not isinstance(self.penalty, Parametric):
             return self
-        return replace(self, penalty=self._try(penalty.bound, f, ctx, penalty.gathered(self.name, hyperparameters)))
+        own = self.penalty.gathered(self.name, hyperparameters)
+        return replace(self, penalty=self._try(self.penalty.bound, f, ctx, own))
 
     def unknowns(self, f: Array, ctx: Context, hyperparameters: Alphas) -> Alphas:
-        if not isinstance(penalty := self.penalty, Parametric):
+        """Its own unknowns by name, fitted to `f`."""
+        if not isinstance(self.penalty, Parametric):
             return {}
-        return self._try(penalty.fitted, f, ctx, penalty.gathered(self.name, hyperparameters))
+        own = self.penalty.gathered(self.name, hyperparameters)
+        return self._try(self.penalty.fitted, f, ctx, own)
 
     def __call__(self, f: Array, ctx: Context) -> Array:
         if isinstance(self.penalty, Parametric):
@@ -79,18 +89,22 @@ class Term:
 
     def entries(self, f: Array, ctx: Context) -> Array:
         """The affine function inside an absolute value, a hinge or a constraint, as a vector."""
-        x = self._evaluate(cast(Piecewise, self.at(f, ctx, {}).penalty).affine, f, ctx)
+        piecewise = cast(Piecewise, self.at(f, ctx, {}).penalty)
+        x = self._evaluate(piecewise.affine, f, ctx)
         if x.dtype == bool or jnp.iscomplexobj(x):
             raise InputError(
                 f"{self.title} must return real numbers, but it returned {x.dtype}. For a <= b, return a - b."
             )
         x = x.ravel().astype(f.dtype)
-        return jnp.where(x == -jnp.inf, 0, x) if self.form == "hinge" else x  # an infinite limit never applies
+        if self.form == "hinge":
+            return jnp.where(x == -jnp.inf, 0, x)  # an infinite limit never applies
+        return x
 
     def _evaluate(self, function: Penalty, f: Array, ctx: Context) -> Array:
         return self._try(lambda *at: jnp.asarray(function(*at)), f, ctx)
 
     def _try(self, function: Callable[..., Any], f: Array, *others: Any) -> Any:
+        """Call what may be a user's code, and say which term it was if it fails."""
         try:
             return function(f, *others)
         except Exception as error:
@@ -98,7 +112,7 @@ class Term:
 
 
 def _failure(title: str, length: int, error: Exception) -> str:
-    cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+    cause = brief_cause(error)
     if isinstance(error, jax.errors.JAXTypeError | jax.errors.JAXIndexError):
         return (
             f"{title} cannot be traced by JAX ({cause}). Write it with jax.numpy, and with jnp.where in "
@@ -135,6 +149,7 @@ class Objective:
 
     @property
     def piecewise(self) -> tuple[Term, ...]:
+        """The absolute values and the hinges."""
         return tuple(term for term in self.terms if term.form)
 
     @property
@@ -143,13 +158,20 @@ class Objective:
         return all(term.built_in for term in self.terms + self.constraints)
 
     def value(self, f: Array, ctx: Context, alphas: Alphas) -> Array:
-        return self._weighted(lambda term: lambda *at: (term(*at),), f, ctx, alphas)[0]
+        def as_tuple(term: Term) -> Callable[[Array, Context], tuple[Array]]:
+            return lambda f, ctx: (term(f, ctx),)
+
+        (total,) = self._weighted(as_tuple, f, ctx, alphas)
+        return total
 
     def value_and_grad(self, f: Array, ctx: Context, alphas: Alphas) -> tuple[Array, Array]:
         return self._weighted(jax.value_and_grad, f, ctx, alphas)
 
     def grad_and_hessian(self, f: Array, ctx: Context, alphas: Alphas) -> tuple[Array, Array]:
-        return self._weighted(lambda term: lambda *at: (jax.grad(term)(*at), jax.hessian(term)(*at)), f, ctx, alphas)
+        def derivatives(term: Term) -> Callable[[Array, Context], tuple[Array, Array]]:
+            return lambda f, ctx: (jax.grad(term)(f, ctx), jax.hessian(term)(f, ctx))
+
+        return self._weighted(derivatives, f, ctx, alphas)
 
     def entries(self, f: Array, ctx: Context, alphas: Alphas) -> list[Array]:
         """The affine entries of each piecewise linear term, and then of each constraint, padded with zeros."""
@@ -159,18 +181,22 @@ class Objective:
         ]
 
     def _most_entries(self, term: Term, f: Array, ctx: Context) -> int:
-        return max(len(jax.eval_shape(lambda n=n: term.entries(*_cut(f, ctx, n)))) for n in self.lengths)
+        def count(length: int) -> int:
+            return len(jax.eval_shape(lambda: term.entries(*_cut(f, ctx, length))))
+
+        return max(count(length) for length in self.lengths)
 
     def _weighted(self, derive: Callable[[Term], Any], f: Array, ctx: Context, alphas: Alphas) -> Any:
-        """The weighted sum over the terms of `derive(term)(f, ctx)`."""
+        """The weighted sum over the terms of `derive(term)(f, ctx)`, which is a tuple of arrays."""
         results = {term: derive(term.at(f, ctx, alphas))(f, ctx) for term in self.terms if term.built_in}
-        if custom := [term for term in self.terms if not term.built_in]:
+        custom = [term for term in self.terms if not term.built_in]
 
-            def each(*at: Any) -> Any:
-                found = [derive(term.at(at[0], at[1], alphas))(*at) for term in custom]
-                return jax.tree.map(lambda x: _padded(x, len(f)), found)
+        def of_custom(short_f: Array, short_ctx: Context) -> Any:
+            found = [derive(term.at(short_f, short_ctx, alphas))(short_f, short_ctx) for term in custom]
+            return jax.tree.map(lambda x: _padded(x, len(f)), found)
 
-            results.update(zip(custom, self._by_length(each, f, ctx), strict=True))
+        if custom:
+            results.update(zip(custom, self._by_length(of_custom, f, ctx), strict=True))
         total = derive(self.data)(f, ctx)
         for term, result in results.items():
             total = tuple(part + _scaled(alphas[term.alpha], more) for part, more in zip(total, result, strict=True))
@@ -181,8 +207,12 @@ class Objective:
 
         Only users' functions are compiled once for each length; the solver around them is compiled once.
         """
-        index = jnp.sum(np.array(self.lengths) < ctx.present.sum())
-        return jax.lax.switch(index, [lambda f, ctx, n=n: function(*_cut(f, ctx, n)) for n in self.lengths], f, ctx)
+
+        def at_length(length: int) -> Callable[[Array, Context], Any]:
+            return lambda f, ctx: function(*_cut(f, ctx, length))
+
+        branch = jnp.sum(np.array(self.lengths) < ctx.present.sum())
+        return jax.lax.switch(branch, [at_length(length) for length in self.lengths], f, ctx)
 
 
 def _cut(f: Array, ctx: Context, length: int) -> tuple[Array, Context]:

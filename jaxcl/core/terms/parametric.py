@@ -54,7 +54,8 @@ class Parametric:
         start, unravel = ravel_pytree({name: jnp.asarray(x, f.dtype) for name, x in self.unknowns.items()})
 
         def value(x: Array, inputs: tuple[Array, Context, Values]) -> Array:
-            return jnp.asarray(self._plain(*inputs[:2], **inputs[2], **unravel(x)), f.dtype)
+            ratios, context, settings = inputs
+            return jnp.asarray(self._plain(ratios, context, **settings, **unravel(x)), f.dtype)
 
         return unravel(minimiser(value, start[None], (f, ctx, self.settings(f, given))))
 
@@ -64,23 +65,30 @@ class Parametric:
 
     def keywords(self, penalty: str) -> dict[str, str | list[str]]:
         """Each hyperparameter's name in a fit, where this is the `penalty`. One by age has a name for each period."""
-        return {
-            name: [f"{penalty}_{name}_{j + 1}" for j in range(len(x))] if x.ndim else f"{penalty}_{name}"
-            for name, x in self.hyperparameters.items()
-        }
+        keywords: dict[str, str | list[str]] = {}
+        for name, default in self.hyperparameters.items():
+            if default.ndim:
+                keywords[name] = [f"{penalty}_{name}_{j + 1}" for j in range(len(default))]
+            else:
+                keywords[name] = f"{penalty}_{name}"
+        return keywords
 
     def defaults(self, penalty: str) -> dict[str, float]:
-        """By those names."""
-        names = [name for each in self.keywords(penalty).values() for name in np.atleast_1d(each).tolist()]
-        return dict(
-            zip(names, (x for each in self.hyperparameters.values() for x in each.ravel().tolist()), strict=True)
-        )
+        """The default for each of those names."""
+        defaults: dict[str, float] = {}
+        for name, keys in self.keywords(penalty).items():
+            default = self.hyperparameters[name]
+            if isinstance(keys, str):
+                defaults[keys] = default.item()
+            else:
+                defaults.update(zip(keys, default.tolist(), strict=True))
+        return defaults
 
-    def gathered(self, penalty: str, values: Values) -> Values:
-        """Its own hyperparameters, from a fit's `values` or else from the defaults."""
-        values = {**self.defaults(penalty), **values}
+    def gathered(self, penalty: str, values: Values) -> dict[str, Any]:
+        """Its own hyperparameters, from a fit's `values` or else from the defaults. One by age is a list."""
+        known = {**self.defaults(penalty), **values}
         return {
-            name: values[keys] if isinstance(keys, str) else [values[key] for key in keys]
+            name: known[keys] if isinstance(keys, str) else [known[key] for key in keys]
             for name, keys in self.keywords(penalty).items()
         }
 
@@ -116,7 +124,8 @@ def parametric(
     """
     if not callable(penalty) or isinstance(penalty, Parametric):
         raise InputError(f"parametric takes a function of (f, ctx) and its parameters, not {penalty!r}.")
-    defaults, starts = named_arrays(hyperparameters, "hyperparameters"), named_arrays(unknowns, "unknowns")
+    defaults = named_arrays(hyperparameters, "hyperparameters")
+    starts = named_arrays(unknowns, "unknowns")
     for name, value in defaults.items():
         if name in starts:
             raise InputError(f"{name!r} is both a hyperparameter and an unknown. Make it one or the other.")
@@ -128,25 +137,30 @@ def parametric(
 
 
 def named_arrays(given: Mapping[str, Any] | None, what: str) -> dict[str, np.ndarray]:
+    """A user's mapping of words to finite numbers, as arrays. `what` is the argument's name, for the errors."""
     if not isinstance(given, Mapping | None):
         raise InputError(f'{what} must map names to numbers, as in {what}={{"power": 1.5}}.')
     arrays = {}
     for name, value in (given or {}).items():
         try:
-            arrays[name] = np.array(value, float)
+            array = np.array(value, float)
         except (TypeError, ValueError):
-            arrays[name] = np.array(np.nan)
-        if not (
-            isinstance(name, str) and name.isidentifier() and arrays[name].size and np.isfinite(arrays[name]).all()
-        ):
+            array = np.array(np.nan)
+        is_word = isinstance(name, str) and name.isidentifier()
+        is_finite = array.size > 0 and np.isfinite(array).all()
+        if not (is_word and is_finite):
             raise InputError(f"{what} must map words to finite numbers, and has {name!r}: {value!r}.")
+        arrays[name] = array
     return arrays
 
 
 def own_defaults(penalties: Mapping[str, Penalty]) -> dict[str, float]:
     """The penalties' own hyperparameters, by their names in a fit."""
-    each = (penalty.defaults(name) for name, penalty in penalties.items() if isinstance(penalty, Parametric))
-    return {name: value for defaults in each for name, value in defaults.items()}
+    defaults: dict[str, float] = {}
+    for name, penalty in penalties.items():
+        if isinstance(penalty, Parametric):
+            defaults |= penalty.defaults(name)
+    return defaults
 
 
 def by_age(penalties: Mapping[str, Penalty]) -> dict[str, list[str]]:
@@ -169,11 +183,13 @@ def check_names(penalties: Mapping[str, Penalty], built_in: Collection[str]) -> 
     """Refuse two hyperparameters that would go by one name."""
     names = [f"alpha_{name}" for name in (*built_in, *penalties)] + list(by_age(penalties))
     names += [key for name, penalty in penalties.items() for key in own_defaults({name: penalty})]
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
         raise InputError(f"Two hyperparameters would both be called {repeated[0]}. Rename one, or its penalty.")
 
 
 def check_lengths(penalties: Mapping[str, Penalty], periods: int) -> None:
+    """Refuse a hyperparameter by age that has too few entries for the triangle."""
     for name, keys in by_age(penalties).items():
         if len(keys) < periods:
             raise InputError(f"The default of {name} has {len(keys)} entries, and the triangle has {periods} ratios.")

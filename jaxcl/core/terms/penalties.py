@@ -1,6 +1,6 @@
-"""The paper's penalties. Each is a function of the ratios `f` and a `Context`, as a user's own is.
+"""The smooth built-in penalties: the paper's four, and smoothing on the log of the growth, f - 1.
 
-Smoothing on the log of the growth, f - 1.
+Each is a function of the ratios `f` and a `Context`, as a user's own is.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,9 @@ from jaxcl.errors import InputError
 Penalty = Callable[[Array, Context], Array]
 Transform = Callable[[Array], Array]
 
-EXCESS_FLOOR = 1e-6
+EXCESS_FLOOR = 1e-6  # the ε of `log_excess`
+LEAST_GROWTH = 1e-4  # the ε of `to_log`: the last decimal that is shown of a ratio
+_PADDING_RATIO = 2  # a ratio at which any sensible transform is finite
 
 
 def data(f: Array, ctx: Context) -> Array:
@@ -101,7 +103,9 @@ def shift_kinks(f: Array, ctx: Context) -> Array:
 
 def _lateness(increments: Array, ctx: Context) -> Array:
     ages = jnp.arange(len(increments), dtype=increments.dtype)
-    return jax.nn.sigmoid(fit_line(ages, increments, (ages <= ctx.present.sum()).astype(ages.dtype))[1])
+    reached = (ages <= ctx.present.sum()).astype(ages.dtype)
+    _, slope = fit_line(ages, increments, reached)
+    return jax.nn.sigmoid(slope)
 
 
 def rotation(f: Array, ctx: Context, transform: Transform = jnp.log) -> Array:
@@ -123,8 +127,9 @@ def rotation(f: Array, ctx: Context, transform: Transform = jnp.log) -> Array:
         ...     print(f"{jax.jit(jaxcl.penalties.rotation)(ctx.mean, ctx):.4f}")
         0.4885
     """
-    # Padding takes a ratio at which any sensible transform is finite.
-    return jax.nn.sigmoid(fit_line(ctx.periods, transform(jnp.where(ctx.present, f, 2)), ctx.rotation_weights)[1])
+    transformed = transform(jnp.where(ctx.present, f, _PADDING_RATIO))
+    _, slope = fit_line(ctx.periods, transformed, ctx.rotation_weights)
+    return jax.nn.sigmoid(slope)
 
 
 def log_excess(f: Array) -> Array:
@@ -176,9 +181,6 @@ def quadratic(penalty: Penalty) -> Penalty:
     return Quadratic(penalty)
 
 
-LEAST_GROWTH = 1e-4  # the last decimal that is shown of a ratio
-
-
 def to_log(f: Array) -> Array:
     """asinh((f - 1) / ε): the log of the growth plus a constant, except within about ε of 1.
 
@@ -188,6 +190,7 @@ def to_log(f: Array) -> Array:
 
 
 def from_log(x: Array) -> Array:
+    """The inverse of `to_log`."""
     return 1 + LEAST_GROWTH * jnp.sinh(x)
 
 
@@ -201,4 +204,6 @@ def log_smoothness(f: Array, ctx: Context) -> Array:
 
     A bend of 1 so costs as much as missing the data by one standard error, at every age.
     """
-    return jnp.sum((curvature_weights(ctx) * ctx.mean_variances)[1:-1] * jnp.diff(to_log(f), 2) ** 2)
+    assert ctx.mean_variances is not None
+    weights = curvature_weights(ctx) * ctx.mean_variances
+    return jnp.sum(weights[1:-1] * jnp.diff(to_log(f), 2) ** 2)

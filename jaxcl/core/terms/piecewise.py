@@ -24,6 +24,7 @@ class Piecewise:
         return self.total(jnp.asarray(self.affine(f, ctx)))
 
     def total(self, x: Array) -> Array:
+        """The penalty, given the entries."""
         return jnp.sum(jnp.abs(x) if self.form == "absolute" else jnp.maximum(x, 0))
 
 
@@ -152,4 +153,5 @@ def declaration(function: Affine) -> Piecewise | None:
     """The piecewise linear form of a penalty, if it has been declared to have one."""
     if isinstance(function, Piecewise):
         return function
+    # Compared by identity, since a user's function need not be hashable.
     return next((form for ready, form in READY.items() if function is ready), None)

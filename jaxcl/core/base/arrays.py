@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 
 Array: TypeAlias = jax.Array | np.ndarray  # a tracer counts as a `jax.Array`
-Numeric: TypeAlias = Array | np.number | np.bool_ | float  # an array, or a number in its place
+Numeric: TypeAlias = Array | np.number | float  # an array, or a number in its place
+Mask: TypeAlias = Array | np.bool_ | bool  # truth values, or one for all
 ArrayT = TypeVar("ArrayT", bound=Array)  # for a result that is of the same library as one argument
 # An array whose library `namespace` chose from many leaves. No annotation can state that rule, so the caller says
 # which it has. This is for results and the fields of results, and never for an argument.
@@ -23,13 +24,13 @@ def namespace(*trees: Any) -> Any:
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
-def divide(top: Numeric, bottom: Numeric, where: Numeric, otherwise: Numeric = 0.0) -> Computed:
+def divide(top: Numeric, bottom: Numeric, where: Mask, otherwise: Numeric = 0.0) -> Computed:
     """`top / bottom` where asked, with no NaN in the value or the gradient elsewhere."""
     xp = namespace(top, bottom, where, otherwise)
     return xp.where(where, top / xp.where(where, bottom, 1), otherwise)
 
 
-def select(condition: Numeric, chosen: _State, otherwise: _State) -> _State:
+def select(condition: Mask, chosen: _State, otherwise: _State) -> _State:
     """`jnp.where` on each pair of leaves of two trees of one structure."""
     return jax.tree.map(lambda new, old: jnp.where(condition, new, old), chosen, otherwise)
 

@@ -8,6 +8,7 @@ minimum, so a power on a gain asks for half as many digits of the ratios. Changi
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import DTypeLike
 
 
@@ -15,20 +16,20 @@ class Tolerances(NamedTuple):
     """Relative tolerances, as NumPy scalars of the type that they are for."""
 
     # Direct calculations
-    rounding: float  # the error of one operation: the machine epsilon
-    accumulated: float  # the error of many: a quarter of the digits may be lost in a factorisation or a long sum
-    dependence: float  # a row this near the span of others lies in it; looser, as the errors of updates build up
+    rounding: np.floating  # the error of one operation: the machine epsilon
+    accumulated: np.floating  # the error of many: a quarter of the digits may be lost in a factorisation or a long sum
+    dependence: np.floating  # a row this near the span of others lies in it; looser, as the errors of updates build up
 
     # Newton's method on a penalty's own unknowns
-    newton_step: float  # a value shows its minimum to only half the digits, so a little less is asked of a step
-    newton_basin: float  # from this near, one more step doubles the digits to that half
-    convexity: float  # a pivot that had to be raised by more than this was negative, and not just rounded
+    newton_step: np.floating  # a value shows its minimum to only half the digits, so a little less is asked of a step
+    newton_basin: np.floating  # from this near, one more step doubles the digits to that half
+    convexity: np.floating  # a pivot that had to be raised by more than this was negative, and not just rounded
 
     # The gradient solver
-    settled_gain: float  # a little over half the digits of each ratio, so that there is nothing left to find
-    close_gain: float  # a little under half, which is accepted where rounding stops the progress
-    gain_in_value: float  # or a gain this small beside the objective, whose own rounding would soon hide it
-    probe: float  # a move that rounding cannot swallow, and too short for the curvature to matter
+    settled_gain: np.floating  # a little over half the digits of each ratio, so that there is nothing left to find
+    close_gain: np.floating  # a little under half, which is accepted where rounding stops the progress
+    gain_in_value: np.floating  # or a gain this small beside the objective, whose own rounding would soon hide it
+    probe: np.floating  # a move that rounding cannot swallow, and too short for the curvature to matter
 
 
 def tolerances(dtype: DTypeLike) -> Tolerances:

@@ -89,8 +89,8 @@ def _robust_variances(history: History, median: Array, volume: Array) -> Array:
     The line serves periods with few or equal ratios. If most ratios are equal in every period, the usual σ² is taken.
     """
     xp = namespace(history)
-    misses = abs(history.growth - median)
-    rounding = _ROUNDINGS * (np.finfo(misses.dtype).eps * abs(median) + np.finfo(float).eps * abs(1 + median))
+    misses = xp.abs(history.growth - median)
+    rounding = _ROUNDINGS * (np.finfo(misses.dtype).eps * xp.abs(median) + np.finfo(float).eps * xp.abs(1 + median))
     scaled_misses = xp.where(misses > rounding, misses, 0) * xp.sqrt(volume)
     own = (_median(scaled_misses, history.used) / _NORMAL_MEDIAN) ** 2
     freedom = xp.maximum(history.used.sum(0) - 1, 0).astype(own.dtype)

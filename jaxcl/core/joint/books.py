@@ -40,9 +40,9 @@ def existing_targets(book: JointBook) -> Array:
     return exists[:, None, None]
 
 
-def known_at(book: JointBook, split: Array | int) -> Array:
+def known_at(book: JointBook, split: Array | int) -> jax.Array:
     """Which amounts [4, origin, age] were known `split` diagonals before the latest."""
-    return book.observed & (book.calendar <= -split)
+    return jnp.logical_and(book.observed, book.calendar <= -split)
 
 
 def with_exposure(weights: Weights, book: JointBook, amounts: Array, present: Array) -> Array:
@@ -67,6 +67,6 @@ def with_exposure(weights: Weights, book: JointBook, amounts: Array, present: Ar
 
 def transitions(weights: Weights, book: JointBook) -> tuple[Array, Array]:
     """The columns [column, origin, step] before each step, and the targets [target, origin, step] after it."""
-    columns = with_exposure(weights, book, book.amounts, book.observed.all(0))[..., :-1]
+    columns = with_exposure(weights, book, book.amounts, jnp.all(book.observed, 0))[..., :-1]
     after = jnp.asarray(book.amounts[:RECENT, :, 1:])
     return columns, after.at[PAID].add(-book.amounts[PAID, :, :-1])  # the payment is an increment

@@ -47,7 +47,7 @@ def split_loss(weights: Weights, book: JointBook, split: Array) -> Array:
 
     # The held-out steps [origin, step] that can be compared, and each origin's last.
     known = known_at(book, split).all(0)
-    complete = book.observed.all(0)
+    complete = jnp.all(book.observed, 0)
     begun = jnp.cumsum(known, -1)[:, :-1] > 0
     wanted = begun & ~known[:, 1:] & complete[:, 1:] & complete[:, :-1] & book.included
     last = wanted & ~jnp.pad(wanted[:, 1:], ((0, 0), (0, 1)))

@@ -36,7 +36,7 @@ def guard_for(
     shares = xp.ones_like(entering) if shares is None else shares
     exposed = shares * _exposed(entering, growth)
     gross_reserve = abs(exposed * movement).sum()
-    allowance = gross_reserve + _LEAST_ALLOWANCE * abs(entering).sum() + xp.finfo(entering.dtype).tiny
+    allowance = gross_reserve + _LEAST_ALLOWANCE * xp.abs(entering).sum() + xp.finfo(entering.dtype).tiny
     if reference_growth is not None:
         by_reference = shares * _exposed(entering, reference_growth) * reference_growth
         allowance += abs(by_reference - exposed * growth).sum()
@@ -85,7 +85,7 @@ def _compare(guard: Guard, growth: Rows, zero: Array) -> tuple[Array, Array]:
         return _Comparison(exposed * (1 + rate), so_far.net_gap + gap, so_far.gross_gap + abs(gap), least)
 
     whole = count_up(len(guard.entering), add_period, _Comparison(zero, zero, zero, zero))
-    return jnp.maximum(abs(whole.net_gap), whole.gross_gap / 2) / guard.allowance, whole.least_growth
+    return jnp.maximum(jnp.abs(whole.net_gap), whole.gross_gap / 2) / guard.allowance, whole.least_growth
 
 
 def judge(guard: Guard | None, growth: Rows, periods: int, score: Array) -> Array:

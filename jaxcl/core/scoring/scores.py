@@ -130,7 +130,7 @@ def _root_mean_square(misses: Array, split: Split) -> Array:
     weights = jnp.where(moved.sum() > 0, moved, split.scored[0])
     # In units of the amounts, so that no square overflows or vanishes in float32.
     unit = jax.lax.stop_gradient((split.latest + moved).max())
-    beyond_rounding = abs(misses) > _ROUNDING * (split.latest + moved)
+    beyond_rounding = jnp.abs(misses) > _ROUNDING * (split.latest + moved)
     relative = divide(misses, unit, beyond_rounding, 0 * misses)  # the product keeps a NaN
     square = (divide(weights, weights.sum(), weights > 0) * relative**2).sum()
     safe_square = jnp.where(square == 0, 1, square)  # the root has no derivative at zero

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxcl.core.base.arrays import Array, select
+from jaxcl.core.base.arrays import Array, Mask, select
 from jaxcl.core.base.runtime import Hint, stepped
 from jaxcl.core.base.status import Status
 from jaxcl.core.base.tolerances import tolerances
@@ -131,7 +131,7 @@ def minimise(
     return found._replace(status=jnp.where(collapsed, Status.COLLAPSED, found.status))
 
 
-def _collapsed(start: Array, ratios: Array) -> Array:
+def _collapsed(start: Array, ratios: Array) -> Mask:
     """Whether a penalty has driven any of a candidate's ratios towards zero or infinity."""
     floor = jnp.maximum(jnp.minimum(start, 1) / _COLLAPSE, _LEAST_RATIO)
     ceiling = _COLLAPSE**3 * (1 + jnp.abs(start))
@@ -186,7 +186,7 @@ def _descend(problem: _Problem, box: Box, start: Array, idle: Array) -> Descent:
         assert state.evidence is not None
         return state.done & (state.close >= _CLOSE_STEPS) & test(state).unfinished(state.evidence)
 
-    def unfinished(state: _State) -> Array:
+    def unfinished(state: _State) -> Mask:
         if state.evidence is None:
             return ~state.done.all()
         return (~state.done | testing(state)).any()

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
@@ -28,7 +29,7 @@ _GAIN_FALL = 4  # the factor by which the gain must fall to show progress: the d
 _LEAST_PIVOT = 16  # in rounding errors, on a matrix whose diagonal is 1
 
 
-def differentiable_root(equations: Callable[[Array], Array], solution: Array) -> Array:
+def differentiable_root(equations: Callable[[Array], Array], solution: Array) -> jax.Array:
     """The known `solution` of `equations(x) = 0`, with derivatives in whatever `equations` closes over."""
     traced = jax.make_jaxpr(equations)(solution)
 
@@ -92,7 +93,7 @@ class _Point(NamedTuple):
         """The point after that share of the step, which is first cut to a reach of 1."""
         return self.x + size * self.newton / jnp.maximum(self.reach, 1)
 
-    def within(self, tolerance: float) -> Array:
+    def within(self, tolerance: np.floating) -> Array:
         """Whether a minimum is that near, by the gain or by the length of the step."""
         curves_upwards = self.gain < jnp.inf
         little_to_gain = self.gain <= tolerance**2 * jnp.abs(self.value)
@@ -107,7 +108,7 @@ class _State(NamedTuple):
     tries: Array  # how many trials since then have been no better
 
 
-def minimiser(function: Callable[[Array, Any], Array], starts: Array, inputs: Any) -> Array:
+def minimiser(function: Callable[[Any, Any], Array], starts: Array, inputs: Any) -> jax.Array:
     """The local minimum of `function(x, inputs)` below the lowest of the `starts` [start, unknown], or NaN.
 
     A step along a curved valley climbs its side. So a few further steps may follow before a shorter one is tried,

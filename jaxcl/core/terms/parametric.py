@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
@@ -53,7 +54,7 @@ class Parametric:
             return {}
         start, unravel = ravel_pytree({name: jnp.asarray(x, f.dtype) for name, x in self.unknowns.items()})
 
-        def value(x: Array, inputs: tuple[Array, Context, Values]) -> Array:
+        def value(x: jax.Array, inputs: tuple[Array, Context, Values]) -> Array:
             ratios, context, settings = inputs
             return jnp.asarray(self._plain(ratios, context, **settings, **unravel(x)), f.dtype)
 

@@ -45,7 +45,10 @@ def reference(f: Array, ctx: Context) -> Array:
         ...     print(f"{jax.jit(jaxcl.penalties.reference)(ctx.mean, ctx):.4f}")
         2217.5050
     """
-    return jnp.sum(ctx.reference_weights * (f - ctx.reference) ** 2)
+    pattern = ctx.reference
+    if pattern is None:
+        raise InputError("The reference penalty needs a reference. Pass reference=.")
+    return jnp.sum(ctx.reference_weights * (f - pattern) ** 2)
 
 
 def smoothness(f: Array, ctx: Context) -> Array:

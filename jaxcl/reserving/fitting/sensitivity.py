@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -67,12 +68,12 @@ def _pull_back(
         changed = book._replace(history=History(start, step, book.history.used))
         return weight * by_ratio @ implicit.fit_split(model, changed, jnp.int32(0), hyper, objective)[0]
 
-    def add(total: Array, member: tuple[Columns, Array]) -> tuple[Array, None]:
+    def add(total: Any, member: tuple[Columns, Array]) -> tuple[Any, None]:
         gradients = jax.grad(effect, (0, 1, 2))(book.history.start, book.history.step, *member)
         return jax.tree.map(jnp.add, total, gradients), None
 
     zeros = jnp.zeros_like(book.history.start)
-    nothing: Array = (zeros, zeros, dict.fromkeys(columns, jnp.zeros(())))
+    nothing: Any = (zeros, zeros, dict.fromkeys(columns, jnp.zeros(())))
     return jax.lax.scan(add, nothing, (columns, weights))[0]
 
 

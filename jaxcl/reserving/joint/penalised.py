@@ -91,7 +91,7 @@ def _newton(
         by_target = zip(TARGETS, values[..., : len(months)], strict=True)
         return {target: dict(zip(COLUMNS, by_column, strict=True)) for target, by_column in by_target}
 
-    def total(unknowns: Array) -> Array:
+    def total(unknowns: Array) -> Array | float:
         departures = unknowns.reshape(start.shape)
         coefficients = labelled(fitting.unmixed_coefficients(weights, objective, departures))
         context = JointContext(labelled(mixed(weights, objective.reference, undo=True)), months)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, Computed
 from jaxcl.core.book.context import chain_ladder
 from jaxcl.core.book.history import History, transitions
 from jaxcl.core.book.interim import Interim, origin_factors, projected_amounts, whole_steps
@@ -57,7 +57,7 @@ def plain_ratios(triangle: Triangle) -> np.ndarray:
     return chain_ladder(history_of(triangle), triangle.valuation)
 
 
-def factors_to_last_age(triangle: Triangle, ratios: Array) -> Array:
+def factors_to_last_age(triangle: Triangle, ratios: Array) -> Computed:
     """What takes each origin's latest amount from its true age to the last age. It works under JAX."""
     return origin_factors(ratios, ages_reached(triangle), interim_of(triangle))
 

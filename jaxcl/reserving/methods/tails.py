@@ -6,7 +6,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, namespace
+from jaxcl.core.base.arrays import Array, Computed, namespace
 from jaxcl.core.book.interim import Interim, covered_ratios
 from jaxcl.core.book.projection import LEAST_CURVE_GROWTH, Curve, curve_growth
 from jaxcl.core.terms.curves import FittedCurve
@@ -59,7 +59,7 @@ class Tail:
         assert self.curve != PENALTY
         return curve_growth(ratios, self.curve, self.periods, self.fitting(ratios.shape[-1]))
 
-    def attached(self, ratios: Array) -> Array:
+    def attached(self, ratios: Array) -> Computed:
         """The ratios, with the curve's from the attachment age on. Where no curve fits they stay as they are."""
         if self.attachment_age is None:
             return ratios
@@ -116,7 +116,7 @@ class Tail:
         return Tail(float(beyond.prod()), from_reference=True) if self.from_reference else self
 
 
-def with_picks(ratios: Array, picks: Array | None) -> Array:
+def with_picks(ratios: Array, picks: Array | None) -> Computed:
     """The ratios [..., period], with each pick that is not NaN in the place of its own."""
     xp = namespace(ratios, picks)
     return ratios if picks is None else xp.where(xp.isnan(picks), ratios, picks)

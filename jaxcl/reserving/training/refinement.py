@@ -29,7 +29,8 @@ def _score_and_distance(
     """The score and the guard's distance, with their derivatives in each trained hyperparameter."""
 
     def measure(trained: Columns) -> tuple[Array, Array]:
-        hyper = {name: value for name, value in {**trained, **declared}.items() if name != "drift" or model.drift}
+        given: implicit.Hyperparameters = {**trained, **declared}
+        hyper = {name: value for name, value in given.items() if name != "drift" or model.drift}
         score, growth, status = implicit.score(model, book, hyper)
         strayed = jnp.zeros(())
         if model.guard:

@@ -53,7 +53,7 @@ def _differentiate(
         history = book.history._replace(step=book.history.step + moves * book.history.start)
         return implicit.fit_split(model, book._replace(history=history), jnp.int32(0), hyper)[0]
 
-    def add(total: Array, member: tuple[Columns, Array, Array]) -> tuple[Array, None]:
+    def add(total: jax.Array, member: tuple[Columns, Array, Array]) -> tuple[jax.Array, None]:
         hyper, weight, index = member
         return total.at[index].add(weight * jax.jacfwd(growth)(jnp.zeros(model.periods), hyper)), None
 

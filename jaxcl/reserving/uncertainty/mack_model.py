@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, divide, namespace
+from jaxcl.core.base.arrays import Array, Computed, divide, namespace
 from jaxcl.core.book.context import chain_ladder, period_means
 from jaxcl.core.book.history import History
 from jaxcl.core.book.interim import Interim, covered_ratios, projected_amounts, step_ends, step_shares
@@ -16,7 +16,7 @@ from jaxcl.reserving.methods.ladder import history_of, interim_of, latest_amount
 LastVariance = Literal["mack", "log_linear"]
 
 
-def variances(history: History, rule: LastVariance = "mack") -> Array:
+def variances(history: History, rule: LastVariance = "mack") -> Computed:
     """Mack's raw σ², and by the rule wherever a period has fewer than two ratios. With no estimate at all, zero."""
     raw, freedom = raw_variances(history)
     if not raw.any():
@@ -39,7 +39,7 @@ def mean_loadings(history: History, unit_weights: np.ndarray, sigma2: np.ndarray
     return divide(unit_weights, total, total > 0) * np.sqrt(sigma2 * abs(history.start))
 
 
-def process_variances(latest: Array, columns: Array, ratios: Array, sigma2: Array, interim: Interim | None) -> Array:
+def process_variances(latest: Array, columns: Array, ratios: Array, sigma2: Array, interim: Interim | None) -> Computed:
     """The variance of each origin's amount at the last age, if the ratios were known.
 
     A part of a step has that share of the step's variance. The model has none for the step into the first age, so an

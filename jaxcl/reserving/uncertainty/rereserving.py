@@ -36,7 +36,9 @@ def model_a_year_later(model: Model, pattern: Pattern) -> Model:
     return replace(model, cuts=(triangle.valuation + steps,), rules=pattern.problem.exclusions.rules(triangle, steps))
 
 
-def rereserved(scheme: Scheme, model: Model, later: Model, shared: tuple[Source, Refit, Year], number: Array) -> Array:
+def rereserved(
+    scheme: Scheme, model: Model, later: Model, shared: tuple[Source, Refit, Year], number: Array
+) -> tuple[Array, Array]:
     """By origin, the year's development plus the reserve that is set at its end. Also the sample's code."""
     source, refit, year = shared
     book, latest = simulation.pseudo_data(scheme, source, refit.book, simulation.uniforms(source, number)[0])
@@ -50,9 +52,9 @@ def rereserved(scheme: Scheme, model: Model, later: Model, shared: tuple[Source,
         at = columns[:, None] == np.arange(len(growth))
         rate, dispersion = (at * growth).sum(1), (at * source.dispersion).sum(1)
         if scheme.method == "odp":
-            step = simulation.with_noise(basis * rate, basis * rate, dispersion * abs(basis * rate), chances)
+            step = simulation.with_noise(basis * rate, basis * rate, dispersion * jnp.abs(basis * rate), chances)
         else:
-            step = simulation.with_noise(amounts * rate, amounts * (1 + rate), dispersion * abs(amounts), chances)
+            step = simulation.with_noise(amounts * rate, amounts * (1 + rate), dispersion * jnp.abs(amounts), chances)
         # Without this the new ratios, which follow the selected pattern, would meet its penalties a second time.
         as_data, enters = step - amounts * (at * year.selection).sum(1), at & year.adding[:, None]
         diagonal = History((enters * amounts[:, None]).sum(0), (enters * as_data[:, None]).sum(0), enters.any(0))

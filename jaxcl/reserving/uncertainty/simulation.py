@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
 
-from jaxcl.core.base.arrays import Array, divide
+from jaxcl.core.base.arrays import Array, Computed, divide
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import chain_ladder
 from jaxcl.core.book.history import History, origin_rows
@@ -42,11 +42,11 @@ class Scheme:
 class Source(NamedTuple):
     """What the samples are drawn from."""
 
-    key: Array
+    key: Computed
     expected: Array  # "odp": the increments [origin, age]; "mack": the history's steps
     deviations: Array  # the standard deviation of each
-    residuals: Array  # with mean 0 and variance 1, and padded to a length that depends on the shape alone
-    count: Array  # of the residuals
+    residuals: Computed  # with mean 0 and variance 1, and padded to a length that depends on the shape alone
+    count: Computed  # of the residuals
     dispersion: Array  # by period: φ or σ²
     latest: Array
     latest_index: Array
@@ -69,7 +69,7 @@ class Refit(NamedTuple):
     members: WeightedTiles | WeightedGrid
 
 
-def refitted(scheme: Scheme, model: Model, shared: tuple[Source, Refit], number: Array) -> Array:
+def refitted(scheme: Scheme, model: Model, shared: tuple[Source, Refit], number: Array) -> tuple[Array, Array]:
     """A sample's reserve by origin and its code, with the members averaged at fixed weights."""
     source, refit = shared
     past, chances = uniforms(source, number)
@@ -99,13 +99,13 @@ def selected(scheme: Scheme, source: Source, growth: Array) -> tuple[Array, Arra
     return growth, source.tail * curve, found
 
 
-def drawn(scheme: Scheme, shared: tuple[Source, BookArrays], number: Array) -> Array:
+def drawn(scheme: Scheme, shared: tuple[Source, BookArrays], number: Array) -> tuple[History, Array, Array]:
     """A sample's history, the amounts entering each period and its latest amounts, for training on."""
     book, latest = pseudo_data(scheme, *shared, uniforms(shared[0], number)[0])
     return book.history, book.entering, latest
 
 
-def settled(scheme: Scheme, source: Source, sample: tuple[Array, Array, Array, Array]) -> Array:
+def settled(scheme: Scheme, source: Source, sample: tuple[Array, Array, Array, Array]) -> tuple[Array, Array]:
     """What `refitted` gives, for a sample whose number, latest amounts, pattern and code are known."""
     number, latest, growth, code = sample
     return _run_off(scheme, source, latest, growth, code, uniforms(source, number)[1])
@@ -141,7 +141,9 @@ def pseudo_data(scheme: Scheme, source: Source, book: BookArrays, past: Array) -
     return book._replace(history=history, entering=entering), latest
 
 
-def _run_off(scheme: Scheme, source: Source, latest: Array, growth: Array, code: Array, chances: Array) -> Array:
+def _run_off(
+    scheme: Scheme, source: Source, latest: Array, growth: Array, code: Array, chances: Array
+) -> tuple[Array, Array]:
     """Add process error: one gamma draw for each origin, with the model's mean and variance of its development."""
     columns, interim = source.latest_index, source.interim
     growth, tail, found = selected(scheme, source, growth)

@@ -8,10 +8,14 @@ import pandas as pd
 from jaxcl.exhibits import Column, Exhibit, amount_format, printable
 from jaxcl.portfolio.accounts import PAID
 from jaxcl.portfolio.result import Estimate
-from jaxcl.reporting.results import Reportable
+from jaxcl.reporting.projections import has_no_pattern, method_name
 from jaxcl.reserving import (
     ExposureProjection,
     Fit,
+    Projection,
+    Training,
+    from_ratios,
+    plain_ratios,
     adjustment_words,
     fit_of,
     method_of,
@@ -21,11 +25,15 @@ from jaxcl.reserving import (
     stages,
 )
 
+# Two reserves are the same if they differ by no more than these shares.
+_ROUNDING = 1e-12
+_REFITTED = 1e-9
+
 # A record, a report and a workbook of one fit each ask for its bridge.
 _SOLVED: WeakKeyDictionary[Fit, dict[str, float]] = WeakKeyDictionary()
 
 
-def bridge(result: Reportable | Estimate) -> pd.DataFrame:
+def bridge(result: Projection | Training | Estimate) -> pd.DataFrame:
     """The steps from the plain chain ladder's reserve to the booked one.
 
     They come in a fixed order: exclusions, weights, each penalty, bounds, drift, averaging, picked ratios, an attached
@@ -36,7 +44,8 @@ def bridge(result: Reportable | Estimate) -> pd.DataFrame:
     Args:
         result: A `Fit`, a `Training`, or a portfolio book's `Estimate`. That takes its paid pattern's steps, and then
             those of the blend: exposure, blending, the cap and the tail. An exposure method's result takes its
-            pattern's steps, one under the method's name, and one for any trend and on-level factors.
+            pattern's steps, one under the method's name, and one for any trend and on-level factors. Any other
+            projection, such as a `JointFit`, has one step up to the last age, and one for what lies beyond it.
 
     Returns:
         By step, its "change" and the "reserve" after it. The first row is the chain ladder, whose change is its whole
@@ -48,25 +57,35 @@ def bridge(result: Reportable | Estimate) -> pd.DataFrame:
         >>> jaxcl.reporting.bridge(jaxcl.fit(paid, rho=0.8, tail=1.02))["change"].round().to_dict()
         {'chain ladder': 4291.0, 'weights': -297.0, 'tail': 802.0}
     """
-    steps = _blended(result) if isinstance(result, Estimate) else _reserves(fit_of(pattern_result(result)))
-    if isinstance(result, ExposureProjection):
-        method = method_of(result)
-        steps = steps | {method.name: method.levelling.reserve_without if method.levelling else result.reserve}
-        steps |= {"trend and on-level": result.reserve} if method.levelling else {}
+    if isinstance(result, Estimate):
+        steps = _blended(result)
+    elif isinstance(result, ExposureProjection):
+        steps = _reserves(fit_of(pattern_result(result))) | _exposure_steps(result)
+    elif has_no_pattern(result):
+        steps = _projection_steps(result)
+    else:
+        steps = _reserves(fit_of(result))
     reserves = pd.Series(steps, dtype=float)
     return pd.DataFrame({"change": np.diff(reserves, prepend=0), "reserve": reserves}).rename_axis("step")
 
 
-def bridge_table(result: Reportable) -> Exhibit:
+def bridge_table(result: Projection | Training) -> Exhibit:
     """The first row's change is its whole reserve, so that the changes add up to the booked one."""
-    fit, steps = fit_of(pattern_result(result)), bridge(result)
-    name, amount = reserve_name(fit.triangle), amount_format(fit.ultimate)
+    steps = bridge(result)
+    subject = subject_of(result)
+    name = reserve_name(subject.triangle)
+    amount = amount_format(subject.ultimate)
     columns = {
         "step": Column(steps.index),
         "change": Column(steps["change"], f"+{amount}"),
         "reserve": Column(steps["reserve"], amount, name),
     }
     return Exhibit(f"From the chain ladder to the booked {name}", columns, marked=steps.index[-1:].tolist())
+
+
+def subject_of(result: Projection | Training) -> Projection:
+    """The projection whose triangle and size decide how a bridge is labelled: the pattern's, if there is one."""
+    return result if has_no_pattern(result) else fit_of(pattern_result(result))
 
 
 def _reserves(fit: Fit) -> dict[str, float]:
@@ -84,11 +103,30 @@ def _reserves(fit: Fit) -> dict[str, float]:
     return _SOLVED[fit]
 
 
-def _blended(estimate: Estimate) -> dict[str, float]:
-    reserves, steps = dict(pattern_steps(estimate.fits[PAID])), estimate.steps
-    # The pattern was trained again for these steps, so its reserve is checked against the one that was blended.
-    if not np.isclose(list(reserves.values())[-1], steps["training"], rtol=1e-9, atol=1e-12 * abs(estimate.ultimate)):
-        reserves["unexplained"] = steps["training"]
-    moves = ~np.isclose(steps, steps.shift(), rtol=1e-12, atol=0)
-    reserves |= steps[moves & (np.arange(len(steps)) > steps.index.get_loc("training"))].to_dict()
+def _exposure_steps(result: ExposureProjection) -> dict[str, float]:
+    method = method_of(result)
+    if not method.levelling:
+        return {method.name: result.reserve}
+    return {method.name: method.levelling.reserve_without, "trend and on-level": result.reserve}
+
+
+def _projection_steps(projection: Projection) -> dict[str, float]:
+    triangle = projection.triangle
+    reserves = {"chain ladder": from_ratios(triangle, plain_ratios(triangle)).reserve}
+    beyond = float((projection.ultimates - projection.completed().iloc[:, -1]).sum())
+    reserves[method_name(projection)] = projection.reserve - beyond
+    if abs(beyond) > _ROUNDING * abs(projection.ultimate):
+        reserves["beyond the last age"] = projection.reserve
     return reserves
+
+
+def _blended(estimate: Estimate) -> dict[str, float]:
+    reserves = dict(pattern_steps(estimate.fits[PAID]))
+    steps = estimate.steps
+    # The pattern was trained again for these steps, so its reserve is checked against the one that was blended.
+    retrained = list(reserves.values())[-1]
+    if not np.isclose(retrained, steps["training"], rtol=_REFITTED, atol=_ROUNDING * abs(estimate.ultimate)):
+        reserves["unexplained"] = steps["training"]
+    moves = ~np.isclose(steps, steps.shift(), rtol=_ROUNDING, atol=0)
+    follows_training = np.arange(len(steps)) > steps.index.get_loc("training")
+    return reserves | steps[moves & follows_training].to_dict()

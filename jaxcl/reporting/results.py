@@ -24,7 +24,7 @@ from jaxcl.reserving import (
     training_of,
 )
 
-Reportable: TypeAlias = Fit | Training | ExposureProjection
+PatternResult: TypeAlias = Fit | Training | ExposureProjection  # a result that has a fitted pattern
 
 
 class Contents(NamedTuple):
@@ -42,7 +42,10 @@ class Contents(NamedTuple):
 
     @property
     def warnings(self) -> list[str]:
-        return [*(self.run or self.fit).warnings, *(self.exposure.warnings if self.exposure else ())]
+        found = list((self.run or self.fit).warnings)
+        if self.exposure:
+            found += self.exposure.warnings
+        return found
 
     def of_booked(self, figure: str) -> str:
         """The label of a figure such as "reserve". Where there are two, each says whose it is."""
@@ -54,7 +57,8 @@ class Contents(NamedTuple):
 
 def contents_of(result: Any, ranges: Any = None, reasons: Any = None) -> Contents:
     """Check the arguments that the outputs share."""
-    selection, exposure = pattern_result(result), result if isinstance(result, ExposureProjection) else None
+    selection = pattern_result(result)
+    exposure = result if isinstance(result, ExposureProjection) else None
     fit = fit_of(selection)
     reasons = checked_reasons(reasons, penalties_of(fit))
     return Contents(fit, training_of(selection), exposure, checked_ranges(ranges, fit), reasons)
@@ -66,10 +70,9 @@ def checked_reasons(reasons: Any, penalties: Mapping[str, Any] | None = None) ->
         return {}
     if not isinstance(reasons, Mapping):
         raise InputError('reasons must map names to text, as in reasons={"rho": "claims handling changed in 2019"}.')
+    known = (*hyperparameters.names_with(penalties or {}), *OPTIONS, "grid", *SETTINGS)
     for name, reason in reasons.items():
-        checks.choice(
-            name, "A key of reasons", (*hyperparameters.names_with(penalties or {}), *OPTIONS, "grid", *SETTINGS)
-        )
+        checks.choice(name, "A key of reasons", known)
         if not isinstance(reason, str):
             raise InputError(f"The reason for {name} must be text, not {reason!r}.")
     return dict(reasons)

@@ -6,7 +6,7 @@ from jaxcl.exhibits import Exhibit
 from jaxcl.reporting.bridge import bridge_table
 from jaxcl.reporting.html.elements import Element, Figure
 from jaxcl.reporting.plots import patterns, review, validation
-from jaxcl.reporting.results import Reportable
+from jaxcl.reporting.results import PatternResult
 from jaxcl.reserving import Fit, Training, is_full_grid, varied
 
 _RESIDUALS = {
@@ -16,7 +16,7 @@ _RESIDUALS = {
 }
 
 
-def bridge_elements(result: Reportable) -> list[Element]:
+def bridge_elements(result: PatternResult) -> list[Element]:
     """Nothing, if the result is the plain chain ladder."""
     steps = bridge_table(result)
     if len(steps) == 1:

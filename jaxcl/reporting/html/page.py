@@ -11,14 +11,14 @@ from jaxcl.output import AnyPath, check_outputs, write_whole
 from jaxcl.portfolio.backtesting.result import Backtest
 from jaxcl.reporting.html import backtest, demo, review, selection
 from jaxcl.reporting.html.elements import Figure, Page
-from jaxcl.reporting.results import Reportable, contents_of
+from jaxcl.reporting.results import PatternResult, contents_of
 from jaxcl.reserving import Example, Ranges, progress_bar
 
 _WRAPPED_LABEL = 16  # characters
 
 
 def report(
-    result: Review | Reportable | Example | Backtest,
+    result: Review | PatternResult | Example | Backtest,
     path: AnyPath,
     *,
     ranges: Ranges | None = None,
@@ -42,7 +42,7 @@ def report(
         >>> jaxcl.reporting.report(jaxcl.fit(paid, tail=1.02), "report.html", reasons={"tail": "market study"})
     """
     check_outputs({".html": path})
-    if isinstance(result, Reportable):
+    if isinstance(result, PatternResult):
         page = selection.page(contents_of(result, ranges, reasons))
     elif not isinstance(result, Review | Example | Backtest):
         raise InputError(

@@ -1,18 +1,14 @@
 """What changed between two records."""
 
-from typing import Any
-
 import pandas as pd
 
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
-from jaxcl.reporting.record.entries import differing, entries, tolerance
-from jaxcl.reporting.record.files import Record, load
-from jaxcl.reporting.record.review.entries import differences
-from jaxcl.reporting.record.review.record import ReviewRecord
+from jaxcl.reporting.record.entries import BRIDGE, Difference
+from jaxcl.reporting.record.files import AnyRecord, load
 
 
-def compare(first: Record | ReviewRecord | AnyPath, second: Record | ReviewRecord | AnyPath) -> pd.DataFrame:
+def compare(first: AnyRecord | AnyPath, second: AnyRecord | AnyPath) -> pd.DataFrame:
     """Every amount, choice and result that differs between two records. Nothing is computed again.
 
     Inputs are compared exactly, and results to the tolerance of a replay.
@@ -34,19 +30,18 @@ def compare(first: Record | ReviewRecord | AnyPath, second: Record | ReviewRecor
         >>> changes.xs("reserve", level="item")["change"].round().tolist()
         [807.0]
     """
-    one, other = (own if isinstance(own, Record | ReviewRecord) else load(own) for own in (first, second))
-    documents = one._document, other._document
+    one, other = (given if isinstance(given, AnyRecord) else load(given) for given in (first, second))
     if type(one) is not type(other):
-        raise InputError("One record is of a review and the other of a single fit. Compare two of the same kind.")
-    if isinstance(one, ReviewRecord):
-        rows = list(differences(*documents))
-    else:
-        rows = list(differing(entries(documents[0]), entries(documents[1]), max(map(tolerance, documents))))
-    table = pd.DataFrame(rows, columns=["section", "item", "first", "second"], dtype=object)
-    return table.assign(change=pd.Series([_change(*row) for row in rows], dtype=float)).set_index(["section", "item"])
+        subjects = sorted((one._subject, other._subject))
+        raise InputError(f"One record is of {subjects[0]} and the other of {subjects[1]}. Compare two of the same kind.")
+    rows = list(one._compared_with(other._document))
+    table = pd.DataFrame(rows, columns=list(Difference._fields), dtype=object)
+    table["change"] = pd.Series([_change(row) for row in rows], dtype=float)
+    return table.set_index(["section", "item"])
 
 
-def _change(section: str, item: str, first: Any, second: Any) -> float | None:
-    if section == "bridge":  # a step that is not taken changes nothing
-        first, second = first or 0.0, second or 0.0
-    return second - first if {type(first), type(second)} <= {int, float} else None
+def _change(row: Difference) -> float | None:
+    if row.section == BRIDGE:  # a step that is not taken changes nothing
+        return (row.second or 0.0) - (row.first or 0.0)
+    are_numbers = {type(row.first), type(row.second)} <= {int, float}  # by type, since a bool is an int too
+    return row.second - row.first if are_numbers else None

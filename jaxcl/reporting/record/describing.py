@@ -1,154 +1,24 @@
-"""A result as a document of format 2. schema.json says what each key means, and no key may change its meaning."""
+"""What every record's document begins and ends with: its format, its kind, the versions and the digests."""
 
 import platform
-from collections.abc import Mapping
-from typing import Any
 
 from jaxcl._version import __version__
-from jaxcl.reporting.bridge import bridge
 from jaxcl.reporting.record.digests import digests
-from jaxcl.reporting.record.options import Encoder, numbers
-from jaxcl.reporting.record.schema import FORMAT, FORMAT_VERSION
+from jaxcl.reporting.record.schema import FORMAT, KINDS
 from jaxcl.reporting.record.text import Document
-from jaxcl.reporting.results import contents_of, other_reasons
-from jaxcl.reserving import (
-    OPTIONS,
-    Adjustment,
-    ExposureProjection,
-    Fit,
-    Levelling,
-    Ranges,
-    Recipe,
-    Training,
-    candidate_table,
-    hyperparameter_table,
-    method_of,
-    problem_of,
-    recipe_of,
-    split_table,
-    stages,
-    valuations_of,
-)
 
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy", "pandas", "scipy")
 
 
-def describe(result: Any, reasons: Any = None, ranges: Any = None) -> Document:
-    fit, run, exposure, ranges, reasons = contents_of(result, ranges, reasons)
-    experience, *later = stages(fit)
-    encoder, problem = Encoder(), problem_of(experience)
-    document = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "versions": versions(),
-        "kind": "training" if isinstance(result, Training) else "fit",
-        "hyperparameters": hyperparameter_table(fit, reasons).only(["name", "role", "value", "reason"]).records(),
-        "reasons": other_reasons(fit, reasons),
-        "triangle": fit.triangle.to_dict(),
-        "options": encoder.options(problem, OPTIONS, valuations_of(run) if run else problem.cuts(0)),
-        "training": run and _training(recipe_of(run)),
-        "adjustments": [_adjustment(*step, encoder) for step in zip(fit.adjustments, later, strict=True)],
-        "results": _results(fit, run),
-        **({"exposure": _exposure(exposure)} if exposure else {}),
-        "ranges": None if ranges is None else _ranges(ranges),
-        "selection": run and _selection(run),
-    }
+def new_document(kind: str, parts: Document) -> Document:
+    """A whole record of one of the `KINDS`, with these parts."""
+    heading = {"format": FORMAT, "format_version": KINDS[kind].format_version, "versions": versions(), "kind": kind}
+    document = heading | parts
     return document | {"digests": digests(document)}
 
 
 def versions() -> dict[str, str]:
-    from importlib.metadata import version
+    from importlib.metadata import version  # slow to import, and only a record needs it
 
-    return {"jaxcl": __version__, "python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}}
-
-
-def _training(recipe: Recipe) -> Document:
-    return {
-        "grid": _axes(recipe.grid),
-        "grid_kind": "product" if recipe.is_product else "list",
-        "default_grid": recipe.default_grid,
-        "grid_name": recipe.grid_name,
-        **recipe.settings,
-        "score": {"custom": 1} if callable(recipe.settings["score"]) else recipe.settings["score"],
-        "precision": recipe.precision,
-        "refined": _axes(recipe.refined),
-    }
-
-
-def _axes(columns: Mapping[str, Any]) -> list[Document]:
-    """A list, as the order numbers the candidates, and JSON does not promise to keep an object's."""
-    return [{"name": name, "values": values.tolist()} for name, values in columns.items()]
-
-
-def _adjustment(adjustment: Adjustment, after: Fit, encoder: Encoder) -> Document:
-    problem = problem_of(after)
-    return {
-        "reason": adjustment.reason,
-        "hyperparameters": {name: value for name, value in adjustment.changes.items() if name not in OPTIONS},
-        "options": encoder.options(problem, adjustment.changes, problem.cuts(0)),
-        "months": adjustment.months,
-        "by": adjustment.by,
-    }
-
-
-def _results(fit: Fit, run: Training | None) -> Document:
-    return {
-        "reserve": fit.reserve,
-        "ultimate": fit.ultimate,
-        "unpaid": fit.unpaid,
-        "ratios": fit.ratios.tolist(),
-        "tail": fit.tail,
-        "ultimates": fit.ultimates.tolist(),
-        "bridge": bridge(fit).reset_index().to_dict("records"),
-        "converged": fit.converged,
-        "solver": fit.solver,
-        "notes": list(fit.notes),
-        "warnings": list((run or fit).warnings),
-    }
-
-
-def _exposure(result: ExposureProjection) -> Document:
-    method = method_of(result)
-    return {
-        "method": method.name,
-        "reserve": result.reserve,
-        "ultimate": result.ultimate,
-        "unpaid": result.unpaid,
-        "iterations": method.iterations,
-        "decay": method.decay,
-        "premium": method.premium.tolist(),
-        "loss_ratios": result.loss_ratios.tolist(),
-        **_levelling(method.levelling),
-        "ultimates": result.ultimates.tolist(),
-        "warnings": list(result.warnings),
-    }
-
-
-def _levelling(levelling: Levelling | None) -> Document:
-    if levelling is None:
-        return {}
-    return {
-        "trend": levelling.trend,
-        "on_level": levelling.on_level.tolist(),
-        "current_loss_ratios": levelling.loss_ratios.tolist(),
-    }
-
-
-def _ranges(ranges: Ranges) -> Document:
-    return {
-        "method": ranges.method,
-        **{key: ranges.options.get(key) for key in ("samples", "seed")},
-        "description": ranges.description,
-        "quantiles": ranges.reserves.index.tolist(),
-        "reserves": ranges.reserves.tolist(),
-    }
-
-
-def _selection(run: Training) -> Document:
-    return {
-        "score": run.score,
-        "chain_ladder_score": numbers(run.chain_ladder_score),
-        "counts": run.counts,
-        "splits": split_table(run).records(),
-        "candidates": candidate_table(run).records(),
-    }
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"jaxcl": __version__, "python": platform.python_version(), **libraries}

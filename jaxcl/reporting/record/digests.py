@@ -13,6 +13,8 @@ from jaxcl.reporting.record.text import Document
 _AMOUNTS = "triangle.values"
 # Each of their keys has its own digest.
 _DIVIDED = ("triangle", "options", "training", "results", "exposure", "review", "prior")
+_HEX_DIGITS = 16
+_LARGEST_EXACT = 2**53  # float64 holds every whole number up to this
 
 
 def digests(document: Document) -> dict[str, Any]:
@@ -25,41 +27,41 @@ def digests(document: Document) -> dict[str, Any]:
             parts[name] = section
     for path in ("review.segments", "prior.segments"):
         for segment in parts.pop(path, ()):
-            own, rest = f"{path}[{segment['data']['name']}]", {k: x for k, x in segment.items() if k != "data"}
-            parts |= {own: rest, f"{own}.data": segment["data"]}
+            segment_path = f"{path}[{segment['data']['name']}]"
+            parts[segment_path] = {key: value for key, value in segment.items() if key != "data"}
+            parts[f"{segment_path}.data"] = segment["data"]
     return {path: list(map(digest, part)) if path == _AMOUNTS else digest(part) for path, part in parts.items()}
 
 
 def edits(document: Document) -> Iterator[str]:
     """A sentence for each part that is not as it was saved."""
-    saved, found = document["digests"], digests(document)
-    for path in {**found, **saved}:
-        old, new = saved.get(path), found.get(path)
-        if path == _AMOUNTS and isinstance(old, list) and len(old) == len(found[path]):
-            for origin, was, now in zip(label_texts(document, "origins"), old, found[path], strict=True):
+    saved = document["digests"]
+    found = digests(document)
+    for path in found | saved:
+        old = saved.get(path)
+        is_by_origin = path == _AMOUNTS and path in found and isinstance(old, list) and len(old) == len(found[path])
+        if is_by_origin:
+            for origin, was, now in zip(labels_of(document["triangle"], "origins"), old, found[path], strict=True):
                 if was != now:
                     yield f"{path}: an amount of origin {origin} was edited after the record was saved."
-        elif old != new:
+        elif old != found.get(path):
             yield f"{path}: edited after the record was saved."
 
 
-def label_texts(document: Document, axis: str) -> list[str]:
-    """The triangle's "origins" or "ages" as text."""
-    return labels_of(document["triangle"], axis)
-
-
 def labels_of(triangle: Document, axis: str) -> list[str]:
-    return [
-        label.get("period") or label.get("date", "").removesuffix("T00:00:00")
-        if isinstance(label, dict)
-        else str(label)
-        for label in triangle[axis]
-    ]
+    """A stored triangle's "origins" or "ages" as text."""
+    return [_label_text(label) for label in triangle[axis]]
+
+
+def _label_text(label: Any) -> str:
+    if not isinstance(label, dict):
+        return str(label)
+    return label.get("period") or label.get("date", "").removesuffix("T00:00:00")
 
 
 def digest(part: Any) -> str:
     text = json.dumps(_canonical(part), sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    return hashlib.sha256(text.encode()).hexdigest()[:_HEX_DIGITS]
 
 
 def _canonical(value: Any) -> Any:
@@ -68,6 +70,6 @@ def _canonical(value: Any) -> Any:
         return {key: _canonical(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_canonical(item) for item in value]
-    if isinstance(value, float) or (type(value) is int and abs(value) > 2**53):
+    if isinstance(value, float) or (type(value) is int and abs(value) > _LARGEST_EXACT):
         return int(float(value)) if float(value).is_integer() else value
     return value

@@ -1,21 +1,23 @@
-"""A record as a flat list of named values, for setting one record against another."""
+"""Setting one record against another. Each kind of record lists its values by name, and this module compares them."""
 
 import json
-from collections import Counter
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
-from jaxcl.reporting.record.digests import label_texts
+from jaxcl.reporting.record.digests import labels_of
 from jaxcl.reporting.record.text import Document
 
-CLOSED_FORM, ITERATIVE = 1e-7, 1e-5
+# How closely a computed value is reproduced on another machine, or with another release of JAX.
+CLOSED_FORM = 1e-7
+ITERATIVE = 1e-5  # a descent stops near its minimum, and not on it
+SINGLE_PRECISION = 1e-3  # for what was computed in float32
 SAMPLED = 1e-3  # rounding can change one of a bootstrap's draws, and so move a quantile to the next sample
 
-# In the order in which a reviewer would read them.
-_SECTIONS = (
-    *("totals", "data", "hyperparameters", "reasons", "options", "reference", "training", "adjustments", "selection"),
-    *("bridge", "pattern", "ultimates", "exposure", "range settings", "ranges", "remarks", "versions"),
-)
+CLOSED_FORM_SOLVERS = ("banded", "dense")
+GRAIN_KEYS = ("origin_months", "age_months", "first_age_months", "short_months")
+BRIDGE = "bridge"  # the section of the bridge's steps
+
+_LONGEST_IN_FULL = 1e18  # a larger amount is shown with an exponent
 
 
 class Entry(NamedTuple):
@@ -27,201 +29,132 @@ class Entry(NamedTuple):
     def agrees(self, other: "Entry", tolerance: float) -> bool:
         if self.scale is None or other.scale is None or self.value is None or other.value is None:
             return bool(self.value == other.value)
-        return abs(self.value - other.value) <= tolerance * max(abs(self.value), min(self.scale, other.scale))
+        size = max(abs(self.value), min(self.scale, other.scale))
+        return bool(abs(self.value - other.value) <= tolerance * size)
 
 
-Entries = dict[tuple[str, str], Entry]  # by section and item
-_Items = Iterator[tuple[str, Entry]]
+class Difference(NamedTuple):
+    """An item that two records do not agree on. None stands for a value that a record lacks."""
+
+    section: str
+    item: str
+    first: Any
+    second: Any
+
+    @property
+    def is_in_both(self) -> bool:
+        return self.first is not None and self.second is not None
 
 
-def tolerance(document: Document) -> float:
-    """How closely a computed value is reproduced. A descent stops near its minimum, and not on it."""
-    everything = [document["options"], *(adjustment["options"] for adjustment in document["adjustments"])]
-    names = {row["name"] for row in document["hyperparameters"]}
-    closed_form = not names & {"alpha_shift", "alpha_rot"} and all(
-        all(options.get(name) is None for name in ("bounds", "loss", "smoothing"))
-        and options.get("solver") in (None, "banded", "dense")
-        and all(penalty["quadratic"] for penalty in options.get("penalties", ()))
-        for options in everything
-    )
-    return CLOSED_FORM if closed_form else ITERATIVE
+Items: TypeAlias = Iterator[tuple[str, Entry]]
+Entries: TypeAlias = dict[str, dict[str, Entry]]  # by section and then item, in the order that a reviewer reads them
 
 
-def entries(document: Document) -> Entries:
-    """Every amount, choice and result."""
-    results, size = document["results"], sum(map(abs, document["results"]["ultimates"]))
-    origins, ages = label_texts(document, "origins"), label_texts(document, "ages")
-    ranges = document["ranges"] or {"quantiles": [], "reserves": []}
-    sections = {
-        "totals": ((name, Entry(results[name], size)) for name in ("reserve", "ultimate", "unpaid")),
-        "data": _data(document["triangle"], origins, ages),
-        "hyperparameters": _hyperparameters(document["hyperparameters"]),
-        "reasons": _reasons(document),
-        "options": _options(document["options"], ages),
-        "reference": _reference(document["options"]["reference"], ages),
-        "training": _training(document["training"] or {}),
-        "adjustments": _adjustments(document["adjustments"], ages),
-        "selection": _selection(document["selection"], (document["training"] or {}).get("score")),
-        "bridge": ((row["step"], Entry(row["change"], size)) for row in results["bridge"]),
-        "pattern": _pattern(results, ages),
-        "ultimates": ((f"origin {o}", Entry(x, size)) for o, x in zip(origins, results["ultimates"], strict=True)),
-        "exposure": _exposure(document.get("exposure"), origins, size),
-        "range settings": _flat("", {key: ranges.get(key) for key in ("method", "samples", "seed")}),
-        "ranges": _ranges(
-            ranges, size * SAMPLED / tolerance(document) if ranges.get("method") == "bootstrap" else size
-        ),
-        "remarks": (
-            (f"{key[:-1]} {n}", Entry(x)) for key in ("warnings", "notes") for n, x in enumerate(results[key], 1)
-        ),
-        "versions": _flat("", document["versions"]),
-    }
-    return {(name, item): entry for name, items in sections.items() for item, entry in items if entry.value is not None}
-
-
-def differing(first: Entries, second: Entries, tolerance: float) -> Iterator[tuple[str, str, Any, Any]]:
-    """The section, item and two values of each entry that differs. None stands for one that is absent."""
+def differing(first: Entries, second: Entries, tolerance: float) -> Iterator[Difference]:
+    """Each entry that differs. Both must have the same sections."""
     absent = Entry(None)
-    for key in sorted(first | second, key=lambda key: _SECTIONS.index(key[0])):
-        one, other = first.get(key, absent), second.get(key, absent)
-        if not one.agrees(other, tolerance):
-            yield *key, one.value, other.value
+    for section in first:
+        for item in first[section] | second[section]:
+            one = first[section].get(item, absent)
+            other = second[section].get(item, absent)
+            if not one.agrees(other, tolerance):
+                yield Difference(section, item, one.value, other.value)
+
+
+def without_blanks(sections: dict[str, Iterable[tuple[str, Entry]]]) -> Entries:
+    """The entries that have a value. A null in a record means the same as a key that an older release lacked."""
+    return {
+        section: {item: entry for item, entry in items if entry.value is not None}
+        for section, items in sections.items()
+    }
+
+
+def replay_sentences(differences: Iterable[Difference]) -> list[str]:
+    """A sentence for each difference between what was recorded, which is first, and what was computed again."""
+    rows = list(differences)
+    # Another release may name or join the bridge's steps in another way, and then no step can be compared.
+    has_other_steps = any(row.section == BRIDGE and not row.is_in_both for row in rows)
+    if has_other_steps:
+        rows = [row for row in rows if row.section != BRIDGE]
+    return [f"{row.section}, {row.item}: recorded {shown(row.first)}, recomputed {shown(row.second)}." for row in rows]
 
 
 def shown(value: Any, digits: int = 10) -> str:
     """An entry's value as text. Ten digits show any difference that a replay counts."""
+    if value is None:
+        return "none"
     if not isinstance(value, float):
-        return "none" if value is None else str(value)
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e18 else f"{value:,.{digits}g}"
+        return str(value)
+    if 10**digits <= abs(value) < _LONGEST_IN_FULL:
+        return f"{value:,.0f}"
+    return f"{value:,.{digits}g}"
 
 
-def _flat(name: str, value: Any) -> _Items:
+def flat(value: Any, name: str = "") -> Items:
+    """Inputs, each named by the keys that lead to it through nested dictionaries. A list is one value."""
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _flat(f"{name} {key}".strip(), item)
+            yield from flat(item, f"{name} {key}".strip())
+    elif isinstance(value, list):
+        yield name, Entry(json.dumps(value, ensure_ascii=False))
     else:
         yield name, Entry(value)
 
 
-def _by_age(name: str, values: list[Any], ages: list[str]) -> _Items:
+def by_age(name: str, values: list[Any], ages: list[str]) -> Items:
+    """Inputs by age. A pattern may have more steps than the triangle has ages."""
     for place, value in enumerate(values):
-        yield f"{name}, " + (f"age {ages[place]}" if place < len(ages) else f"step {place + 1}"), Entry(value)
+        where = f"age {ages[place]}" if place < len(ages) else f"step {place + 1}"
+        yield f"{name}, {where}", Entry(value)
 
 
-def _data(triangle: Document, origins: list[str], ages: list[str]) -> _Items:
-    for key in ("name", "basis", "origin_months", "age_months", "first_age_months"):
-        yield key, Entry(triangle[key])
-    yield "short_months", Entry(triangle.get("short_months"))
-    yield "origins", Entry(f"{len(origins)}, from {origins[0]} to {origins[-1]}")
-    yield "ages", Entry(f"{len(ages)}, from {ages[0]} to {ages[-1]}")
-    for origin, row in zip(origins, triangle["values"], strict=True):
-        yield from _by_age(f"origin {origin}", row, ages)
-    for origin, paid in zip(origins, triangle["paid_to_date"] or (), strict=False):
+def cells(triangle: Document, prefix: str = "") -> Items:
+    """A stored triangle's amounts."""
+    ages = labels_of(triangle, "ages")
+    for origin, row in zip(labels_of(triangle, "origins"), triangle["values"], strict=True):
+        yield from by_age(f"{prefix}origin {origin}", row, ages)
+
+
+def triangle_items(triangle: Document) -> Items:
+    """A stored triangle's description and amounts."""
+    for key in ("name", "basis", *GRAIN_KEYS):
+        yield key, Entry(triangle.get(key))
+    for axis in ("origins", "ages"):
+        labels = labels_of(triangle, axis)
+        yield axis, Entry(f"{len(labels)}, from {labels[0]} to {labels[-1]}")
+    yield from cells(triangle)
+    for origin, paid in zip(labels_of(triangle, "origins"), triangle["paid_to_date"] or (), strict=False):
         yield f"origin {origin}, paid to date", Entry(paid)
 
 
-def _named(rows: list[Document]) -> Iterator[tuple[str, Document]]:
-    """Each hyperparameter by name. One that is changed prospectively has a further name each time."""
-    changes: Counter[str] = Counter()
-    for row in rows:
-        changes[row["name"]] += row["role"] == "prospective"
-        count = changes[row["name"]]
-        yield row["name"] + ("" if not count else ", prospective" if count == 1 else f", prospective {count}"), row
+def size_of(ultimates: list[float]) -> float:
+    """The scale against which the rounding of an amount is judged."""
+    return sum(map(abs, ultimates))
 
 
-def _hyperparameters(rows: list[Document]) -> _Items:
-    for name, row in _named(rows):
-        yield name, Entry(row["value"], None if row["role"] == "declared" else 1.0)
-        if row["role"] != "prospective":
-            yield f"{name}, role", Entry(row["role"])
+def totals(results: Document, size: float) -> Items:
+    for name in ("reserve", "ultimate", "unpaid"):
+        yield name, Entry(results[name], size)
 
 
-def _reasons(document: Document) -> _Items:
-    yield from _flat("", document["reasons"])
-    yield from ((name, Entry(row["reason"])) for name, row in _named(document["hyperparameters"]))
+def ultimate_items(triangle: Document, ultimates: list[float], prefix: str = "") -> Items:
+    size = size_of(ultimates)
+    for origin, ultimate in zip(labels_of(triangle, "origins"), ultimates, strict=True):
+        yield f"{prefix}origin {origin}", Entry(ultimate, size)
 
 
-def _options(options: Document, ages: list[str]) -> _Items:
-    for name, value in options.items():
-        if name == "reference":
-            yield name, Entry(value and value["description"])
-        elif name in ("penalties", "constraints"):
-            noun, plain = ("penalty", "general") if name == "penalties" else ("constraint", "affine")
-            for p in value:
-                kind = p.get("ready") or p.get("form") or ("quadratic" if p["quadratic"] else plain)
-                yield f"{noun} {p['name']}", Entry(kind)
-        elif name == "bounds" and value:
-            for side, values in value.items():
-                yield from _by_age(f"{side} bound", values, ages)
-        elif name == "exclude":
-            yield from ((f"origin {origin}, age {age}", Entry("excluded")) for origin, age in value["cells"])
-            yield from ((f"origin {origin}", Entry("excluded")) for origin in value["origins"])
-            yield from ((f"calendar period {period}", Entry("excluded")) for period in value["calendar"])
-            yield from ((f"exclude {rule}", Entry(value[rule] or None)) for rule in ("high", "low"))
-            yield from _options({f"exclude {rule}": value.get(rule) for rule in ("window", "above", "below")}, ages)
-        elif isinstance(value, list):
-            yield from _by_age(name, value, ages)
-        else:
-            yield from _flat(name, value)
+def bridge_items(steps: list[Document], size: float) -> Items:
+    for row in steps:
+        yield row["step"], Entry(row["change"], size)
 
 
-def _reference(reference: Document | None, ages: list[str]) -> _Items:
-    if reference and "ratios" in reference:
-        yield from _by_age("reference", reference["ratios"], ages)
-    elif reference:
-        valuations = zip(reference["as_at"], reference["positions"], reference["table"], strict=True)
-        for period, reached, row in reversed(list(valuations)):
-            yield from _by_age(f"reference as at {period}", row[:reached], ages)
+def pattern_items(pattern: Document, ages: list[str], prefix: str = "") -> Items:
+    for age, ratio in zip(ages, pattern["ratios"], strict=False):  # no ratio leaves the last age
+        yield f"{prefix}ratio at age {age}", Entry(ratio, 1.0)
+    yield f"{prefix}tail", Entry(pattern["tail"], 1.0)
 
 
-def _training(training: Document) -> _Items:
-    for key, value in training.items():
-        if key not in ("grid", "refined"):
-            yield key, Entry("a function" if isinstance(value, dict) else value)
-            continue
-        for axis in value:
-            yield f"{key} {axis['name']}", Entry(json.dumps(list(map(float, axis["values"])))[1:-1])
-
-
-def _adjustments(adjustments: list[Document], ages: list[str]) -> _Items:
-    for number, adjustment in enumerate(adjustments, 1):
-        asked = {key: adjustment[key] for key in ("months", "by", "reason")} | adjustment["hyperparameters"]
-        asked["options"] = ", ".join(adjustment["options"]) or None
-        options = adjustment["options"]
-        for item, entry in (*_flat("", asked), *_options(options, ages), *_reference(options.get("reference"), ages)):
-            yield f"{number}: {item}", entry
-
-
-def _selection(selection: Document | None, score: Any) -> _Items:
-    if selection is None:
-        return
-    yield "best candidate", Entry(f"number {selection['candidates'][0]['number']}")
-    # Only the paper's score has no units.
-    size = 1.0 if score is None else max(abs(row["best"] or 0) for row in selection["splits"])
-    yield from ((key, Entry(selection[key], size)) for key in ("score", "chain_ladder_score"))
-    for table, name, key in (("splits", "split", "split"), ("candidates", "candidate", "number")):
-        for row in selection[table]:
-            for column in (column for column in row if column != key):
-                scale = size if column in ("score", "best", "chain_ladder") else 1.0
-                yield f"{name} {row[key]}, {column}", Entry(row[column], scale)
-
-
-def _exposure(exposure: Document | None, origins: list[str], size: float) -> _Items:
-    if exposure is None:
-        return
-    yield from ((key, Entry(exposure[key], size)) for key in ("reserve", "ultimate", "unpaid"))
-    yield from _flat("", {key: exposure.get(key) for key in ("method", "iterations", "decay", "trend")})
-    scales = {"premium": None, "on_level": None, "current_loss_ratios": 1.0, "loss_ratios": 1.0, "ultimates": size}
-    for key in filter(exposure.__contains__, scales):
-        name, by_origin = key.replace("_", " ").removesuffix("s"), zip(origins, exposure[key], strict=True)
-        yield from ((f"origin {origin}, {name}", Entry(x, scales[key])) for origin, x in by_origin)
-
-
-def _ranges(ranges: Document, scale: float) -> _Items:
-    for level, reserve in zip(ranges["quantiles"], ranges["reserves"], strict=True):
-        yield f"quantile {level}", Entry(reserve, scale)
-
-
-def _pattern(results: Document, ages: list[str]) -> _Items:
-    yield from ((f"ratio at age {age}", Entry(ratio, 1.0)) for age, ratio in zip(ages, results["ratios"], strict=False))
-    yield "tail", Entry(results["tail"], 1.0)
-    yield "converged", Entry(results["converged"])
+def remarks(results: Document) -> Items:
+    for key, noun in (("warnings", "warning"), ("notes", "note")):
+        for number, sentence in enumerate(results[key], 1):
+            yield f"{noun} {number}", Entry(sentence)

@@ -16,6 +16,7 @@ from jaxcl.reporting.record.text import Document
 from jaxcl.reserving import OPTIONS, Bounds, Exclusions, Problem, Reference, ReferenceValues, Tail
 
 _READY = {ready.__name__: ready for ready in READY} | CURVES
+_USUAL_NAMES = {"rot_transform": "transform", "solver": "optimiser"}  # for a function, in a suggested call
 
 
 class Encoder:
@@ -40,7 +41,7 @@ class Encoder:
             case Bounds():
                 return {side: numbers(bound) for side, bound in value._asdict().items()}
             case Exclusions():
-                return _exclusions(value, problem.triangle)
+                return stored_exclusions(value, problem.triangle)
             case Tail():
                 return _tail(value.keyword(problem.triangle))
             case Mapping():
@@ -49,10 +50,12 @@ class Encoder:
 
     def _named_function(self, option: str, name: str, function: Any) -> Document:
         entry = {"name": name, "quadratic": isinstance(function, Quadratic)}
-        if ready := _ready_name(function):
+        ready = _ready_name(function)
+        if ready:
             return entry | {"ready": ready}
-        form = {"form": function.form} if isinstance(function, Piecewise) else {}
-        return entry | form | {"custom": self._number(f"{option}.{name}", _undeclared(function))}
+        if isinstance(function, Piecewise):
+            entry["form"] = function.form
+        return entry | {"custom": self._number(f"{option}.{name}", _undeclared(function))}
 
     def _number(self, name: str, function: Any) -> int:
         seen = self._seen[name]
@@ -90,19 +93,26 @@ def _tail(keyword: Any) -> Any:
     return {key: label(value) for key, value in keyword.items()} if isinstance(keyword, dict) else keyword
 
 
-def _exclusions(exclusions: Exclusions, triangle: Triangle) -> Document:
+def stored_exclusions(exclusions: Exclusions, triangle: Triangle) -> Document:
+    stored: Document = {}
+    for rule, value in asdict(exclusions).items():
+        # Format 1 requires a window, even a null one. A later rule is left out unless it is used.
+        if value is not None or rule == "window":
+            stored[rule] = list(value) if isinstance(value, tuple) else value
+    # These are held as positions, and stored as the labels that a reader knows.
     labelled = exclusions.labelled(triangle)
-    rules = {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(exclusions).items()}
-    return {key: value for key, value in rules.items() if value is not None or key == "window"} | {
-        "cells": [list(map(label, cell)) for cell in labelled.get("cells", ())],
-        **{key: list(map(label, labelled.get(key, ()))) for key in ("origins", "calendar")},
-    }
+    stored["cells"] = [list(map(label, cell)) for cell in labelled.get("cells", ())]
+    for rule in ("origins", "calendar"):
+        stored[rule] = list(map(label, labelled.get(rule, ())))
+    return stored
 
 
 def _reference(reference: Reference, triangle: Triangle, cuts: Sequence[int]) -> Document:
     values = ReferenceValues.of(reference, triangle, cuts)
     matching = {"restated": values.restated, "notes": [*values.notes], "warnings": [*values.warnings]}
-    described = {"description": reference.description} | ({"matching": matching} if any(matching.values()) else {})
+    described: Document = {"description": reference.description}
+    if any(matching.values()):
+        described["matching"] = matching
     if values.cuts is None:
         return described | {"ratios": values.ratios.tolist()}
     return described | {
@@ -119,10 +129,12 @@ def _is_function(stored: Any) -> bool:
 def functions_needed(document: Document) -> dict[str, int]:
     """How many functions the record needs under each name, such as "solver" or "penalties.falling"."""
     counts: dict[str, int] = {}
-    score: Document = {"score": (document["training"] or {}).get("score")}
-    for options in (document["options"], score, *(adjustment["options"] for adjustment in document["adjustments"])):
+    training = document.get("training") or {}
+    adjusted = [adjustment["options"] for adjustment in document.get("adjustments", ())]
+    for options in (document["options"], {"score": training.get("score")}, *adjusted):
         for option, value in options.items():
-            for entry in filter(_is_function, value if isinstance(value, list) else [value]):
+            entries = value if isinstance(value, list) else [value]
+            for entry in filter(_is_function, entries):
                 name = f"{option}.{entry['name']}" if "name" in entry else option
                 counts[name] = max(counts.get(name, 0), entry["custom"])
     return counts
@@ -130,37 +142,42 @@ def functions_needed(document: Document) -> dict[str, int]:
 
 def how_to_supply(needed: Mapping[str, int]) -> str:
     """The keywords that give those functions, as they would be typed."""
-    typed: dict[str, Any] = {}
+    typed: dict[str, str] = {}
+    named: dict[str, list[str]] = defaultdict(list)  # for the options that map names to functions
     for name, count in needed.items():
         option, _, key = name.partition(".")
-        word = key or {"rot_transform": "transform", "solver": "optimiser"}.get(option, option)
-        value = word if count == 1 else f"[{', '.join(f'{word}_{n + 1}' for n in range(count))}]"
-        typed[option] = [*typed.get(option, ()), f'"{key}": {value}'] if key else value
-    return ", ".join(f"{name}={x}" if isinstance(x, str) else f"{name}={{{', '.join(x)}}}" for name, x in typed.items())
+        value = key or _USUAL_NAMES.get(option, option)
+        if count > 1:
+            value = f"[{', '.join(f'{value}_{number}' for number in range(1, count + 1))}]"
+        if key:
+            named[option].append(f'"{key}": {value}')
+            value = f"{{{', '.join(named[option])}}}"
+        typed[option] = value
+    return ", ".join(f"{option}={value}" for option, value in typed.items())
 
 
 class Decoder:
     """Reads options, with the functions that the caller has `supplied` under the options' names."""
 
     def __init__(self, document: Document, **supplied: Any) -> None:
-        for option in ("penalties", "constraints"):
-            if not isinstance(supplied.get(option), Mapping | None):
-                raise InputError(f'{option} must map names to functions, as in {option}={{"falling": falling}}.')
-        given: dict[str, Any] = {}
-        for option, value in supplied.items():
-            given |= {f"{option}.{k}": f for k, f in value.items()} if isinstance(value, Mapping) else {option: value}
-        self._functions = {name: f if isinstance(f, list) else [f] for name, f in given.items() if f is not None}
         needed = functions_needed(document)
-        # A ready penalty needs no code, and may be supplied all the same.
-        for name, functions in list(self._functions.items()):
-            if name not in needed and all(map(_ready_name, functions)):
-                del self._functions[name]
-        if {name: len(functions) for name, functions in self._functions.items()} != needed:
-            raise InputError(
-                f"A record holds no code, and this one needs exactly these functions again: {how_to_supply(needed)}."
-                if needed
-                else "This record uses no custom function, so leave out the functions that you have supplied."
-            )
+        self._functions = {
+            name: functions
+            for name, functions in _functions_by_name(supplied).items()
+            # A ready penalty needs no code, and may be supplied all the same.
+            if name in needed or not all(map(_ready_name, functions))
+        }
+        if {name: len(functions) for name, functions in self._functions.items()} == needed:
+            return
+        if not needed:
+            raise InputError("This record uses no custom function, so leave out the functions that you have supplied.")
+        raise InputError(
+            f"A record holds no code, and this one needs exactly these functions again: {how_to_supply(needed)}."
+        )
+
+    def function(self, name: str, number: int = 1) -> Any:
+        """The function that the `Encoder` gave this number, under a name such as "penalties.falling"."""
+        return self._functions[name][number - 1]
 
     def keywords(self, options: Document) -> dict[str, Any]:
         """The keywords of `fit` or `adjust`."""
@@ -169,7 +186,7 @@ class Decoder:
     def _keyword(self, name: str, stored: Any) -> Any:
         match stored:
             case {"custom": number}:
-                return self._functions[name][number - 1]
+                return self.function(name, number)
             case {"description": _}:
                 return _restored_reference(stored)
             case {"lower": lower, "upper": upper}:
@@ -181,10 +198,24 @@ class Decoder:
     def _named_function(self, option: str, entry: Document) -> Any:
         if "ready" in entry:
             return _READY[entry["ready"]]
-        function = _undeclared(self._functions[f"{option}.{entry['name']}"][entry["custom"] - 1])
+        function = _undeclared(self.function(f"{option}.{entry['name']}", entry["custom"]))
         if "form" in entry:
             return Piecewise(function, entry["form"])
         return quadratic(function) if entry["quadratic"] else function
+
+
+def _functions_by_name(supplied: Mapping[str, Any]) -> dict[str, list[Any]]:
+    """What the caller supplied, in order of use, under the names of `functions_needed`."""
+    for option in ("penalties", "constraints"):
+        if not isinstance(supplied.get(option), Mapping | None):
+            raise InputError(f'{option} must map names to functions, as in {option}={{"falling": falling}}.')
+    given: dict[str, Any] = {}
+    for option, value in supplied.items():
+        if isinstance(value, Mapping):
+            given |= {f"{option}.{key}": function for key, function in value.items()}
+        else:
+            given[option] = value
+    return {name: value if isinstance(value, list) else [value] for name, value in given.items() if value is not None}
 
 
 def _restored_reference(stored: Document) -> Reference:

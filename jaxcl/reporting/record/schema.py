@@ -1,22 +1,55 @@
 """Checking that parsed JSON is a whole record, so that no later code meets a wrong type or length."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jaxcl._version import __version__
 from jaxcl.errors import InputError
+from jaxcl.reporting.record.fit.faults import fit_faults
+from jaxcl.reporting.record.projection.faults import projection_faults
 from jaxcl.reporting.record.review.faults import review_faults
 from jaxcl.reporting.record.text import Document
 
-FORMAT, FORMAT_VERSION = "jaxcl record", 2
-REVIEW = "review"  # the kind of record that has a schema of its own
+FORMAT = "jaxcl record"
 MOST_BYTES = 2**31
 
-_TYPES = {"array": "a list", "boolean": "true or false", "integer": "a whole number", "null": "null"}
-_TYPES |= {"number": "a number", "object": "an object", "string": "text"}
+FIT = "fit"
+TRAINING = "training"
+REVIEW = "review"
+PROJECTION = "projection"
+
+_SHARED_SCHEMA = "schema.json"  # a fit's, to whose definitions the others refer
+_LONGEST_SHOWN = 40  # characters of a wrong value
+_TYPE_WORDS = {
+    "array": "a list",
+    "boolean": "true or false",
+    "integer": "a whole number",
+    "null": "null",
+    "number": "a number",
+    "object": "an object",
+    "string": "text",
+}
+
+
+class RecordKind(NamedTuple):
+    """How one kind of record is checked."""
+
+    format_version: int  # the one that is written, and the newest that is read
+    schema_file: str
+    faults: Callable[[Document], Iterator[str]]  # what the schema cannot say
+
+
+# Each kind keeps the lowest format that can hold it. So an older release reads all that it can, and of anything else
+# says that it is newer.
+KINDS = {
+    FIT: RecordKind(2, _SHARED_SCHEMA, fit_faults),
+    TRAINING: RecordKind(2, _SHARED_SCHEMA, fit_faults),
+    REVIEW: RecordKind(2, "review_schema.json", review_faults),
+    PROJECTION: RecordKind(3, "projection_schema.json", projection_faults),
+}
 
 
 def checked(document: Any) -> Document:
@@ -25,18 +58,20 @@ def checked(document: Any) -> Document:
 
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'it lacks "format": "{FORMAT}"')
-    if isinstance(version := document.get("format_version"), int | float) and version > FORMAT_VERSION:
+    kind = KINDS.get(str(document.get("kind")), KINDS[FIT])  # a fit's schema reports a kind that is not known
+    version = document.get("format_version")
+    if isinstance(version, int | float) and version > kind.format_version:
         raise InputError(
             f"it has format version {version}, which is newer than jaxcl {__version__} can read. Upgrade jaxcl"
         )
-    is_review = document.get("kind") == REVIEW
     try:
-        error = best_match(_validator("review_schema.json" if is_review else "schema.json").iter_errors(document))
+        error = best_match(_validator(kind.schema_file).iter_errors(document))
     except RecursionError:
         raise InputError("it is nested too deeply") from None
     if error:
         raise InputError(f"{_path(error.absolute_path)} {_complaint(error)}")
-    if fault := next((review_faults if is_review else _faults)(document), None):
+    fault = next(kind.faults(document), None)
+    if fault:
         raise InputError(fault)
     return document
 
@@ -50,75 +85,50 @@ def _validator(name: str) -> Any:
 
     def items(validator: Any, schema: Any, instance: Any, parent: Any) -> Iterator[Any]:
         """Pass a list of numbers at once, since a grid or a review can hold millions."""
-        allowed = {int, float, type(None)} if schema == {"type": ["number", "null"]} else {int, float}
-        are_numbers = schema in ({"type": "number"}, {"type": ["number", "null"]})
-        if not (are_numbers and isinstance(instance, list) and set(map(type, instance)) <= allowed):
+        if not _is_list_of_numbers(instance, schema):
             yield from Standard.VALIDATORS["items"](validator, schema, instance, parent)
 
     # By the standard 3.0 is an integer, and it would fail as an index.
     types = Standard.TYPE_CHECKER.redefine("integer", lambda _, instance: type(instance) is int)
-    schema, shared = (json.loads(Path(__file__).with_name(own).read_bytes()) for own in (name, "schema.json"))
+    shared = _read_schema(_SHARED_SCHEMA)
     del shared["$schema"]  # it would bring back the standard validator, without the two changes here
-    registry: Any = Registry().with_resource("schema.json", DRAFT202012.create_resource(shared))
-    return validators.extend(Standard, {"items": items}, type_checker=types)(schema, registry=registry)
+    registry: Any = Registry().with_resource(_SHARED_SCHEMA, DRAFT202012.create_resource(shared))
+    validator = validators.extend(Standard, {"items": items}, type_checker=types)
+    return validator(_read_schema(name), registry=registry)
+
+
+def _read_schema(name: str) -> Document:
+    return json.loads(Path(__file__).with_name(name).read_bytes())
+
+
+def _is_list_of_numbers(instance: Any, item_schema: Any) -> bool:
+    """Whether the schema asks only for numbers, or for numbers and nulls, and the instance is a list of those."""
+    allowed: set[type]
+    if item_schema == {"type": "number"}:
+        allowed = {int, float}
+    elif item_schema == {"type": ["number", "null"]}:
+        allowed = {int, float, type(None)}
+    else:
+        return False
+    return isinstance(instance, list) and set(map(type, instance)) <= allowed
 
 
 def _path(keys: Iterable[str | int]) -> str:
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).removeprefix(".") or "it"
+    steps = [f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys]
+    return "".join(steps).removeprefix(".") or "it"
 
 
 def _complaint(error: Any) -> str:
-    rule, found = error.validator_value, json.dumps(error.instance)
-    found = found if len(found) <= 40 else f"{found[:37]}..."
+    rule = error.validator_value
     if error.validator == "required":
         return f"lacks {', '.join(repr(key) for key in rule if key not in error.instance)}"
     if error.validator == "additionalProperties":
-        return f"has the unknown key {next(key for key in error.instance if key not in error.schema['properties'])!r}"
+        unknown = next(key for key in error.instance if key not in error.schema["properties"])
+        return f"has the unknown key {unknown!r}"
+    found = json.dumps(error.instance)
+    if len(found) > _LONGEST_SHOWN:
+        found = f"{found[: _LONGEST_SHOWN - 3]}..."
     if error.validator == "type":
-        return (
-            f"must be {' or '.join(_TYPES[kind] for kind in ([rule] if isinstance(rule, str) else rule))}, not {found}"
-        )
+        types = [rule] if isinstance(rule, str) else rule
+        return f"must be {' or '.join(_TYPE_WORDS[name] for name in types)}, not {found}"
     return f"cannot be {found} ({error.validator}: {json.dumps(rule)})"
-
-
-def _faults(document: Document) -> Iterator[str]:
-    """What a schema cannot say: the lengths and the parts that must go together."""
-    for path, values, length in _lengths(document):
-        if len(values) != length:
-            yield f"{path} has {len(values):,} entries, and needs {length:,}"
-    training = document["training"]
-    if (training is None) != (document["selection"] is None) or (document["kind"] == "training" and not training):
-        yield "a training needs both its training and its selection"
-    if training and training["refined"] and _names(training["refined"]) != _names(training["grid"]):
-        yield "training.refined must name the same hyperparameters as training.grid"
-
-
-def _names(axes: list[Document]) -> list[str]:
-    return [axis["name"] for axis in axes]
-
-
-def _lengths(document: Document) -> Iterator[tuple[str, list[Any], int]]:
-    triangle, results, training, ranges = (document[key] for key in ("triangle", "results", "training", "ranges"))
-    origins, ages = len(triangle["origins"]), len(triangle["ages"])
-    yield "triangle.values", triangle["values"], origins
-    yield from ((f"triangle.values[{i}]", row, ages) for i, row in enumerate(triangle["values"]))
-    if triangle["paid_to_date"] is not None:
-        yield "triangle.paid_to_date", triangle["paid_to_date"], origins
-    yield "results.ratios", results["ratios"], ages - 1
-    yield "results.ultimates", results["ultimates"], origins
-    if exposure := document.get("exposure"):
-        by_origin = ("premium", "loss_ratios", "ultimates", "on_level", "current_loss_ratios")
-        yield from ((f"exposure.{key}", exposure[key], origins) for key in by_origin if key in exposure)
-    later = {f"adjustments[{i}].options": step["options"] for i, step in enumerate(document["adjustments"])}
-    for path, options in {"options": document["options"], **later}.items():
-        if "table" in (reference := options.get("reference") or {}):
-            yield from (
-                (f"{path}.reference.{k}", reference[k], len(reference["positions"])) for k in ("as_at", "table")
-            )
-            yield from ((f"{path}.reference.table[{i}]", row, ages - 1) for i, row in enumerate(reference["table"]))
-    for key in ("refined", "grid") if training else ():
-        if key == "refined" or training["grid_kind"] == "list":
-            axes = [axis["values"] for axis in training[key]]
-            yield from ((f"training.{key}[{i}].values", axis, len(axes[0])) for i, axis in enumerate(axes))
-    if ranges:
-        yield "ranges.reserves", ranges["reserves"], len(ranges["quantiles"])

@@ -10,6 +10,7 @@ from jaxcl.errors import InputError
 Document = dict[str, Any]
 
 _WIDTH = 120
+_LONGEST_SHOWN = 20  # characters of a number that is refused
 
 
 def to_bytes(document: Document) -> bytes:
@@ -21,18 +22,19 @@ def _laid_out(value: Any, indent: str, *, row: bool = False) -> str:
     """`row` marks an item of a list, which stays on one line if nothing is nested in it."""
     if not isinstance(value, dict | list):
         return _line(value)
-    inner, named = f"{indent}  ", isinstance(value, dict)
-    kinds = set(map(type, value.values() if isinstance(value, dict) else value))
-    if not kinds & {dict, list}:
+    types = set(map(type, value.values() if isinstance(value, dict) else value))
+    is_nested = dict in types or list in types
+    if not is_nested:
         line = _line(value)
-        if row or len(indent + line) < _WIDTH or not (named or str in kinds):
+        is_numbers = isinstance(value, list) and str not in types
+        if row or is_numbers or len(indent + line) < _WIDTH:
             return line
+    inner = f"{indent}  "
     if isinstance(value, dict):
-        lines = [f"{inner}{_line(key)}: {_laid_out(item, inner)}" for key, item in value.items()]
-    else:
-        lines = [inner + _laid_out(item, inner, row=True) for item in value]
-    opening, closing = "{}" if named else "[]"
-    return opening + "\n" + ",\n".join(lines) + f"\n{indent}{closing}"
+        members = ",\n".join(f"{inner}{_line(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+        return f"{{\n{members}\n{indent}}}"
+    items = ",\n".join(inner + _laid_out(item, inner, row=True) for item in value)
+    return f"[\n{items}\n{indent}]"
 
 
 def _line(value: Any) -> str:
@@ -60,8 +62,10 @@ def from_bytes(content: bytes) -> Any:
 
 
 def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise InputError(f"it has the number {text[:20]}{'...' * (len(text) > 20)}, which is not finite in float64")
+    number = float(text)
+    if not math.isfinite(number):
+        shown = text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
+        raise InputError(f"it has the number {shown}, which is not finite in float64")
     return number
 
 
@@ -72,6 +76,8 @@ def _whole(text: str) -> int | float:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> Document:
-    if len(mapping := dict(pairs)) < len(pairs):
-        raise InputError(f"it has the key {Counter(key for key, _ in pairs).most_common(1)[0][0]!r} twice")
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        repeated, _ = Counter(key for key, _ in pairs).most_common(1)[0]
+        raise InputError(f"it has the key {repeated!r} twice")
     return mapping

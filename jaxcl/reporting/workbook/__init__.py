@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from jaxcl.booking import Review
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath, check_outputs, write_whole
-from jaxcl.reporting.results import Contents, Reportable, contents_of
+from jaxcl.reporting.results import Contents, PatternResult, contents_of
 from jaxcl.reporting.workbook import booked, exposure, projection, review
 from jaxcl.reporting.workbook.sheets import Sheets
 from jaxcl.reserving import Ranges
 
 
 def workbook(
-    result: Review | Reportable,
+    result: Review | PatternResult,
     path: AnyPath,
     *,
     reasons: Mapping[str, str] | None = None,

@@ -7,29 +7,24 @@ import numpy as np
 from jaxcl.booking import Review, Segment
 from jaxcl.errors import InputError
 from jaxcl.reporting.record import text
-from jaxcl.reporting.record.describing import versions
-from jaxcl.reporting.record.digests import digests
-from jaxcl.reporting.record.schema import FORMAT, FORMAT_VERSION, REVIEW
+from jaxcl.reporting.record.describing import new_document
+from jaxcl.reporting.record.schema import REVIEW
 from jaxcl.reporting.record.text import Document
 
 _AMOUNTS = ("paid", "case", "ibnr", "reserve", "ultimate", "beyond_last_age", "present_value", "premium")
 
 
 def describe_review(review: Review) -> Document:
-    document: Document = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "versions": versions(),
-        "kind": REVIEW,
+    parts: Document = {
         "results": results_of(review),
         "review": review.as_snapshot().to_dict(),
-        "prior": review.movement and review.movement.prior.to_dict(),
+        "prior": review.movement.prior.to_dict() if review.movement else None,
     }
     try:
-        text.to_bytes(document["review"]["settings"])
+        text.to_bytes(parts["review"]["settings"])
     except ValueError:
         raise InputError("These settings cannot be stored, since one is not finite. Write None for no bound.") from None
-    return document | {"digests": digests(document)}
+    return new_document(REVIEW, parts)
 
 
 def results_of(review: Review) -> Document:

@@ -3,20 +3,20 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 from jaxcl.booking import Review, Snapshot, restore, roll_forward
 from jaxcl.errors import InputError
 from jaxcl.reporting.record.digests import edits
-from jaxcl.reporting.record.entries import shown
+from jaxcl.reporting.record.entries import BRIDGE, Difference, replay_sentences
 from jaxcl.reporting.record.review.describing import results_of
-from jaxcl.reporting.record.review.entries import result_differences
+from jaxcl.reporting.record.review.entries import differences, result_differences
+from jaxcl.reporting.record.stored import StoredRecord, refusal
 from jaxcl.reporting.record.text import Document
 from jaxcl.reserving import find_resources
 
 
 @dataclass(frozen=True, repr=False)
-class ReviewRecord:
+class ReviewRecord(StoredRecord):
     """A saved review, as it stands in its file. Made by `load`, and taken by `jaxcl.review` as its `prior`.
 
     Examples:
@@ -28,7 +28,7 @@ class ReviewRecord:
         (180, [])
     """
 
-    _document: Document
+    _subject = "a review"
 
     @property
     def ultimate(self) -> float:
@@ -41,17 +41,10 @@ class ReviewRecord:
         return self._total("reserve")
 
     def _total(self, key: str) -> float:
-        if (total := self._document["results"]["total"]) is None:
+        total = self._document["results"]["total"]
+        if total is None:
             raise InputError("This review has no total, since a segment was refused. to_dict has the others' amounts.")
         return float(total["amounts"][key])
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything in the file, as plain data.
-
-        Returns:
-            A copy of the file's JSON, as nested dictionaries and lists.
-        """
-        return copy.deepcopy(self._document)
 
     def as_snapshot(self) -> Snapshot:
         """What a later review takes from this one.
@@ -61,7 +54,7 @@ class ReviewRecord:
         """
         edited = tuple(f"The prior's record: {sentence}" for sentence in edits(self._document))
         try:
-            return replace(Snapshot.from_dict(self._document["review"]), warnings=edited)
+            return replace(self._snapshot("review"), warnings=edited)
         except InputError as error:
             raise InputError(f"The prior's record cannot be used: {error}") from None
 
@@ -71,9 +64,15 @@ class ReviewRecord:
         Returns:
             The review. Any default that has changed since the record was written is declared as a judgement.
         """
-        resources, prior = find_resources(), self._document["prior"]
-        review = restore(Snapshot.from_dict(self._document["review"]), resources)
-        return review if prior is None else roll_forward(review, Snapshot.from_dict(prior), resources)
+        resources = find_resources()
+        review = restore(self._snapshot("review"), resources)
+        if self._document["prior"] is None:
+            return review
+        return roll_forward(review, self._snapshot("prior"), resources)
+
+    def _snapshot(self, part: str) -> Snapshot:
+        """It is made from a copy, since a review keeps the settings that it is given."""
+        return Snapshot.from_dict(copy.deepcopy(self._document[part]))
 
     def differences(self) -> list[str]:
         """Compute the record again, and check that it has not been edited and gives the same results.
@@ -86,23 +85,22 @@ class ReviewRecord:
         try:
             review = self.recompute()
         except InputError as error:
-            cause = "As it stands, the record cannot be computed" if found else "The record cannot be computed again"
-            return [*found, f"{cause}: {error}"]
+            return [*found, refusal(error, is_edited=bool(found))]
         return [*found, *self._changed_results(review)]
 
-    def _changed_results(self, review: Review) -> Iterator[str]:
-        stored = {own["data"]["name"]: own for own in self._document["review"]["segments"]}
+    def _changed_results(self, review: Review) -> list[str]:
+        stored = {segment["data"]["name"]: segment for segment in self._document["review"]["segments"]}
         results = results_of(review)
-        results["segments"] = {name: own for name, own in results["segments"].items() if name in stored}
+        results["segments"] = {name: figures for name, figures in results["segments"].items() if name in stored}
         segments = [
-            stored[n] | {"ultimates": review.segments[n].booked_ultimates.tolist()} for n in results["segments"]
+            stored[name] | {"ultimates": review.segments[name].booked_ultimates.tolist()} for name in results["segments"]
         ]
         rows = result_differences(self._document, {"results": results, "review": {"segments": segments}})
-        # Another release may add figures, or name the steps of the bridge in another way.
-        is_renamed = any(section == "bridge" and None in values for section, _, *values in rows)
-        for section, item, old, new in rows:
-            if old is not None and not (section == "bridge" and is_renamed):
-                yield f"{section}, {item}: recorded {shown(old)}, recomputed {shown(new)}."
+        # A figure that a later release has added is no difference. A new step of the bridge changes the other steps.
+        return replay_sentences(row for row in rows if row.first is not None or row.section == BRIDGE)
+
+    def _compared_with(self, other: Document) -> Iterator[Difference]:
+        return differences(self._document, other)
 
     def __repr__(self) -> str:
         results = self._document["results"]

@@ -8,10 +8,12 @@ import numpy as np
 
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import JaxclWarning
-from jaxcl.reporting.record.entries import tolerance
+from jaxcl.reporting.record.entries import SINGLE_PRECISION
+from jaxcl.reporting.record.fit.entries import tolerance
+from jaxcl.reporting.record.schema import TRAINING
 from jaxcl.reporting.record.options import Decoder
 from jaxcl.reporting.record.text import Document
-from jaxcl.reporting.results import Reportable
+from jaxcl.reporting.results import PatternResult
 from jaxcl.reserving import (
     SETTINGS,
     ExposureProjection,
@@ -26,33 +28,36 @@ from jaxcl.reserving import (
 )
 from jaxcl.reserving import fit as fit_pattern
 
-_FLOAT32_TIE = 1e-3
 
 
-def recompute(document: Document, decoder: Decoder, *, todays_grid: bool = False) -> Reportable:
+def recompute(document: Document, decoder: Decoder, *, todays_grid: bool = False) -> PatternResult:
     """The recorded result. With `todays_grid`, the default grid takes the place of the recorded one."""
-    triangle, keywords = Triangle.from_dict(document["triangle"]), decoder.keywords(document["options"])
-    keywords |= {row["name"]: row["value"] for row in document["hyperparameters"] if row["role"] == "declared"}
+    triangle = Triangle.from_dict(document["triangle"])
+    declared = {row["name"]: row["value"] for row in document["hyperparameters"] if row["role"] == "declared"}
+    keywords = decoder.keywords(document["options"]) | declared
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", JaxclWarning)  # the result carries them, as the record does
-        run = document["training"] and _train(document, decoder, triangle, keywords, todays_grid)
+        run = _train(document, decoder, triangle, keywords, todays_grid) if document["training"] else None
         fit = run.fit if run else fit_pattern(triangle, **keywords)
         for adjustment in document["adjustments"]:
             changes = adjustment["hyperparameters"] | decoder.keywords(adjustment["options"])
-            fit = fit.adjust(**changes, **{key: adjustment[key] for key in ("months", "by", "reason")})
-        if stored := document.get("exposure"):
-            return _exposure(fit, stored)
-    return replace(run, fit=fit) if document["kind"] == "training" else fit
+            fit = fit.adjust(**changes, months=adjustment["months"], by=adjustment["by"], reason=adjustment["reason"])
+        if "exposure" in document:
+            return _exposure(fit, document["exposure"])
+    if run and document["kind"] == TRAINING:
+        return replace(run, fit=fit)
+    return fit
 
 
 def _exposure(fit: Fit, stored: Document) -> ExposureProjection:
     levelling = {key: stored[key] for key in ("trend", "on_level") if key in stored}
     if stored["decay"] is not None:
         return fit.cape_cod(stored["premium"], decay=stored["decay"], **levelling)
-    declared = stored["premium"], stored.get("current_loss_ratios", stored["loss_ratios"])
+    # With a trend or on-level factors, it was the loss ratios at the current level that were declared.
+    loss_ratios = stored.get("current_loss_ratios", stored["loss_ratios"])
     if stored["iterations"] == 0:
-        return fit.expected_loss(*declared, **levelling)
-    return fit.benktander(*declared, iterations=stored["iterations"], **levelling)
+        return fit.expected_loss(stored["premium"], loss_ratios, **levelling)
+    return fit.benktander(stored["premium"], loss_ratios, iterations=stored["iterations"], **levelling)
 
 
 def has_corrected_grid(document: Document) -> bool:
@@ -61,10 +66,12 @@ def has_corrected_grid(document: Document) -> bool:
     return bool(by_default and document["triangle"]["age_months"] < 12)
 
 
-def recompute_ranges(document: Document, result: Reportable) -> Ranges | None:
+def recompute_ranges(document: Document, result: PatternResult) -> Ranges | None:
     stored = document["ranges"]
-    keys = "quantiles", "method", "samples", "seed"
-    return stored and ranges(pattern_result(result), **{key: stored[key] for key in keys})
+    if stored is None:
+        return None
+    keywords = {key: stored[key] for key in ("quantiles", "method", "samples", "seed")}
+    return ranges(pattern_result(result), **keywords)
 
 
 def _train(
@@ -83,7 +90,8 @@ def _train(
         refined=_columns(stored["refined"]),
     )
     numbers = np.array([candidate["number"] for candidate in document["selection"]["candidates"]])
-    tie = max(tolerance(document), _FLOAT32_TIE * (stored["precision"] == "float32"))
+    # Where scores tie this closely, rounding could choose either, so the recorded choice stands.
+    tie = SINGLE_PRECISION if stored["precision"] == "float32" else tolerance(document)
     return train_again(triangle, keywords, recipe, numbers, tie)
 
 

@@ -1,0 +1,1 @@
+"""The record of a fit, a training or an exposure method."""

@@ -40,6 +40,7 @@ from jaxcl.reserving.inputs.reference import Reference, ReferenceValues, ratios_
 from jaxcl.reserving.joint.again import joint_again
 from jaxcl.reserving.joint.packing import pack, padded_shape, stacked
 from jaxcl.reserving.joint.problem import JointProblem, make_joint_problem, parse_joint_tail
+from jaxcl.reserving.joint.recipe import JointRecipe, joint_recipe_of
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import joint_many
 from jaxcl.reserving.joint.weights import JointWeights, as_weights, make_weights
@@ -101,6 +102,7 @@ from jaxcl.reserving.uncertainty.ranges import Ranges, checked_ranges, range_tab
 from jaxcl.reserving.uncertainty.year_view import YearView, year_view
 from jaxcl.reserving.views import (
     baseline_name,
+    completed_amounts,
     findings_of,
     hyperparameter_table,
     method_of,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxcl.exhibits import Exhibit, Passage
@@ -18,6 +19,11 @@ from jaxcl.reserving.training.result import Training, fit_of
 def findings_of(result: Projection | Training) -> tuple[Finding, ...]:
     """What is behind the result's `warnings` and then its `notes`, in their order. A training has its fit's too."""
     return result._findings
+
+
+def completed_amounts(projection: Projection) -> np.ndarray:
+    """The cumulative amounts [origin, age] with the future filled in, and with any steps after the last age."""
+    return projection._completed
 
 
 def method_of(result: ExposureProjection) -> ExposureMethod:

@@ -1,14 +1,16 @@
 """The work of `jaxcl replay`."""
 
 import json
+import warnings
 from typing import Any
 
 from jaxcl.cli import console, runtime, status
-from jaxcl.errors import InputError
+from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import amount_formatter, counted, lines
-from jaxcl.reporting import Record, ReviewRecord, load
+from jaxcl.reporting import ProjectionRecord, Record, ReviewRecord, load
 from jaxcl.reporting.record.describing import versions
 from jaxcl.reporting.record.options import functions_needed, how_to_supply
+from jaxcl.reporting.record.projection.record import NOTHING_TO_RECOMPUTE
 from jaxcl.reserving import reserve_name
 
 _MOST_SHOWN = 25
@@ -25,16 +27,25 @@ def run(file: str, as_json: bool) -> int:
             f".differences({how_to_supply(needed)})"
         )
     runtime.start()
-    differences = record.differences()
+    is_amounts_only = isinstance(record, ProjectionRecord) and record.method is None
+    with warnings.catch_warnings():
+        if is_amounts_only:
+            warnings.simplefilter("ignore", JaxclWarning)  # it is said below, as the result
+        differences = record.differences()
     is_review = isinstance(record, ReviewRecord)
     if as_json:
         figures = _review_figures(document) if is_review else _fit_figures(document)
+        if is_amounts_only:
+            figures["recomputed"] = False
         console.show_json({"agrees": not differences, "differences": differences, **figures})
     elif differences:
         console.show(_listed(file, differences))
     else:
         totals = _review_totals(document) if isinstance(record, ReviewRecord) else _fit_totals(record, document)
-        console.show(lines(f"{file} replays: it is unedited, and its results agree ({totals})."))
+        if is_amounts_only:
+            console.show(lines(f"{file} is unedited ({totals}).", NOTHING_TO_RECOMPUTE))
+        else:
+            console.show(lines(f"{file} replays: it is unedited, and its results agree ({totals})."))
     _note_versions(document["versions"])
     return status.FAILED if differences else status.DONE
 
@@ -60,7 +71,7 @@ def _fit_figures(document: dict[str, Any]) -> dict[str, Any]:
     return figures
 
 
-def _fit_totals(record: Record, document: dict[str, Any]) -> str:
+def _fit_totals(record: Record | ProjectionRecord, document: dict[str, Any]) -> str:
     amount = amount_formatter(record.ultimate)
 
     def in_words(results: dict[str, Any]) -> str:

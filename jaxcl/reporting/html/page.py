@@ -9,16 +9,18 @@ from jaxcl.errors import InputError
 from jaxcl.exhibits import RATIO, Exhibit, printable, sentence_case
 from jaxcl.output import AnyPath, check_outputs, write_whole
 from jaxcl.portfolio.backtesting.result import Backtest
-from jaxcl.reporting.html import backtest, demo, review, selection
+from jaxcl.reporting.html import backtest, demo, projection, review, selection
 from jaxcl.reporting.html.elements import Figure, Page
+from jaxcl.reporting.projections import projection_contents
 from jaxcl.reporting.results import PatternResult, contents_of
-from jaxcl.reserving import Example, Ranges, progress_bar
+from jaxcl.reserving import Example, Projection, Ranges, Training, progress_bar
 
 _WRAPPED_LABEL = 16  # characters
+_COLUMN_GAP = 2  # characters
 
 
 def report(
-    result: Review | PatternResult | Example | Backtest,
+    result: Review | Projection | Training | Example | Backtest,
     path: AnyPath,
     *,
     ranges: Ranges | None = None,
@@ -28,7 +30,8 @@ def report(
 
     Args:
         result: A `Review`, a `Fit`, a `Training`, a `Backtest` or the demo's example. A Bornhuetter-Ferguson,
-            Benktander or Cape Cod result is shown beside its pattern.
+            Benktander or Cape Cod result is shown beside its pattern. Or any other projection, such as a `JointFit`,
+            a `Munich` or a segment's `booked`.
         path: The file to write.
         ranges: For a fit or a training, the result of `jaxcl.ranges`. For an exposure method, that of its fit.
         reasons: Your own words on why each hyperparameter, option or training setting is as it is, by its name.
@@ -43,20 +46,23 @@ def report(
     """
     check_outputs({".html": path})
     if isinstance(result, PatternResult):
-        page = selection.page(contents_of(result, ranges, reasons))
+        text = _rendered(selection.page(contents_of(result, ranges, reasons)))
+    elif isinstance(result, Projection):
+        text = _rendered(projection.page(projection_contents(result, ranges, reasons)))
     elif not isinstance(result, Review | Example | Backtest):
         raise InputError(
-            "A report is of a review, a fit, a training, an exposure method or a backtest, not of a "
-            f"{type(result).__name__}."
+            f"A report is of a review, a projection, a training or a backtest, not of a {type(result).__name__}."
         )
     elif ranges is not None or reasons is not None:
         raise InputError("ranges and reasons belong in the report of a fit or a training.")
     elif isinstance(result, Review):
         with progress_bar(len(result.segments), "segments in the report", None) as advance:
-            return write_whole(path, _rendered(review.page(result, advance)).encode())
+            text = _rendered(review.page(result, advance))
+    elif isinstance(result, Example):
+        text = _rendered(demo.page(result))
     else:
-        page = demo.page(result) if isinstance(result, Example) else backtest.page(result)
-    write_whole(path, _rendered(page).encode())
+        text = _rendered(backtest.page(result))
+    write_whole(path, text.encode())
 
 
 def _rendered(page: Page) -> str:
@@ -85,6 +91,7 @@ def _rows(exhibit: Exhibit) -> list[list[str]]:
 
 def _width(rows: list[list[str]], headings: list[str]) -> int:
     """Of a table whose labels and headings are wrapped, in characters. It sets the size of the type on paper."""
+    # A heading wraps, so it needs only the width of its longest word.
     words = [max(heading.replace("-", " ").split(), key=len, default="") for heading in headings]
-    labels, *numbers = (max(map(len, column)) + 2 for column in zip(words, *rows, strict=True))
+    labels, *numbers = (max(map(len, column)) + _COLUMN_GAP for column in zip(words, *rows, strict=True))
     return min(labels, _WRAPPED_LABEL) + sum(numbers)

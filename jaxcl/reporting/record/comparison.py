@@ -33,7 +33,9 @@ def compare(first: AnyRecord | AnyPath, second: AnyRecord | AnyPath) -> pd.DataF
     one, other = (given if isinstance(given, AnyRecord) else load(given) for given in (first, second))
     if type(one) is not type(other):
         subjects = sorted((one._subject, other._subject))
-        raise InputError(f"One record is of {subjects[0]} and the other of {subjects[1]}. Compare two of the same kind.")
+        raise InputError(
+            f"One record is of {subjects[0]} and the other of {subjects[1]}. Compare two of the same kind."
+        )
     rows = list(one._compared_with(other._document))
     table = pd.DataFrame(rows, columns=list(Difference._fields), dtype=object)
     table["change"] = pd.Series([_change(row) for row in rows], dtype=float)

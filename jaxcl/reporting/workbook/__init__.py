@@ -1,19 +1,22 @@
 """The workbook: a result in Excel, with its projection as live formulas."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from jaxcl.booking import Review
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath, check_outputs, write_whole
-from jaxcl.reporting.results import Contents, PatternResult, contents_of
-from jaxcl.reporting.workbook import booked, exposure, projection, review
+from jaxcl.reporting.projections import has_no_pattern, projection_contents
+from jaxcl.reporting.results import contents_of
+from jaxcl.reporting.workbook import projection, review, selection
 from jaxcl.reporting.workbook.sheets import Sheets
-from jaxcl.reserving import Ranges
+from jaxcl.reserving import Projection, Ranges, Training
 
 
 def workbook(
-    result: Review | PatternResult,
+    result: Review | Projection | Training,
     path: AnyPath,
     *,
     reasons: Mapping[str, str] | None = None,
@@ -25,7 +28,8 @@ def workbook(
     Each formula is stored with its value, so previewers and pandas show numbers too.
 
     Args:
-        result: A `Review`, a `Fit`, a `Training`, or a Bornhuetter-Ferguson, Benktander or Cape Cod result.
+        result: A `Review`, a `Fit`, a `Training`, or a Bornhuetter-Ferguson, Benktander or Cape Cod result. Or any
+            other projection, such as a `JointFit`, a `Munich` or a segment's `booked`.
         path: The file, which is written whole or not at all.
         reasons: Your own words on why each hyperparameter, option or training setting is as it is, by its name.
         ranges: The result of `jaxcl.ranges` on this result, or for an exposure method on its fit.
@@ -40,24 +44,22 @@ def workbook(
     """
     import xlsxwriter
 
-    if isinstance(result, Review) and (ranges is not None or reasons is not None):
-        raise InputError("A review has its own ranges and reasons, so leave out ranges and reasons.")
-    contents = result if isinstance(result, Review) else contents_of(result, ranges, reasons)
+    write = _writer(result, reasons, ranges)
     check_outputs({".xlsx": path})
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         sheets = Sheets(book)
-        if isinstance(contents, Review):
-            booked.write(sheets, contents)
-        else:
-            _write_selection(sheets, contents)
+        write(sheets)
         sheets.finish()
     write_whole(path, content.getvalue())
 
 
-def _write_selection(sheets: Sheets, contents: Contents) -> None:
-    summary = sheets.add("Summary")
-    reserves, totals = projection.write(sheets, contents.fit)
-    chosen = exposure.write(sheets.add("Exposure"), contents.exposure, reserves) if contents.exposure else totals
-    review.write_summary(summary, contents, chosen, totals)
-    review.write_evidence(sheets, contents)
+def _writer(result: Any, reasons: Any, ranges: Any) -> Callable[[Sheets], None]:
+    """Check the arguments, and give the function that writes the result's sheets."""
+    if isinstance(result, Review):
+        if ranges is not None or reasons is not None:
+            raise InputError("A review has its own ranges and reasons, so leave out ranges and reasons.")
+        return partial(review.write, review=result)
+    if has_no_pattern(result):
+        return partial(projection.write, contents=projection_contents(result, ranges, reasons))
+    return partial(selection.write, contents=contents_of(result, ranges, reasons))

@@ -1,139 +1,124 @@
-"""The sheets that say how the pattern was selected. Apart from the summary's totals, they do not follow edits."""
+"""The workbook of a review: the totals, which follow the segments' sheets by formulas, and the exhibits as booked."""
 
-import textwrap
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
-from jaxcl._version import __version__
-from jaxcl.exhibits import Exhibit, amount_format, sentence_case
-from jaxcl.reporting.bridge import bridge_table
-from jaxcl.reporting.results import Contents, other_reasons
-from jaxcl.reporting.workbook.sheets import Formula, Sheets, SheetWriter, cell
-from jaxcl.reserving import (
-    Fit,
-    Training,
-    adjustment_words,
-    candidate_table,
-    cash_flow_table,
-    hyperparameter_table,
-    problem_of,
-    range_table,
-    reserve_name,
-    selection_words,
-    split_table,
-    training_words,
-    unknown_words,
+import numpy as np
+
+from jaxcl.booking import Review, common_periods
+from jaxcl.exhibits import Column, Exhibit
+from jaxcl.reporting.workbook import segment
+from jaxcl.reporting.workbook.segment import FLOW, PRESENT, SegmentSheet
+from jaxcl.reporting.workbook.sheets import Block, Sheets, SheetWriter, numbered_name
+from jaxcl.reserving import progress_bar
+
+_HOW = (
+    "Edit the weights and the overrides on a segment's sheet, and this sheet and the cash flows follow. To book an "
+    "edit, declare it as a judgement and run the review again."
 )
-
-_WIDTHS = (36, 16, 14, 48)  # of the summary's columns, in characters
-_LINE, _TALLEST = 15, 409  # in points
-_GUIDE = (
-    "Blue numbers are inputs. Change an amount on Triangle or a selected ratio on Pattern, and Projection, Reserves "
-    "and the totals above follow. The selection itself is not made again.",
-    "On Ratios, a ratio that is struck through was excluded. On Projection, the shaded cells are projected.",
-)
-_EXPOSURE_GUIDE = "Projection and Reserves are those of the pattern alone. Exposure adds the premium, and follows them."
-_PATTERN_RANGE = "The range is that of the pattern alone."
+_RATE_ROW = 3
+_SUMMED = ("premium", "paid", "case", "ibnr", "reserve", "ultimate", "present_value")
 
 
-class _Page:
-    """The summary, written from the top down."""
-
-    def __init__(self, sheet: SheetWriter) -> None:
-        self.sheet, self.row = sheet, 0
-
-    def add(self, *cells: tuple[Any, str, str]) -> None:
-        """Each cell is its content, its style and its format."""
-        for column, content in enumerate(cells):
-            self.sheet.put(self.row, column, *content)
-        wrapped = [_line_count(x, _WIDTHS[n]) for n, (x, style, _) in enumerate(cells) if x and "prose" in style]
-        self._next_row(max(wrapped, default=1))
-
-    def amount(self, label: str, content: Any, form: str, style: str = "") -> None:
-        self.add((label, style, ""), (content, style, form))
-
-    def exhibit(self, exhibit: Exhibit) -> None:
-        if exhibit:
-            self.heading(*map(sentence_case, exhibit.headings[:1]), *exhibit.headings[1:])
-        columns = list(exhibit.columns.values())
-        styles = ["top left", *("prose indented" if column.prose else "top right" for column in columns[1:])]
-        for row in range(len(exhibit)):
-            self.add(*((column.values[row], style, column.form) for column, style in zip(columns, styles, strict=True)))
-
-    def heading(self, *names: str) -> None:
-        self.row += 1
-        padded = [*names, *[None] * (len(_WIDTHS) - len(names))]
-        styles = ("heading left", "heading", "heading", "heading left indented")
-        self.add(*((name, style, "") for name, style in zip(padded, styles, strict=True)))
-
-    def paragraphs(self, heading: str | None, sentences: Iterable[str]) -> None:
-        for number, sentence in enumerate(sentences):
-            if heading and not number:
-                self.heading(heading)
-            self.sheet.merge(self.row, 0, len(_WIDTHS) - 1, "prose")
-            self.sheet.put(self.row, 0, sentence, "prose")
-            self._next_row(_line_count(sentence, sum(_WIDTHS)))
-
-    def _next_row(self, lines: int) -> None:
-        if lines > 1:  # Excel does not fit the height of merged cells
-            self.sheet.raw.set_row(self.row, min(_LINE * lines, _TALLEST))
-        self.row += 1
+def write(sheets: Sheets, review: Review) -> None:
+    summary, flows, exhibits, judgements, notes = map(
+        sheets.add, ("Summary", "Cash flows", "As booked", "Judgements", "Notes")
+    )
+    rate, written = _write_heading(summary, review), []
+    with progress_bar(len(review.segments), "segments in the workbook", None) as advance:
+        for number, (name, own) in enumerate(review.segments.items(), 1):
+            written.append(SegmentSheet(sheets.add(numbered_name(number, name)), own, _fixed(review, name)))
+            written[-1].write(rate)
+            advance(1)
+    _write_summary(summary, review, written)
+    _write_cash_flows(flows, review, written)
+    _write_fixed(exhibits, review)
+    judgements.put_exhibit(review.judgement_exhibit())
+    _write_notes(notes, review)
 
 
-def _line_count(text: str, width: int) -> int:
-    return sum(len(textwrap.wrap(line, width)) or 1 for line in text.splitlines())
+def _fixed(review: Review, name: str) -> list[Exhibit]:
+    own, movement = review.segments[name], review.movement
+    since = [movement.experience_exhibit(name), movement.table_exhibit(name)] if movement else []
+    return [*since, own.bridge_exhibit(), own.pattern_exhibit(), review.one_year.exhibit(name)]
 
 
-def write_summary(
-    sheet: SheetWriter, contents: Contents, booked: Mapping[str, Formula], of_pattern: Mapping[str, Formula]
-) -> None:
-    """The last two are formulas for the totals by key. They are the same unless there is an exposure method."""
-    fit, run, exposure, ranges, reasons = contents
-    page, amount, name = _Page(sheet), amount_format(fit.ultimate), reserve_name(fit.triangle)
-    results = {"ultimate": "ultimate", "reserve": name, "unpaid": "unpaid"}
-    page.add((fit.triangle.name or "Selected pattern and reserve", "title", ""))
-    page.paragraphs(None, [f"{fit.triangle.title}. Written by jaxcl {__version__}."])
-    page.heading("Totals")
-    for key in filter(booked.__contains__, ("latest", "ultimate", "reserve", "paid_to_date", "unpaid")):
-        label = contents.of_booked(results[key]) if key in results else key.replace("_", " ")
-        page.amount(sentence_case(label), booked[key], amount, "strong" * (key == "reserve"))
-    page.amount(f"jaxcl's {contents.of_booked(name)}", contents.booked.reserve, amount)
-    page.amount("Difference", Formula(f"ROUND({booked['reserve'].text}-{cell(page.row - 1, 1)},6)", 0.0), amount)
-    for key in filter(of_pattern.__contains__, results if exposure else ()):
-        page.amount(sentence_case(contents.of_pattern(results[key])), of_pattern[key], amount)
-    page.paragraphs("Warnings", contents.warnings)
-    if ranges is not None:
-        page.exhibit(range_table(ranges, fit))
-        page.paragraphs(None, [ranges.description, *([_PATTERN_RANGE] if exposure else ())])
-    page.exhibit(hyperparameter_table(fit, reasons))
-    page.paragraphs("Selection", _selection(fit, run))
-    page.paragraphs("Other reasons", (f"{key}: {why}" for key, why in other_reasons(fit, reasons).items()))
-    page.paragraphs("Notes", [*fit.triangle.notes, *fit.notes])
-    page.paragraphs("This workbook", [*_GUIDE, *([_EXPOSURE_GUIDE] if exposure else ())])
-    sheet.widths = dict(enumerate(_WIDTHS))
-    sheet.raw.set_portrait()
+def _write_heading(sheet: SheetWriter, review: Review) -> str | None:
+    """Give the cell of the discount rate, or None for a curve."""
+    sheet.put(0, 0, f"Reserve review{f' of {review.source}' * bool(review.source)} at {review.valuation}", "title")
+    sheet.put(1, 0, _HOW, "caption")
+    discount = review.settings.discount
+    if discount and len(discount.rates) > 1:
+        sheet.put(_RATE_ROW, 0, f"Discounted {discount.words}. Each segment's workings have its rates.", "caption")
+        return None
+    sheet.put(_RATE_ROW, 0, "Discount rate", "strong")
+    sheet.put(_RATE_ROW, 1, discount.rates[0] if discount else 0, "input", ".2%")
+    return sheet.address(_RATE_ROW, 1, fixed=True)
+
+
+def _write_summary(sheet: SheetWriter, review: Review, written: Sequence[SegmentSheet]) -> None:
+    rows, absent, whole = range(len(written)), len(review.refused), review.complete
+    present = [*(own.segment.present_value for own in written), *[None] * absent]
+    exhibit = segment.with_every_column(review.segment_exhibit(), present, review.present_value if whole else None)
+    columns = dict(exhibit.columns)
+    reserves, flags = columns["reserve"], columns.pop("flag")
+    change = Column([0.0] * len(rows) + [None] * absent, f"+{reserves.form}", "change by edits", 0.0 if whole else None)
+    added = {"as_booked": replace(reserves, heading="reserve as booked"), "change": change, "flag": flags}
+    block = Block(replace(exhibit, columns=columns | added), _RATE_ROW + 2)
+    formulas = {
+        key: [own.sheet.prefix + own.booked.total(key) if key in own.booked.places else "" for own in written]
+        for key in _SUMMED
+    }
+    formulas["change"] = [f"{block.at(n, 'reserve')}-{block.at(n, 'as_booked')}" for n in rows]
+    formulas = {key: texts + [""] * absent for key, texts in formulas.items()}
+    sheet.put_block(block, formulas | segment.derived_formulas(block, rows), totals=segment.ratio_of_totals(block))
+    place = len(block.places)
+    sheet.put(block.first - 1, place, "sheet", "heading left")
+    for row, own in enumerate(written, block.first):
+        sheet.put_link(row, place, own.sheet)
+    if review.warnings:
+        sheet.put(block.end, 0, f"Read the warnings on the sheet Notes: there are {len(review.warnings):,}.", "caption")
     sheet.raw.fit_to_pages(1, 0)
 
 
-def _selection(fit: Fit, run: Training | None) -> Iterator[str]:
-    problem = problem_of(fit)
-    yield from training_words(run) if run else ["Nothing was trained."]
-    yield from selection_words(fit)
-    yield from unknown_words(fit.unknowns)
-    if problem.bounds is not None:
-        yield "The ratios were held within bounds, before any drift."
-    if problem.constraints:
-        yield f"The ratios were made to meet these constraints, before any drift: {', '.join(problem.constraints)}."
-    if problem.tail.curve:
-        yield f"Tail: {problem.tail.curve_words}, followed for {problem.tail.periods:,} periods."
-    yield from (f"Prospective: {adjustment_words(adjustment)}." for adjustment in fit.adjustments)
+def _write_cash_flows(sheet: SheetWriter, review: Review, written: Sequence[SegmentSheet]) -> None:
+    labels, places = common_periods([own.segment.data.paid for own in written], [own.years for own in written])
+    top: Block | int = 0
+    for title, row in (("Cash flows of the booked reserve", FLOW), ("Their present values", PRESENT)):
+        amounts = [own.flows if row == FLOW else own.present for own in written]
+        table = np.array([np.bincount(*pair, len(labels)) for pair in zip(places, amounts, strict=True)])
+        columns, formulas = {"segment": Column(list(review.segments))}, {}
+        for n, label in enumerate(labels):
+            total = float(table[:, n].sum()) if review.complete else None
+            columns[str(n)] = Column(table[:, n], review.amount_format, str(label), total)
+            formulas[str(n)] = [_sum_of(own, row, place == n) for own, place in zip(written, places, strict=True)]
+        top = Block(Exhibit(title, columns, review.shortfall), top)
+        sheet.put_block(top, formulas)
+    sheet.raw.freeze_panes(0, 1)
 
 
-def write_evidence(sheets: Sheets, contents: Contents) -> None:
-    if flows := cash_flow_table(contents.booked):
-        sheets.add(flows.title).put_exhibit(flows)
-    steps = bridge_table(contents.exposure or contents.fit)
-    sheets.add("Bridge").put_exhibit(steps, {"reserve": f"SUM({cell(1, 1, fixed=True)}:{{change}})"})
-    if run := contents.run:
-        sheets.add("Splits").put_exhibit(split_table(run))
-        sheets.add("Candidates").put_exhibit(candidate_table(run))
+def _sum_of(own: SegmentSheet, row: int, chosen: np.ndarray) -> str:
+    periods = [own.periods[n] for n in np.flatnonzero(chosen)]
+    return f"SUM({own.sheet.prefix}{own.cash.across(row, periods)})" if periods else ""
+
+
+def _write_fixed(sheet: SheetWriter, review: Review) -> None:
+    movement, top = review.movement, 0
+    since = [movement.exhibit(), movement.table_exhibit(), movement.experience_exhibit()] if movement else []
+    bridge = [review.bridge_exhibit()] if review.complete else []
+    for exhibit in filter(len, [*since, review.ranges.exhibit(), review.one_year.exhibit(), *bridge]):
+        block = Block(segment.as_booked(exhibit), top)
+        segment.put_fixed(sheet, block)
+        top = block.end
+    sheet.raw.fit_to_pages(1, 0)
+
+
+def _write_notes(sheet: SheetWriter, review: Review) -> None:
+    kinds = {"warning": review.warnings, "note": review.notes, "reading": review.reading_notes}
+    sheet.start_table(["kind", ""])
+    rows = [(kind, sentence) for kind, sentences in kinds.items() for sentence in sentences]
+    for row, (kind, sentence) in enumerate(rows, 1):
+        sheet.put(row, 0, kind, "strong top")
+        sheet.put(row, 1, sentence, "prose")
+    del sheet.widths[1]
+    sheet.raw.set_column(1, 1, 120)

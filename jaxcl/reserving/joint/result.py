@@ -46,6 +46,8 @@ class JointFit(Projection):
     _problem: JointProblem
     _solution: JointSolution
     _held: np.ndarray  # [2, origin, age]: case and bulk reserves, with the future filled in
+    _line: str | None = None  # the line whose own weights were used, if it has any
+    _alphas: tuple[tuple[str, float], ...] = ()  # the name and the weight of each of the user's penalties
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any
@@ -90,7 +91,14 @@ def joint(
     if not converged:
         warnings.warn(NOT_CONVERGED.message, JaxclWarning, stacklevel=2)
         findings.append(NOT_CONVERGED)
-    return make_joint_fit(problem, learned, solution, only=only, findings=findings)
+    fit = make_joint_fit(problem, learned, solution, only=only, findings=findings)
+    penalty_weights = tuple((penalty.name, penalty.weight) for penalty in added)
+    return replace(fit, _line=_own_line(learned, line), _alphas=penalty_weights)
+
+
+def _own_line(weights: JointWeights, line: Any) -> str | None:
+    """The line's name, if it has weights of its own."""
+    return str(line) if line is not None and str(line) in weights.lines else None
 
 
 def joint_many(
@@ -107,7 +115,8 @@ def joint_many(
     results: dict[int, JointFit | InputError] = {}
     for n, solution in in_batches(solve, problems, lane, resources or Resources()):
         try:
-            results[n] = make_joint_fit(problems[n], weights, solution)
+            fit = make_joint_fit(problems[n], weights, solution)
+            results[n] = replace(fit, _line=_own_line(weights, lines[n] if lines else None))
         except InputError as error:
             results[n] = error
     return [results[n] for n in range(len(problems))]

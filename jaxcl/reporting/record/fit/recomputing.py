@@ -10,8 +10,8 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.errors import JaxclWarning
 from jaxcl.reporting.record.entries import SINGLE_PRECISION
 from jaxcl.reporting.record.fit.entries import tolerance
-from jaxcl.reporting.record.schema import TRAINING
 from jaxcl.reporting.record.options import Decoder
+from jaxcl.reporting.record.schema import TRAINING
 from jaxcl.reporting.record.text import Document
 from jaxcl.reporting.results import PatternResult
 from jaxcl.reserving import (
@@ -27,7 +27,6 @@ from jaxcl.reserving import (
     train_again,
 )
 from jaxcl.reserving import fit as fit_pattern
-
 
 
 def recompute(document: Document, decoder: Decoder, *, todays_grid: bool = False) -> PatternResult:

@@ -93,7 +93,8 @@ class ReviewRecord(StoredRecord):
         results = results_of(review)
         results["segments"] = {name: figures for name, figures in results["segments"].items() if name in stored}
         segments = [
-            stored[name] | {"ultimates": review.segments[name].booked_ultimates.tolist()} for name in results["segments"]
+            stored[name] | {"ultimates": review.segments[name].booked_ultimates.tolist()}
+            for name in results["segments"]
         ]
         rows = result_differences(self._document, {"results": results, "review": {"segments": segments}})
         # A figure that a later release has added is no difference. A new step of the bridge changes the other steps.

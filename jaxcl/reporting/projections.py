@@ -137,8 +137,6 @@ def _munich_exhibits(result: Munich) -> list[Exhibit]:
         "incurred": Column.summed(result.incurred.ultimates, form, "from incurred"),
     }
     return [
-        Exhibit(
-            "The slopes", slopes, "How strongly a ratio follows the gap between paid and incurred. 0 is no effect."
-        ),
+        Exhibit("The slopes", slopes, "How strongly a ratio follows the gap between paid and incurred."),
         Exhibit("The two ultimates", ultimates, "The reserve is that from paid."),
     ]

@@ -74,7 +74,9 @@ def test_amounts_alone_are_kept_and_the_replay_says_that_nothing_was_recomputed(
     record = saved(result, path)
     with pytest.warns(jaxcl.JaxclWarning, match="nothing to recompute"):
         assert record.differences() == []
-        pd.testing.assert_frame_equal(record.recompute().future_amounts(), result.future_amounts())
+    with pytest.warns(jaxcl.JaxclWarning, match="nothing to recompute"):
+        stored = record.recompute()
+    pd.testing.assert_frame_equal(stored.future_amounts(), result.future_amounts())
     status, out, _ = cli("replay", path)
     assert (status, "nothing to recompute" in out, "agree" in out) == (0, True, False)
 

@@ -26,6 +26,7 @@ def as_table(values: Any) -> NDArray[Any]:
                 )
     if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(object), np.nan)
+    # NumPy would turn every number of a list into text, if one cell were text.
     table = np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
     if table.size == 0:
         raise InputError("The triangle is empty.")

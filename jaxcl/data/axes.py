@@ -10,9 +10,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from jaxcl.data.limits import MAX_PERIODS, check_limit
-from jaxcl.data.periods import GRAINS, Span, grain_of, parse_periods, plain_label
+from jaxcl.data.periods import CENTURY_PIVOT, EARLIEST_YEAR, GRAINS, Span, grain_of, parse_periods, plain_label
 from jaxcl.errors import InputError
 
+_MAX_ORIGIN_GAP = 5  # whole numbers that all lie further apart are amounts, and not a numbering
+_MAX_LABEL_NUMBER = 1e9
+
+# Three groups: the words before the number, the number, and its unit, as in "Dev 12m".
 _AGE = re.compile(r"([^\W\d]*(?:[ _.-]+[^\W\d]+)*[ _.:-]*?)(-?\d{1,6}(?:\.\d+)?)([ _-]*[^\W\d]*[.+]?)")
 _UNITS = {
     1: re.compile(r"\b(?:m|mo|mos|mths?|months?)\b"),
@@ -61,7 +65,8 @@ def origin_axis(labels: Sequence[Any], months: int | None = None) -> OriginAxis:
     dated = [span for span in spans if span]
     if len(dated) == len(spans):
         return _dated_axis(labels, dated, months)
-    if 2 * len(dated) >= len(spans) and not is_numbering(labels):
+    are_mostly_periods = 2 * len(dated) >= len(spans)
+    if are_mostly_periods and not is_numbering(labels):
         example = next(label for label, span in zip(labels, spans, strict=True) if span)
         raise InputError(
             f"The origin {labels[spans.index(None)]!r} is not a period like the others, such as {example!r}."
@@ -70,16 +75,25 @@ def origin_axis(labels: Sequence[Any], months: int | None = None) -> OriginAxis:
     counts = [int(number) for number in numbers if number is not None and number.is_integer()]
     if len(set(counts)) < len(labels):
         return OriginAxis(list(range(1, len(labels) + 1)), months)
-    if len(counts) < 60 and {0, 99} <= set(counts) and max(counts) == 99:  # two-digit years across 2000
-        counts = [count + 100 * (count < 60) for count in counts]
-    if len(counts) > 2 and min(later - earlier for earlier, later in pairwise(sorted(counts))) > 5:
+    counts = across_the_century(counts)
+    if len(counts) > 2 and min(later - earlier for earlier, later in pairwise(sorted(counts))) > _MAX_ORIGIN_GAP:
         raise InputError(f"The origins {labels[0]}, {labels[1]}, {labels[2]} are neither periods nor a numbering.")
     return OriginAxis(counts, months)
 
 
+def across_the_century(numbers: list[Any]) -> list[Any]:
+    """Two-digit years that pass 2000, as 98, 99, 100, 101. Any other numbers stay as they are."""
+    are_two_digit_years = len(numbers) < CENTURY_PIVOT and {0, 99} <= set(numbers) and max(numbers) == 99
+    if not are_two_digit_years:
+        return numbers
+    return [number + 100 if number < CENTURY_PIVOT else number for number in numbers]
+
+
 def _dated_axis(labels: Sequence[Any], spans: list[Span], months: int | None) -> OriginAxis:
+    """The axis of origins that are all periods or dates."""
     starts = [span.start for span in spans]
-    first, length = min(starts), spans[0].months
+    first = min(starts)
+    length = spans[0].months
     seen: dict[int, Any] = {}
     for label, span in zip(labels, spans, strict=True):
         if span.months != length:
@@ -97,7 +111,8 @@ def _dated_axis(labels: Sequence[Any], spans: list[Span], months: int | None) ->
         first -= months - 1
     year_start = first % months
     if isinstance(labels[0], pd.Period) and length == 3:
-        year_start = (first - 3 * (labels[starts.index(min(starts))].quarter - 1)) % 12
+        first_quarter = labels[starts.index(min(starts))].quarter  # pandas numbers it within the fiscal year
+        year_start = (first - 3 * (first_quarter - 1)) % 12
     # Other origins may be all that settles 01/04/2020, and a triangle that is rolled back loses them.
     plain = tuple(
         span.iso_date if span.day and isinstance(label, str) else label
@@ -118,17 +133,19 @@ def is_numbering(labels: Sequence[Any]) -> bool:
     if len(labels) < 3 or not all(type(label) is int for label in labels):
         return False
     first = min(labels)
-    return max(labels) - first < 2 * len(labels) * math.gcd(*(label - first for label in labels))
+    step = math.gcd(*(label - first for label in labels))
+    return max(labels) - first < 2 * len(labels) * step  # about half of the steps may be missing
 
 
 def label_number(label: Any) -> float | None:
     """The number in a label such as 12, "12", "12m" or "Dev 12", or None."""
     if isinstance(label, int | float):
-        return float(label) if abs(label) < 1e9 else None
+        return float(label) if abs(label) < _MAX_LABEL_NUMBER else None
     match = _AGE.fullmatch(str(label).strip())
     if not match:
         return None
-    return abs(float(match[2])) if match[1] else float(match[2])  # "lag-1" is lag 1
+    prefix, number, _ = match.groups()
+    return abs(float(number)) if prefix else float(number)  # "lag-1" is lag 1
 
 
 def age_axis(labels: Sequence[Any], months: int | None = None) -> AgeAxis:
@@ -143,38 +160,51 @@ def age_axis(labels: Sequence[Any], months: int | None = None) -> AgeAxis:
             f"The column {labels[found.index(None)]!r} is not a development age like the others. "
             "Every column must be an age; read_triangle takes tables that hold more."
         )
-    if not 0 <= min(numbers) < 1800:
+    if not 0 <= min(numbers) < EARLIEST_YEAR:
         raise InputError(f"{min(numbers):g} is not a development age. read_triangle takes columns that are valuations.")
     if len(set(numbers)) < len(numbers):
         raise InputError(f"The age {Counter(numbers).most_common(1)[0][0]:g} appears more than once.")
 
-    in_years = not all(number.is_integer() for number in numbers)
-    ages = [round(number * (12 if in_years else 1)) for number in numbers]
-    first, step = min(ages), _age_step(ages, months)
+    in_years = not all(number.is_integer() for number in numbers)  # as 0.25, 0.5, 0.75 are
+    scale = 12 if in_years else 1
+    ages = [round(number * scale) for number in numbers]
+    first = min(ages)
+    step = _age_step(ages, months)
     columns = [(age - first) // step for age in ages]
     check_limit(max(columns) + 1, MAX_PERIODS, "development ages")
     given = dict(zip(columns, labels, strict=True))
     filled = tuple(
-        given[column] if column in given else _label_like(labels[0], (first + column * step) / (12 if in_years else 1))
+        given[column] if column in given else _label_like(labels[0], (first + column * step) / scale)
         for column in range(max(columns) + 1)
     )
-    unit = 1 if in_years else unit_months(labels[0]) or (1 if step > 1 else None)
+
+    unit = 1 if in_years else unit_months(labels[0])
+    if unit is None and step > 1:
+        unit = 1  # bare numbers that skip, such as 12, 24, 36, count months
     if months is None and unit and (len(ages) > 1 or unit > 1 or step > 1):
         months = step * unit
         if months not in GRAINS:
             raise InputError(f"The ages are {months} months apart. Steps of 1, 3, 6 or 12 months are supported.")
     elif step in GRAINS and step > 1 and months != step:
         raise InputError(f"The ages are {step} months apart, but age_months is {months}.")
-    return AgeAxis(filled, columns, months, first / step or 1)
+    first_steps = first / step or 1  # an age of 0 is the end of the first step
+    return AgeAxis(filled, columns, months, first_steps)
 
 
 def _age_step(ages: list[int], months: int | None) -> int:
+    """The difference between neighbouring ages. A few ages may be missing."""
     if len(ages) == 1:
-        return 1 if ages[0] < 3 else months or (ages[0] if ages[0] in GRAINS else 12)
+        (age,) = ages
+        if age < 3:  # it counts steps, and not months
+            return 1
+        return months or (age if age in GRAINS else 12)
     gaps = Counter(later - earlier for earlier, later in pairwise(sorted(ages)))
     step = min(gaps)
-    if step == 0 or any(gap % step for gap in gaps) or gaps[step] < max(gaps.values()):
-        shown = ", ".join(map(str, sorted(ages)[:12])) + (", ..." if len(ages) > 12 else "")
+    is_commonest = gaps[step] == max(gaps.values())
+    if step == 0 or any(gap % step for gap in gaps) or not is_commonest:
+        shown = ", ".join(map(str, sorted(ages)[:12]))
+        if len(ages) > 12:
+            shown += ", ..."
         raise InputError(f"The ages are not evenly spaced: {shown}. Keep the ages of one grain.")
     return step
 
@@ -186,6 +216,7 @@ def unit_months(label: Any) -> int | None:
 
 
 def _label_like(example: Any, number: float) -> Any:
+    """The label of an age that was not given, in the style of one that was."""
     if isinstance(example, str):
         return re.sub(r"\d+(?:\.\d+)?", f"{number:g}", example)
     return int(number) if number.is_integer() else number

@@ -36,12 +36,17 @@ def arguments_from(source: Any) -> dict[str, Any]:
 
     origin_months = _MONTHS[source.origin_grain]
     starts = [12 * date.year + date.month - 1 for date in pd.DatetimeIndex(source.odims)]
-    fiscal = starts[0] % origin_months
+    is_fiscal = starts[0] % origin_months != 0
+    if is_fiscal:
+        origins: list[int | str] = [f"{month_label(start)}-01" for start in starts]
+    else:
+        origins = [period_label(start, origin_months) for start in starts]
     ages = np.asarray(source.ddims, dtype=int)
     valuation = 12 * source.valuation_date.year + source.valuation_date.month
+    is_past = np.add.outer(starts, ages) <= valuation
     return {
-        "values": np.where(np.add.outer(starts, ages) <= valuation, source.set_backend("numpy").values[0, 0], np.nan),
-        "origins": [f"{month_label(start)}-01" if fiscal else period_label(start, origin_months) for start in starts],
+        "values": np.where(is_past, source.set_backend("numpy").values[0, 0], np.nan),
+        "origins": origins,
         "ages": ages,
         "origin_months": origin_months,
         "age_months": _MONTHS[source.development_grain],
@@ -56,7 +61,8 @@ def converted(amounts: Floats, timeline: Timeline, position: int, basis: str | N
 
     `position` is the calendar position of the valuation.
     """
-    months, ages = timeline.origin_months, amounts.shape[1]
+    months = timeline.origin_months
+    ages = amounts.shape[1]
     start = _NUMBERED_START if timeline.numbered else timeline.start
     values = np.full((timeline.counts[-1] + 1, ages), np.nan)
     values[list(timeline.counts)] = np.where(amounts == 0, np.nan, amounts)
@@ -73,7 +79,8 @@ def converted(amounts: Floats, timeline: Timeline, position: int, basis: str | N
     result.values = values[None, None]
     result.odims = origins.to_numpy().astype(result.odims.dtype)
     result.ddims = timeline.first_age_months + timeline.age_months * np.arange(ages)
-    result.origin_grain, result.development_grain = _GRAINS[months], _GRAINS[timeline.age_months]
+    result.origin_grain = _GRAINS[months]
+    result.development_grain = _GRAINS[timeline.age_months]
     result.origin_close = month_abbr[(start - 1) % 12 + 1].upper() if start % months else "DEC"
     result.valuation_date = valuation.to_timestamp(how="end")
     return result.copy()

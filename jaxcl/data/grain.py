@@ -57,26 +57,30 @@ def coarsen(
     if age_months > origin_months:
         raise InputError(f"age_months={age_months} must not exceed origin_months={origin_months}.")
 
+    # The first month of each old origin, and of the new origin that it joins.
     starts = timeline.start + timeline.origin_months * np.array(timeline.counts)
     anchor = timeline.start if timeline.numbered else timeline.year_start
     new_starts = starts - (starts - anchor) % origin_months
     groups, group_of = np.unique(new_starts, return_inverse=True)
 
-    first_age = (
-        timeline.first_age_months + (timeline.month(valuation) - timeline.month(0) + starts[0] - groups[0]) % age_months
-    )
-    last_age = timeline.first_age_months + (values.shape[1] - 1) * timeline.age_months + (starts - new_starts).max()
-    last_age = min(last_age, max(timeline.month(valuation) + 1 - groups[0], first_age))
+    # The new ages, in months, are placed so that the latest valuation falls on one of them.
+    valued = timeline.month(valuation)
+    first_age = timeline.first_age_months + (valued - timeline.month(0) + starts[0] - groups[0]) % age_months
+    old_last_age = timeline.first_age_months + (values.shape[1] - 1) * timeline.age_months
+    oldest_age_reached = max(valued + 1 - groups[0], first_age)
+    last_age = min(old_last_age + (starts - new_starts).max(), oldest_age_reached)
     ages = np.arange(first_age, last_age + age_months, age_months)
 
     months = new_starts[:, None] + ages  # the valuation of each new cell, for each old origin
     columns = (months - starts[:, None] - timeline.first_age_months) // timeline.age_months
     parts = np.take_along_axis(values, columns.clip(0, values.shape[1] - 1), axis=1)
-    silent = (columns < 0) | np.isnan(values).all(axis=1, keepdims=True)  # not begun, or without business
-    totals, speakers = np.zeros((2, len(groups), len(ages)))
-    np.add.at(totals, group_of, np.where(silent, 0.0, parts))
-    np.add.at(speakers, group_of, ~silent)
-    totals[(speakers == 0) | (groups[:, None] + ages > timeline.month(valuation) + 1)] = np.nan
+    absent = (columns < 0) | np.isnan(values).all(axis=1, keepdims=True)  # not begun, or without business
+    totals = np.zeros((len(groups), len(ages)))
+    contributors = np.zeros_like(totals)
+    np.add.at(totals, group_of, np.where(absent, 0.0, parts))
+    np.add.at(contributors, group_of, ~absent)
+    is_future = groups[:, None] + ages > valued + 1
+    totals[(contributors == 0) | is_future] = np.nan
 
     same_origins = origin_months == timeline.origin_months
     return {
@@ -91,6 +95,7 @@ def coarsen(
 
 
 def _name(timeline: Timeline, start: int, months: int) -> int | str:
+    """The label of the new origin that begins in the month `start`."""
     if timeline.numbered:
         return (start - timeline.start) // months + 1
     return f"{month_label(start)}-01" if timeline.year_start else timeline.name_period(start, months)

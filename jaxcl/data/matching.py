@@ -30,7 +30,7 @@ def origin_rows(labels: Sequence[Any], timeline: Timeline) -> list[int | None]:
         months = timeline.origin_months
         by_key = {timeline.start + months * count: row for row, count in enumerate(timeline.counts)}
         spans = parse_periods(spell_parts(labels, months) or labels, months=None if months == 12 else months)
-        keys = [span and _first_month(span, timeline) for span in spans]
+        keys = [_first_month(span, timeline) if span else None for span in spans]
     return [by_key.get(key) if row is None and key is not None else row for row, key in zip(rows, keys, strict=True)]
 
 
@@ -58,12 +58,22 @@ def _first_month(span: Span, timeline: Timeline) -> int | None:
     months = timeline.origin_months
     if span.template or timeline.template:
         # FY2020 may be 2019/20 or 2020/21, and neither says in which month it begins.
-        both = (span.template, timeline.template)
-        alike = len({"next" in template for template in both}) == 1 if all(both) else months == 12
-        if span.months != months or not alike:
+        if span.template and timeline.template:
+            comparable = _names_both_years(span.template) == _names_both_years(timeline.template)
+        else:
+            comparable = months == 12
+        if span.months != months or not comparable:
             return None
-        return span.start + timeline.year_start * ("next" in span.template and months == 12)
+        if _names_both_years(span.template) and months == 12:
+            return span.start + timeline.year_start
+        return span.start
     if span.months == months:
         return span.start
-    into = (span.start - timeline.start) % months
-    return span.start - into if span.months == 1 and into in (0, months - 1) else None
+    months_in = (span.start - timeline.start) % months
+    is_first_or_last_month = span.months == 1 and months_in in (0, months - 1)
+    return span.start - months_in if is_first_or_last_month else None
+
+
+def _names_both_years(template: str) -> bool:
+    """Whether a fiscal year's template has a field for the following year, as that of 2019/20 has."""
+    return "next" in template

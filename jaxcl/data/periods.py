@@ -13,14 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.errors import InputError
+from jaxcl.data.errors import NeedsOption
 
 GRAINS = {1: "monthly", 3: "quarterly", 6: "half-yearly", 12: "annual"}
+EARLIEST_YEAR = 1800  # a smaller number may be an age
+_LATEST_YEAR = 2400
+CENTURY_PIVOT = 60  # the two-digit year 59 is 2059, and 60 is 1960
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:n]: i for i, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, len(name))}
 _DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 _PART_MONTHS = {"q": 3, "h": 6, "s": 6, "m": 1}
+_PART_LETTERS = {1: "M", 3: "Q", 6: "H"}
+# What may stand before a year, as in "AY 2020", and after a date, as in "2020-03-31 00:00:00".
 _PREFIX = re.compile(r"^(?:[acpru]y|uwy?|yoa|(?:accident|underwriting|policy|report|origin)?[ _]?year)[ _-]*(?=\d{4})")
 _TIME = re.compile(r"[ t]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?$")
 _ISO_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)")
@@ -44,7 +49,9 @@ class Span(NamedTuple):
     @property
     def days_left(self) -> int:
         """The days from a date to the end of its month, and 0 for a whole period."""
-        return self.day and _days_in(self.start // 12, self.start % 12 + 1) - self.day
+        if not self.day:
+            return 0
+        return _days_in(self.start // 12, self.start % 12 + 1) - self.day
 
     @property
     def iso_date(self) -> str:
@@ -77,7 +84,7 @@ def period_label(month: int, months: int) -> int | str:
 
 def part_label(month_of_year: int, months: int) -> str:
     """The part of a year, as "H2", "Q3" or "M7"."""
-    return f"{ {1: 'M', 3: 'Q', 6: 'H'}[months] }{month_of_year // months + 1}"
+    return f"{_PART_LETTERS[months]}{month_of_year // months + 1}"
 
 
 def grain_of(months: Iterable[int]) -> int:
@@ -124,17 +131,21 @@ def parse_periods(
 
 def parse_period(label: Any, *, dayfirst: bool = False) -> Span | None:
     """The span of one label, or None if it does not name a time."""
-    if isinstance(label, str) and (span := _numeric_date(label, dayfirst)):  # a list of claims has thousands
-        return span
+    if isinstance(label, str):
+        span = _numeric_date(label, dayfirst)  # tried first, since a list of claims has thousands of these
+        if span:
+            return span
     if isinstance(label, pd.Period):
-        first, last = label.asfreq("D", "start"), label.asfreq("D", "end")
+        first = label.asfreq("D", "start")
+        last = label.asfreq("D", "end")
         start = 12 * first.year + first.month - 1
         return Span(start, 12 * last.year + last.month - start, first.day if first == last else 0)
     if isinstance(label, datetime.date):
         return None if label is pd.NaT else _date(label.year, label.month, label.day)
     text = str(label).strip()
-    lowered = _PREFIX.sub("", _TIME.sub("", " ".join(text.lower().split())))
-    return _year_or_part(lowered) or _numeric_date(lowered, dayfirst) or _day_or_month(lowered) or _fiscal(text)
+    lowered = " ".join(text.lower().split())
+    bare = _PREFIX.sub("", _TIME.sub("", lowered))
+    return _year_or_part(bare) or _numeric_date(bare, dayfirst) or _day_or_month(bare) or _fiscal(text)
 
 
 def is_date(text: str) -> bool:
@@ -143,11 +154,14 @@ def is_date(text: str) -> bool:
 
 
 def _year(digits: str) -> int:
-    return int(digits) if len(digits) > 2 else int(digits) + (1900 if int(digits) >= 60 else 2000)
+    year = int(digits)
+    if len(digits) > 2:
+        return year
+    return year + (1900 if year >= CENTURY_PIVOT else 2000)
 
 
 def _is_year(year: int) -> bool:
-    return 1800 <= year <= 2400
+    return EARLIEST_YEAR <= year <= _LATEST_YEAR
 
 
 def _days_in(year: int, month: int) -> int:
@@ -155,7 +169,10 @@ def _days_in(year: int, month: int) -> int:
 
 
 def _date(year: int, month: int, day: int | None = None) -> Span | None:
-    if not (_is_year(year) and 1 <= month <= 12) or (day is not None and not 1 <= day <= _days_in(year, month)):
+    """A month or a day, if the calendar has it."""
+    if not (_is_year(year) and 1 <= month <= 12):
+        return None
+    if day is not None and not 1 <= day <= _days_in(year, month):
         return None
     return Span(12 * year + month - 1, 1, day or 0)
 
@@ -168,6 +185,7 @@ def _part(year: int, letter: str, number: str, template: str = "") -> Span | Non
 
 
 def _year_or_part(text: str) -> Span | None:
+    """A label such as 2020, 2020q3, q3 2020 or 3q20."""
     if re.fullmatch(r"\d{4}", text):
         return Span(12 * int(text), 12) if _is_year(int(text)) else None
     if match := re.fullmatch(r"(\d{4}|\d\d)[-/._ ]?([qhsm]) ?(\d\d?)", text):
@@ -189,6 +207,7 @@ def _numeric_date(text: str, dayfirst: bool) -> Span | None:
 
 
 def _day_or_month(text: str) -> Span | None:
+    """A label such as 20200331, 2020-03, 03/2020, mar-20 or 31st march 2020."""
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
         return _date(int(match[1]), int(match[2]), int(match[3]))
     if match := re.fullmatch(r"(\d{4})[-/_ ](\d\d?)", text) or re.fullmatch(r"(\d{4})\.?(\d\d)", text):
@@ -200,25 +219,34 @@ def _day_or_month(text: str) -> Span | None:
     numbers = [word for word in words if word.isdecimal() and len(word) <= 4]
     if len(names) != 1 or len(numbers) != len(words) - 1 or not 1 <= len(numbers) <= 2:
         return None
-    *days, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    if len(numbers[0]) == 4:  # the year comes first
+        numbers.reverse()
+    *days, year = numbers
     return _date(_year(year), names[0], int(days[0]) if days else None)
 
 
 def _split_year(text: str) -> Span | None:
+    """A fiscal year that names both of its calendar years, such as 2019/20 or FY2019-2020."""
     match = _SPLIT_YEAR.fullmatch(text)
-    if not match or not _is_year(int(match[2])) or not str(int(match[2]) + 1).endswith(match[4]):
+    if not match:
         return None
-    following = "{next}" if len(match[4]) == 4 else "{short_next:02d}"
-    return Span(12 * int(match[2]), 12, template=f"{match[1] or ''}{{year}}{match[3]}{following}")
+    prefix, year, separator, next_year = match.groups("")
+    if not _is_year(int(year)) or not str(int(year) + 1).endswith(next_year):
+        return None
+    following = "{next}" if len(next_year) == 4 else "{short_next:02d}"
+    return Span(12 * int(year), 12, template=f"{prefix}{{year}}{separator}{following}")
 
 
 def _fiscal(text: str) -> Span | None:
     """A fiscal year or a part of one. Its first month is unknown, so it is counted as if from January."""
-    part = re.search(r"^([qh])(\d)[- ]+|[- ]?([qhm])(\d\d?)$", text, re.IGNORECASE)
-    text = text.replace(part[0], "") if part else text
+    part = re.search(r"^([qh])(\d)[- ]+|[- ]?([qhm])(\d\d?)$", text, re.IGNORECASE)  # before the year, or after it
+    if part:
+        text = text.replace(part[0], "")
     year = _split_year(text)
-    if (match := re.fullmatch(r"(fy[- ]?)(\d{4}|\d\d)", text, re.IGNORECASE)) and _is_year(_year(match[2])):
-        year = Span(12 * _year(match[2]), 12, template=match[1] + ("{year}" if len(match[2]) == 4 else "{short:02d}"))
+    single = re.fullmatch(r"(fy[- ]?)(\d{4}|\d\d)", text, re.IGNORECASE)
+    if single and _is_year(_year(single[2])):
+        prefix, digits = single.groups()
+        year = Span(12 * _year(digits), 12, template=prefix + ("{year}" if len(digits) == 4 else "{short:02d}"))
     if year and part:
         return _part(year.start // 12, part[1] or part[3], part[2] or part[4], year.template)
     return year
@@ -230,14 +258,17 @@ def _are_numbered_quarters(texts: list[str], months: int | None) -> bool:
         return False
     if all(len(text) == 5 for text in texts):
         return True
-    several_years, several_parts = len({text[:4] for text in texts}) > 1, len({text[4:] for text in texts}) > 2
+    several_years = len({text[:4] for text in texts}) > 1
+    several_parts = len({text[4:] for text in texts}) > 2
     return months == 3 or (months is None and several_years and several_parts)
 
 
 def _is_day_first(texts: list[str]) -> bool:
     """Whether dates such as 01/04/2020 put the day first. Refuses them if nothing in them says."""
-    matches = [match for text in texts if (match := _NUMERIC_DATE.fullmatch(text.partition(" ")[0]))]
-    firsts, seconds = {int(match[1]) for match in matches}, {int(match[2]) for match in matches}
+    dates = (_NUMERIC_DATE.fullmatch(text.partition(" ")[0]) for text in texts)
+    matches = list(filter(None, dates))
+    firsts = {int(match[1]) for match in matches}
+    seconds = {int(match[2]) for match in matches}
     unclear = next((match[0] for match in matches if int(match[1]) != int(match[2])), None)
     if unclear is None or max(seconds) > 12:
         return False
@@ -246,7 +277,7 @@ def _is_day_first(texts: list[str]) -> bool:
     # Periods are at least a month apart, so a field that never changes beside one that does is the day.
     if (len(firsts) == 1) != (len(seconds) == 1):
         return len(firsts) == 1
-    raise InputError(
+    raise NeedsOption(
         f"The date {unclear!r} can be read day first or month first. Write dates as 2020-04-01, "
         "or read the table with date_order='dmy' or 'mdy' (--date-order)."
     )

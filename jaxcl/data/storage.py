@@ -16,7 +16,8 @@ KEYS = (*_REQUIRED, "short_months", "warnings")
 
 def to_plain(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """A triangle's attributes under `KEYS`, which are also its arguments, as lists, numbers, text and None."""
-    values, paid_to_date = arguments["values"], arguments["paid_to_date"]
+    values = arguments["values"]
+    paid_to_date = arguments["paid_to_date"]
     plain = {
         **arguments,
         "values": np.where(np.isnan(values), np.array(None), values).tolist(),
@@ -31,7 +32,8 @@ def from_plain(data: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of Triangle from their stored form."""
     if not isinstance(data, Mapping):
         raise InputError(f"A stored triangle is a mapping, not a {type(data).__name__}.")
-    if missing := [key for key in _REQUIRED if key not in data]:
+    missing = [key for key in _REQUIRED if key not in data]
+    if missing:
         raise InputError(f"The stored triangle lacks {', '.join(map(repr, missing))}.")
     try:
         labels = {key: [_restore_label(label) for label in data[key]] for key in ("origins", "ages")}

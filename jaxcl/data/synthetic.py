@@ -42,6 +42,7 @@ def synthetic(seed: int = 0, *, annual: bool = False) -> Triangle:
     months = np.arange(_MONTHS)
     ages = months + 1
 
+    # A gamma-shaped payout with noise, of which 8% is moved into a narrow peak.
     payout = ages**0.4 * np.exp(-ages / 18) * random.lognormal(0.0, 0.25, _MONTHS)
     jump = np.exp(-0.5 * ((ages - _JUMP_MONTH) / 0.8) ** 2)
     payout = 0.92 * payout / payout.sum() + 0.08 * jump / jump.sum()
@@ -50,6 +51,7 @@ def synthetic(seed: int = 0, *, annual: bool = False) -> Triangle:
     inflation[list(_SHOCKS)] += list(_SHOCKS.values())
     prices = np.exp(np.cumsum(inflation))
 
+    # A Poisson number of payments in each cell, each of an exponential size, at the prices of its calendar month.
     volume = _CLAIMS_A_MONTH * 1.003**months * random.lognormal(0.0, 0.1, _MONTHS)
     payments = random.poisson(np.outer(volume, payout))
     calendar = np.add.outer(months, months)

@@ -1,5 +1,6 @@
 """The labels of a triangle, and the calendar that they imply."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -69,10 +70,12 @@ class Timeline:
 
     def label(self, position: int) -> int | str:
         """The name of a calendar position."""
-        month, step = self.month(position), self.age_months
+        month = self.month(position)
+        step = self.age_months
         if self.numbered or self.template:
             return self.name_period(month, step)
-        if self.year_start or (step < 12 and (month + 1) % step):
+        ends_inside_a_period = step < 12 and (month + 1) % step != 0
+        if self.year_start or ends_inside_a_period:
             return month_label(month)
         return period_label(month, step)
 
@@ -105,13 +108,16 @@ class Timeline:
     def first_position(self, label: Any, valuation: int) -> int:
         """The first calendar position that is valued in or after a period."""
         span = self._span(plain_label(label), valuation)
-        return 0 if span is None else max(-((self.month(0) - span.start) // self.age_months), 0)
+        if span is None:
+            return 0
+        return max(math.ceil((span.start - self.month(0)) / self.age_months), 0)
 
     def describe(self, valuation: int) -> str:
         """A sentence that gives the range of the calendar."""
         return f"Its calendar runs from {self.label(0)} to {self.label(valuation)}."
 
     def _span(self, label: Any, valuation: int) -> Span | None:
+        """The months that a label covers in this timeline's calendar, or None if it cannot be placed there."""
         text = str(label).strip().casefold()
         if self.numbered or self.template:
             for position in range(valuation + 1):
@@ -145,13 +151,15 @@ def lay_out(
     first_age_months: int | None,
 ) -> Placement:
     """Work out the timeline from the labels and, where they leave the grain open, from the latest diagonal."""
-    down, across = origin_axis(origins, origin_months), age_axis(ages, age_months)
+    down = origin_axis(origins, origin_months)
+    across = age_axis(ages, age_months)
     rows = sorted(range(len(origins)), key=down.counts.__getitem__)
     first = down.counts[rows[0]]
     counts = tuple(down.counts[row] - first for row in rows)
     check_limit(counts[-1] + 1, MAX_PERIODS, f"periods from origin {origins[rows[0]]!r} to {origins[rows[-1]]!r}")
 
-    origin_months, age_months = down.months, across.months
+    origin_months = down.months
+    age_months = across.months
     notes: tuple[str, ...] = ()
     if origin_months is None or age_months is None:
         edge = [across.columns[last_columns[row]] if last_columns[row] >= 0 else -1 for row in rows]
@@ -189,6 +197,7 @@ def _steps_per_origin(counts: tuple[int, ...], edge: list[int], last: int) -> in
     points = [(count, column) for count, column in zip(counts, edge, strict=True) if column >= 0]
     for steps in (12, 6, 4, 3, 2):
         valuation = max(count * steps + column for count, column in points)
+        # Three in four of the origins that still develop must end on one diagonal, and too many to do so by chance.
         on_diagonal = sum(count * steps + column == valuation for count, column in points)
         developing = sum(column < last or count * steps + column == valuation for count, column in points)
         enough = 2 if steps in (4, 12) and len(points) == 2 else 3
@@ -203,9 +212,11 @@ def find_label(label: Any, labels: tuple[Any, ...], kind: str) -> int:
     if label in labels and not isinstance(label, bool):
         return labels.index(label)
     texts = [str(known).casefold() for known in labels]
-    if (text := str(label).strip().casefold()) in texts:
+    text = str(label).strip().casefold()
+    if text in texts:
         return texts.index(text)
-    if kind == "origin" and (span := parse_periods([label], months=1)[0]):
+    span = parse_periods([label], months=1)[0] if kind == "origin" else None
+    if span:
         matches = [
             place
             for place, known in enumerate(parse_periods(labels))

@@ -20,10 +20,12 @@ DEVELOPMENT = (
     rf"(?:payment|transaction|paid|booking|accounting){_PERIOD}|(?:dev|development|lag|age) .*|.* (?:lag|age)",
     r"months?|date|period",
 )
+# Columns whose numbers are labels, and not amounts.
 IDENTIFIER = re.compile(
     r"|unnamed \d+|index|level \d|row|.*\b(?:id|code|no|nr|key)|(?:claim|policy) number|claim|policy"
     r"|grcode|company|entity|group|line|lob|segment|class|single"
 )
+# Columns that say what each row's amount is, so that their rows must not be added up.
 MEASURE = re.compile(r"measure|metric|variable|basis|(?:amount|value|data|triangle) type|scenario|version|currency")
 RESERVES = re.compile(r"outstanding|reserve|open|bulk|ibnr")
 NOT_MONEY = re.compile(
@@ -60,8 +62,9 @@ def same_name(one: Any, other: Any) -> bool:
 def basis_of(text: Any) -> str | None:
     """Whether a name speaks of paid or of incurred amounts, if it speaks of just one."""
     name = words(text)
-    paid, incurred = bool(re.search(r"(?<!un)paid|payment", name)), bool(re.search(r"incur|reported", name))
-    if paid == incurred or re.search(r"counts?\b|number|severit|ratio|ibnr|not reported", name.replace("account", "")):
+    paid = bool(re.search(r"(?<!un)paid|payment", name))
+    incurred = bool(re.search(r"incur|reported", name))
+    if paid == incurred or _speaks_of_counts(name) or re.search(r"severit|ratio|ibnr|not reported", name):
         return None
     return "paid" if paid else "incurred"
 
@@ -69,13 +72,14 @@ def basis_of(text: Any) -> str | None:
 def is_case_reserve(text: Any) -> bool:
     """Whether a name or a title speaks of what is outstanding on claims, and not of a review of the reserves."""
     name = words(text)
-    return bool(
-        re.search(r"outstanding|unpaid|\b(?:os|o s|oslr|ocr|rbns|reserves?|case estimates?)\b|^case$", name)
-        and not re.search(
-            r"(?<!un)paid|payment|incur|bulk|ibnr|prem|posted|review|analysis|study|report\b|data|model", name
-        )
-        and not re.search(r"counts?\b|number", name.replace("account", ""))
-    )
+    outstanding = re.search(r"outstanding|unpaid|\b(?:os|o s|oslr|ocr|rbns|reserves?|case estimates?)\b|^case$", name)
+    other_measure = re.search(r"(?<!un)paid|payment|incur|bulk|ibnr|prem|posted", name)
+    piece_of_work = re.search(r"review|analysis|study|report\b|data|model", name)
+    return bool(outstanding) and not (other_measure or piece_of_work or _speaks_of_counts(name))
+
+
+def _speaks_of_counts(name: str) -> bool:
+    return bool(re.search(r"counts?\b|number", name.replace("account", "")))
 
 
 def says_cumulative(text: Any) -> bool | None:
@@ -83,5 +87,6 @@ def says_cumulative(text: Any) -> bool | None:
     name = words(text)
     if re.search(r"\b(?:non|not|de) ?cum", name):
         return False
-    cumulative, incremental = bool(re.search(r"\b[ck]um", name)), bool(re.search(r"\bincr(?:\b|ement|paid)", name))
+    cumulative = bool(re.search(r"\b[ck]um", name))
+    incremental = bool(re.search(r"\bincr(?:\b|ement|paid)", name))
     return None if cumulative == incremental else cumulative

@@ -1,7 +1,8 @@
 """Reading triangles, vectors and long tables from files and DataFrames.
 
-A source becomes a grid of cells (sources, delimited, workbook), the grid a table with a header (table), the table
-amounts by origin and age (wide, long), and those a cumulative triangle (assembly).
+A source becomes a grid of cells (`files`), the grid a table with a header (`tables`), the table a cumulative triangle
+(`triangles`), and several of those a review's segments (`segments`). Each folder imports only from `base` and from
+those named before it.
 """
 
 from jaxcl.data.reading.readers import read_table, read_triangle, read_vector

@@ -69,9 +69,22 @@ def read_triangle(
         {2022: 150.0, 2023: 110.0}
     """
     options = Options(
-        origin, development, value, {} if where is None else where, cumulative, basis, duplicates,
-        origin_months, age_months, sheet, cell_range, decimal, date_order, encoding, as_of,
-    )  # fmt: skip
+        origin=origin,
+        development=development,
+        value=value,
+        where={} if where is None else where,
+        cumulative=cumulative,
+        basis=basis,
+        duplicates=duplicates,
+        origin_months=origin_months,
+        age_months=age_months,
+        sheet=sheet,
+        cell_range=cell_range,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        as_of=as_of,
+    )
     with naming(source), np.errstate(over="ignore", invalid="ignore"):  # an infinite total is refused by name
         name = None if isinstance(source, pd.DataFrame) else Path(source).stem
         return as_triangle(load_whole(source, options), options, name)
@@ -126,5 +139,6 @@ def read_table(
         if len(problems) and not keep_problems:
             raise InputError(problems.iloc[0])
     if keep_problems:
-        table["problem"] = ("" if isinstance(source, pd.DataFrame) else f"{source}: ") + problems
+        file_name = "" if isinstance(source, pd.DataFrame) else f"{source}: "
+        table["problem"] = file_name + problems
     return table.reset_index(drop=True)

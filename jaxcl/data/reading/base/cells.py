@@ -1,8 +1,9 @@
 """Cells as a source holds them, and where each one is."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 from jaxcl.errors import InputError
 
 TEXT = pd.StringDtype("pyarrow", na_value=np.nan)  # what "str" means from pandas 3
+_LISTED = 6  # the most items that a message names
+
+Recognise: TypeAlias = Callable[[list[Any]], bool]  # whether a row of labels is the header that is looked for
 
 
 class Area(NamedTuple):
@@ -48,7 +52,8 @@ class SourceCells:
         """A cell's place, as the user would look for it."""
         if self.row_labels is not None and self.header is not None:
             return f"row {self.row_labels[row]}, column {str(self.header[column])!r}"
-        return f"cell {column_letters(column)}{row + 1}" + (f" of sheet {self.sheet!r}" if self.sheet else "")
+        cell = f"cell {column_letters(column)}{row + 1}"
+        return f"{cell} of sheet {self.sheet!r}" if self.sheet else cell
 
     def header_place(self, column: int) -> str:
         """The place of a column's header."""
@@ -73,13 +78,14 @@ class SourceCells:
 
     def describe_rows(self, rows: Any) -> str:
         """Some row numbers, as "rows 1, 2 and 14"."""
-        names = [row + 1 if self.row_labels is None else self.row_labels[row] for row in rows[:6]]
-        return f"row{'s' * (len(rows) > 1)} {listing(names, len(rows))}"
+        names = [row + 1 if self.row_labels is None else self.row_labels[row] for row in rows[:_LISTED]]
+        noun = "rows" if len(rows) > 1 else "row"
+        return f"{noun} {listing(names, len(rows))}"
 
 
 def listing(items: Any, count: int | None = None) -> str:
     """The first few items as "a, b and c"."""
-    shown = [str(item) for item in list(items)[:6]]
+    shown = [str(item) for item in list(items)[:_LISTED]]
     count = len(items) if count is None else count
     if count > len(shown):
         shown.append(f"{count - len(shown):,} more")
@@ -100,7 +106,8 @@ def blanks(cells: pd.DataFrame) -> list[NDArray[np.bool_]]:
 def without_empty_rows(cells: pd.DataFrame) -> pd.DataFrame:
     """The rows that hold something."""
     found = blanks(cells)
-    return rows_of(cells, ~np.logical_and.reduce(found)) if 0 < len(found) == cells.shape[1] else cells
+    every_column_has_blanks = 0 < len(found) == cells.shape[1]
+    return rows_of(cells, ~np.logical_and.reduce(found)) if every_column_has_blanks else cells
 
 
 def tidy(cells: pd.DataFrame) -> pd.DataFrame:
@@ -124,12 +131,24 @@ def _trimmed(column: pd.Series) -> pd.Series:
 def _plain(cell: Any) -> Any:
     if isinstance(cell, str):
         return cell.strip() or None
-    return cell if pd.api.types.is_scalar(cell) or not isinstance(cell, list | dict | set | np.ndarray) else str(cell)
+    if isinstance(cell, list | dict | set | np.ndarray):  # these cannot be hashed, as a label must be
+        return str(cell)
+    return cell
 
 
 def column_letters(column: int) -> str:
     """A column's spreadsheet name: A for 0, AA for 26."""
-    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
+    leading, last = divmod(column, 26)
+    letter = chr(ord("A") + last)
+    return column_letters(leading - 1) + letter if leading > 0 else letter
+
+
+def _column_number(letters: str) -> int:
+    """The inverse of `column_letters`."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + ord(letter) - ord("A") + 1
+    return number - 1
 
 
 def parse_range(cell_range: str) -> Area:
@@ -137,5 +156,5 @@ def parse_range(cell_range: str) -> Area:
     match = re.fullmatch(r"([A-Z]{1,3})(\d{1,8}):([A-Z]{1,3})(\d{1,8})", str(cell_range).upper().replace("$", ""))
     if not match:
         raise InputError(f"cell_range must be like 'C5:M15', not {cell_range!r}.")
-    left, right = (sum(26**k * (ord(c) - ord("A") + 1) for k, c in enumerate(match[g][::-1])) for g in (1, 3))
-    return Area(range(int(match[2]) - 1, int(match[4])), range(left - 1, right))
+    left, top, right, bottom = match.groups()
+    return Area(range(int(top) - 1, int(bottom)), range(_column_number(left), _column_number(right) + 1))

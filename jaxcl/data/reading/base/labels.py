@@ -12,6 +12,7 @@ import pandas as pd
 from jaxcl.data.axes import is_numbering, label_number, unit_months
 from jaxcl.data.limits import MAX_PERIODS
 from jaxcl.data.periods import (
+    EARLIEST_YEAR,
     Span,
     is_date,
     parse_period,
@@ -47,7 +48,8 @@ def clean_label(cell: Any) -> Any:
         return None if pd.isna(cell) is True else plain_label(cell)
     if _PLAIN_DATE.fullmatch(cell):  # a list of claims has thousands, and they need no cleaning
         return cell
-    text = " ".join((cell if cell.isascii() else cell.translate(FULL_WIDTH)).split()).lstrip("'")
+    text = cell if cell.isascii() else cell.translate(FULL_WIDTH)
+    text = " ".join(text.split()).lstrip("'")
     text = re.sub(r'^=(?="|\d+$)', "", text).strip('"')  # ="1998" is how some programs keep a label as text
     if match := _WHOLE.fullmatch(text):
         return int(match[1] or match[2] + match[3])
@@ -58,25 +60,33 @@ def is_period(label: Any) -> bool:
     """Whether a label names a time, in either order of day and month."""
     if isinstance(label, str) and (_SURE_DATE.fullmatch(label) or is_date(label)):
         return True
-    return label is not None and bool(
-        parse_period(label) or parse_period(label, dayfirst=True) or re.fullmatch(r"(?:19|20)\d\d[1-4]", str(label))
-    )
+    if label is None:
+        return False
+    if parse_period(label) or parse_period(label, dayfirst=True):
+        return True
+    return bool(re.fullmatch(r"(?:19|20)\d\d[1-4]", str(label)))  # 20203 for 2020Q3
 
 
 def is_age(label: Any) -> bool:
     """Whether a label is a number that could be a development age."""
     number = None if label is None or isinstance(label, bool) else label_number(label)
-    return number is not None and 0 <= number < 1800 and not is_period(label)
+    return number is not None and 0 <= number < EARLIEST_YEAR and not is_period(label)
 
 
 def kinds_of(labels: Sequence[Any]) -> list[Kind]:
     """Each label's kind, judged together: 2004 is an age among 1980, 1992 and 2016 if they began at 12."""
-    kinds: list[Kind] = ["period" if is_period(label) else "number" if is_age(label) else "name" for label in labels]
+    kinds: list[Kind] = [_kind_alone(label) for label in labels]
     whole = [place for place, label in enumerate(labels) if type(label) is int]
     if any(kinds[place] != "period" for place in whole) and is_numbering([labels[place] for place in whole]):
         for place in whole:
             kinds[place] = "number"
     return kinds
+
+
+def _kind_alone(label: Any) -> Kind:
+    if is_period(label):
+        return "period"
+    return "number" if is_age(label) else "name"
 
 
 def is_total(label: Any) -> bool:
@@ -103,8 +113,10 @@ def with_named_parts(labels: list[Any], header: str, *grains: int | None) -> lis
         return labels
     different = [label for label in dict.fromkeys(labels) if label is not None and not is_total(label)]
     months = unit_months(words(header))
-    if months in (None, 12) and (fitting := parts_mistaken_for_months(different)):
-        months = next((grain for grain in grains if grain in (3, fitting)), None)
+    if months in (None, 12):
+        fitting = parts_mistaken_for_months(different)
+        if fitting:
+            months = next((grain for grain in grains if grain in (3, fitting)), None)
     spelt = dict(zip(different, spell_parts(different, months or 1) or different, strict=True))
     return [spelt.get(label, label) for label in labels]
 
@@ -116,16 +128,21 @@ def respelt(label: Any, given: Sequence[Any], spelt: Sequence[Any]) -> Any:
 
 def settled(labels: Sequence[Any], spans: Sequence[Span | None], *, keep_timestamps: bool) -> list[Any]:
     """The labels with every date in ISO form, which can be read in only one way."""
-    return [
-        span.iso_date if span and span.day and not (keep_timestamps and isinstance(label, datetime.date)) else label
-        for label, span in zip(labels, spans, strict=True)
-    ]
+
+    def plain(label: Any, span: Span | None) -> Any:
+        if keep_timestamps and isinstance(label, datetime.date):
+            return label
+        return span.iso_date if span and span.day else label
+
+    return [plain(label, span) for label, span in zip(labels, spans, strict=True)]
 
 
 def lookalikes(labels: Iterable[Any]) -> Iterator[str]:
     """A slip in one label splits a book in two, and only the user can say whether it is a slip."""
     spellings = defaultdict(list)
     for label in dict.fromkeys(labels):
-        spellings[" ".join(unicodedata.normalize("NFKC", str(label)).casefold().strip(".").split())].append(label)
-    if alike := [" and ".join(map(ascii, found)) for found in spellings.values() if len(found) > 1]:
+        folded = unicodedata.normalize("NFKC", str(label)).casefold().strip(".")
+        spellings[" ".join(folded.split())].append(label)
+    alike = [" and ".join(map(ascii, found)) for found in spellings.values() if len(found) > 1]
+    if alike:
         yield f"Labels that look alike were kept apart: {listing(alike)}."

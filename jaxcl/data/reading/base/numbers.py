@@ -10,23 +10,26 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from jaxcl.data.amounts import Floats
-from jaxcl.data.reading.base.cells import TEXT
+from jaxcl.data.errors import NeedsOption
+from jaxcl.data.reading.base.cells import TEXT, SourceCells
 from jaxcl.data.reading.base.options import option
+from jaxcl.errors import InputError
 
 _BLANKS = ["NA", "na", "NaN", "nan", "NAN", "NULL", "Null", "null", "None", "none", "NONE", "<NA>", "."]
 _CODES = "USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|HKD|SGD|kr\\.?|zł|Kč|Fr\\.?"
 _CURRENCY = rf"(?i)(?:US|AU?|CA?|NZ|HK|R|S)?[$€£¥￥₹₩₽₺₪]|{_CODES}|^R"
 _SPACES = "[ \u00a0\u2009\u202f'’]"
+# The replacements that, in this order, leave of an amount only its minus sign, digits and separators.
 _TO_BARE = (
     (r"""^'|^="|"$""", ""),  # how spreadsheets are told to keep text
     (_CURRENCY, ""),
     ("[−–—‒]", "-"),
     (rf"{_SPACES}+", " "),
     (r"^ | $", ""),
-    (r"^\( ?(.*?) ?\)$", r"-\1"),
-    (r"^([^-]+?) ?-$", r"-\1"),
-    (r"^(?:(-) |\+ ?)([0-9])", r"\1\2"),
-    (r"^-+$", "0"),
+    (r"^\( ?(.*?) ?\)$", r"-\1"),  # (12) is negative
+    (r"^([^-]+?) ?-$", r"-\1"),  # and so is 12-
+    (r"^(?:(-) |\+ ?)([0-9])", r"\1\2"),  # "- 12" and "+12"
+    (r"^-+$", "0"),  # a dash alone
 )
 _MARK_NAMES = {".": "point", ",": "comma"}
 UNSAVED = "the formula {} has no saved value. Open the workbook in Excel and save it."
@@ -45,9 +48,9 @@ class Numbers(NamedTuple):
 
     def is_unclear(self, cell: Any) -> bool:
         """Whether a bad cell would be read if the decimal mark were given."""
-        return (
-            self.unclear and is_number(cell) and not is_formula(cell) and any(mark in str(cell) for mark in _MARK_NAMES)
-        )
+        if not self.unclear or not is_number(cell) or is_formula(cell):
+            return False
+        return any(mark in str(cell) for mark in _MARK_NAMES)
 
     def cause(self, cell: Any) -> str:
         """Why a bad cell is bad."""
@@ -58,7 +61,14 @@ class Numbers(NamedTuple):
             return UNSAVED.format(text)
         if self.is_unclear(cell):
             return f"{text!r} may have a decimal mark or a thousands separator. Give the mark: {option('decimal')}."
-        return f"{text!r} is not a number" + (" in the style of the others." if is_number(cell) else ".")
+        if is_number(cell):
+            return f"{text!r} is not a number in the style of the others."
+        return f"{text!r} is not a number."
+
+    def error(self, grid: SourceCells, row: int, column: int, cell: Any) -> InputError:
+        """The error for a bad cell, with its place."""
+        error = grid.error(row, column, self.cause(cell))
+        return NeedsOption(str(error)) if self.is_unclear(cell) else error
 
 
 def is_formula(cell: Any) -> bool:
@@ -94,11 +104,13 @@ def parse_numbers(cells: pd.Series, decimal: str | None = None, delimiter: str |
         values = np.array([cell if _is_real(cell) else np.nan for cell in objects], np.float64)
         bad = np.isnan(values) & cells.notna().to_numpy()
         text = _parse_text(pd.Series(objects[is_text], dtype=TEXT), decimal, delimiter)
-        values[is_text], bad[is_text] = text.values, text.bad
+        values[is_text] = text.values
+        bad[is_text] = text.bad
         parsed = text._replace(values=values, bad=bad)
     infinite = np.isinf(parsed.values)
     if infinite.any():
-        parsed.values[infinite], parsed.bad[infinite] = np.nan, True
+        parsed.values[infinite] = np.nan
+        parsed.bad[infinite] = True
     return parsed
 
 
@@ -111,7 +123,7 @@ def _to_floats(text: pd.Series) -> Floats:
 
 
 def _parse_text(text: pd.Series, decimal: str | None, delimiter: str | None) -> Numbers:
-    if decimal != ",":
+    if decimal != ",":  # most columns hold plain numbers, which Arrow converts at once
         try:
             values = _to_floats(text)
         except ValueError:
@@ -129,19 +141,28 @@ def _parse_text(text: pd.Series, decimal: str | None, delimiter: str | None) -> 
     if mark is None:
         valid &= ~bare.str.contains("[.,]")
     digits = bare.where(valid).str.replace(f"[{group} ]", "", regex=True).str.replace(",", ".")
-    values, bad = np.full(len(text), np.nan), np.zeros(len(text), bool)
-    values[filled], bad[filled] = _to_floats(digits), ~valid.to_numpy(bool)
+    values = np.full(len(text), np.nan)
+    values[filled] = _to_floats(digits)
+    bad = np.zeros(len(text), bool)
+    bad[filled] = ~valid.to_numpy(bool)
+    if mark is None:
+        return Numbers(values, bad, unclear=True)
+    return Numbers(values, bad, notes=_notes_on_marks(bare[valid], mark, was_given=bool(decimal)))
 
+
+def _notes_on_marks(amounts: pd.Series, mark: str, *, was_given: bool) -> tuple[str, ...]:
+    """How commas and points were read, where a reader might have expected otherwise."""
+    separator = "." if mark == "," else ","
     notes = []
-    if mark and bare[valid].str.contains(group).any():
-        notes.append(f"A {_MARK_NAMES['.' if mark == ',' else ',']} in an amount was taken to separate thousands.")
-    if (
-        mark
-        and (mark == "," or not decimal)
-        and bare[valid].str.contains(r",[0-9]" if mark == "," else r"\.[0-9]{3}$").any()
-    ):
+    if amounts.str.contains(re.escape(separator)).any():
+        notes.append(f"A {_MARK_NAMES[separator]} in an amount was taken to separate thousands.")
+    if mark == ",":
+        is_notable = amounts.str.contains(r",[0-9]").any()
+    else:
+        is_notable = not was_given and amounts.str.contains(r"\.[0-9]{3}$").any()  # 1.234 might have been 1234
+    if is_notable:
         notes.append(f"A {_MARK_NAMES[mark]} in an amount was taken as the decimal mark.")
-    return Numbers(values, bad, mark is None, tuple(notes))
+    return tuple(notes)
 
 
 def _bare(text: pd.Series) -> pd.Series:
@@ -162,20 +183,30 @@ def _decimal_mark(bare: pd.Series, delimiter: str | None) -> str | None:
         return int(bare.str.fullmatch(f"-?(?:{pattern})").sum())
 
     def proofs(point: str, group: str) -> int:
-        not_a_group = rf"[0-9]*{point}(?:[0-9][0-9]?|[0-9]{{4,}}|[0-9]+[eE].+)|(?:0?|[0-9]{{4,}}){point}[0-9]+"
-        return count(
-            rf"{not_a_group}|[0-9]+(?:[{group} ][0-9]+)+{point}[0-9]+|[0-9]+(?:{group}[0-9][0-9]+)+{group}[0-9]{{3}}"
-        )
+        """How many amounts can be read only with this decimal mark. The examples are for a point."""
+        not_three_decimals = rf"[0-9]*{point}(?:[0-9][0-9]?|[0-9]{{4,}}|[0-9]+[eE].+)"  # 1.5
+        not_a_leading_group = rf"(?:0?|[0-9]{{4,}}){point}[0-9]+"  # 0.123 or 1234.567
+        both_marks = rf"[0-9]+(?:[{group} ][0-9]+)+{point}[0-9]+"  # 1,234.567
+        several_groups = rf"[0-9]+(?:{group}[0-9][0-9]+)+{group}[0-9]{{3}}"  # 1,234,567
+        return count("|".join([not_three_decimals, not_a_leading_group, both_marks, several_groups]))
 
-    points, commas = proofs("\\.", ","), proofs(",", "\\.")
-    if points or commas:
-        return "." if points >= commas else ","
-    points, commas = count(r"[0-9]+\.[0-9]{3}"), count(r"[0-9]+,[0-9]{3}")
-    if not points and not commas:
-        return "."
+    for_point = proofs("\\.", ",")
+    for_comma = proofs(",", "\\.")
+    if for_point or for_comma:
+        return "." if for_point >= for_comma else ","
+
+    # Any mark that is left stands before exactly three digits, and may be of either kind.
+    points = count(r"[0-9]+\.[0-9]{3}")
+    commas = count(r"[0-9]+,[0-9]{3}")
     if points and commas:
         return None
-    if points:  # a comma-separated file has decimal points, unless 357 stands among amounts that are all like 1.234
-        beside_whole = count(r"[1-9][0-9]{0,2}") > 0
-        return "." if count(r"[0-9]{4,}") or (delimiter == "," and not (beside_whole and points > 2)) else None
-    return "." if delimiter == "," or (delimiter != ";" and commas > 2) else None
+    if points:
+        if count(r"[0-9]{4,}"):  # thousands are not separated
+            return "."
+        # A comma-separated file has decimal points, unless 357 stands among amounts that are all like 1.234.
+        look_grouped = count(r"[1-9][0-9]{0,2}") > 0 and points > 2
+        return "." if delimiter == "," and not look_grouped else None
+    if commas:  # semicolons are the delimiter of the countries that write decimal commas
+        separate_thousands = delimiter == "," or (delimiter != ";" and commas > 2)
+        return "." if separate_thousands else None
+    return "."

@@ -1,13 +1,11 @@
-"""What the user has settled about a source, and how a message names each option.
-
-The reader's errors that callers tell apart.
-"""
+"""The options of a reader: their checks, how a message names each, and the errors that ask for one."""
 
 import codecs
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.grain import check_grain
 from jaxcl.errors import AdvisedError, InputError
 
@@ -61,7 +59,7 @@ class Options:
         """Stop if any of these options was given, since it would have no effect."""
         for name in names:
             if getattr(self, name) is not None:
-                raise InputError(f"The option {option(name)} does not apply, because {because}.")
+                raise NeedsOption(f"The option {option(name)} does not apply, because {because}.")
 
 
 def option(name: str, *examples: Any) -> str:
@@ -70,7 +68,8 @@ def option(name: str, *examples: Any) -> str:
     flag = f"--{name.replace('_', '-')}"
     if name == "cumulative":
         flag = " or ".join("--cumulative" if answer else "--no-cumulative" for answer in shown)
-    return f"{name}={' or '.join(map(repr, shown)) or '...'} ({flag})"
+    values = " or ".join(map(repr, shown)) or "..."
+    return f"{name}={values} ({flag})"
 
 
 def where_option(column: Any, value: Any, *more: tuple[Any, Any]) -> str:

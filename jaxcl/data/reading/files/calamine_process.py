@@ -21,21 +21,22 @@ def answer(data: bytes, names: list[str] | None, max_cells: int) -> dict[str, An
     if names is None:
         shown = SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible
         return {sheet.name: (sheet.typ, sheet.visible) == shown for sheet in book.sheets_metadata}
-    sheets = {}
+    sheets: dict[str, dict[int, Any]] = {}
     for name in names:
         sheet = book.get_sheet_by_name(name)
         if sheet.height * sheet.width > max_cells:
             raise MemoryError
         top, left = sheet.start or (0, 0)
-        sheets[name] = {
-            row: filled
-            for row, cells in enumerate(sheet.to_python(), top)
-            if (filled := {column: _plain(cell) for column, cell in enumerate(cells, left) if cell != ""})
-        }
+        sheets[name] = rows = {}
+        for row, cells in enumerate(sheet.to_python(), top):
+            filled = {column: _plain(cell) for column, cell in enumerate(cells, left) if cell != ""}
+            if filled:
+                rows[row] = filled
     return sheets
 
 
 def _plain(cell: Any) -> Any:
+    """A whole number as an int, as the other formats give it. Beyond 2**53 a float's last digits mean nothing."""
     return int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell
 
 

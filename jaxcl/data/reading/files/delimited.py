@@ -1,7 +1,4 @@
-"""Tables whose cells are separated by spaces, as R writes and prints them.
-
-Text files: the delimiter and the split into cells.
-"""
+"""Text files: finding the delimiter, and splitting the text into cells."""
 
 import csv
 import io
@@ -17,118 +14,78 @@ from jaxcl.data.limits import MAX_COLUMNS, MAX_ROWS, MAX_SHEET_CELLS, MAX_TEXT_C
 from jaxcl.data.reading.base.cells import TEXT, SourceCells, tidy, without_empty_rows
 from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.files.encodings import as_utf8
+from jaxcl.data.reading.files.spaced import is_spaced, with_tabs
 from jaxcl.errors import InputError
-
-_QUOTED = r'"(?:[^"\\\n]|\\.|"")*"'
-_WORD = re.compile(rf"{_QUOTED}|\S+")
-_PHRASE = re.compile(rf"{_QUOTED}|\S+(?: \S+)*")  # where columns stand well apart, a cell may hold single spaces
-_PERIOD = r"(?:\d\d? )?\b(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]* \d{4}|\d{4} [QH]\d|[QH]\d \d{4}"
-_ONE_AMOUNT = re.compile(r"\D*\d{1,3}(?: \d{3})*(?:[.,]\d+)?\D*")
-_COMMA_IN_NUMBER = re.compile(r"(?<!\S)\(?-?(?:\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d+,\d\d?)\)?(?!\S)")
-
-
-def is_spaced(sample: str) -> bool:
-    """Whether most lines with digits have several numbers between spaces, and no comma between cells."""
-    lines = [re.sub(_QUOTED, "0000", line).strip() for line in _rows_of_amounts(sample.splitlines()[:200])]
-    counts = [len(re.findall(r"\S*\d\S*", re.sub(_PERIOD, "0", line))) for line in lines]
-    several = [
-        line
-        for line, count in zip(lines, counts, strict=True)
-        if count > 1 and "," not in _COMMA_IN_NUMBER.sub("", line)
-    ]
-    # "100 150 160" could be one amount, unless other lines could not, or each line is shorter than the one before.
-    others = [line for line in several if not _ONE_AMOUNT.fullmatch(line)]
-    are_cells = len(others) > 1 or any(len(re.findall(r"[^\W\d]+", line)) < 2 for line in others)  # not just a title
-    is_triangle = len(lines) > 2 and counts == list(range(len(lines), 0, -1))
-    return 2 * len(several) > len(lines) and (are_cells or is_triangle)
-
-
-def with_tabs(text: str) -> str:
-    """The table with a tab between its cells, row for row."""
-    lines = text.splitlines()
-    amounts = _rows_of_amounts(lines[:200])
-    close = any(re.search(r'[\d"] [-\d"]|\d NA|NA \S|[^\W\d] \d{4} ', line) for line in amounts)
-    rows = [list((_WORD if close else _PHRASE).finditer(line)) for line in lines]
-    if any(re.search(r"\S  +\S", line) for line in amounts):
-        _check_alignment(rows)
-    cells = [[cell[0].replace('\\"', '""') for cell in row] for row in rows]
-    for row in cells[:20]:  # "Accident year 12 24" has one name before its ages
-        words = next((place for place, cell in enumerate(row) if re.search(r'[\d"]', cell)), 0)
-        if words > 1 and len(row) > len(_WORD.findall(amounts[1 % len(amounts)])):
-            row[:words] = [" ".join(row[:words])]
-    # A header that is one name short stands over row names, which R writes and pandas prints.
-    if len({len(row) for row in cells[1:] if row}) == 1 and len(cells[0]) + 1 == len(cells[1]) > 2:
-        cells[0].insert(0, "")
-    return "\n".join(map("\t".join, cells)) + "\n" * text.endswith(("\n", "\r"))
-
-
-def with_corner(data: bytes, delimiter: str) -> bytes:
-    """The table with a blank before its header, if R wrote it with row names and no name for them."""
-    header, first = (re.sub(rb'"[^"]*"', b"", line).count(delimiter.encode()) for line in data.split(b"\n", 2)[:2])
-    return delimiter.encode() + data if first == header + 1 else data
-
-
-def _rows_of_amounts(lines: list[str]) -> list[str]:
-    return [line for line in lines if re.search(r"\d", line)]
-
-
-def _check_alignment(rows: list[list[re.Match[str]]]) -> None:
-    """Refuse a short row whose last cell stands under a later column, since its amounts would move to the left."""
-    numeric = [(number, row) for number, row in enumerate(rows) if sum(cell[0][-1].isdigit() for cell in row) > 1]
-    full = max((row for _, row in reversed(numeric)), key=len, default=[])
-    for number, row in numeric:
-        under = full[len(row) :][:1]
-        is_header = row[0].start() >= full[0].end()
-        if under and not is_header and row[-1].start() >= full[len(row) - 1].end() and row[-1].end() > under[0].start():
-            raise InputError(f"Row {number + 1} has a gap among its cells, which spaces cannot show. Write NA in it.")
-
 
 _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": "commas"}
 _SAMPLE_BYTES = 2**17  # a file no larger than this is split in Python, which starts sooner
 _BLOCK_BYTES = 2**18  # scanned at a time, so as to stay in the processor's cache
+_CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a]")
+_MARKUP = re.compile(r'\s*(?:<(?:[?!]|html|table|meta|head)|\[?\s*\{\s*")', re.IGNORECASE)
 
 
 def read_delimited(data: bytes, options: Options) -> SourceCells:
     """The cells of a CSV or TSV file."""
     data, encoding = as_utf8(data, options.encoding)
-    lines = max(_count(data, end) for end in (b"\n", b"\r") if end in data or end == b"\n")
+    lines = _count(data, b"\n")
+    if b"\r" in data:  # old Macs end their lines with this alone
+        lines = max(lines, _count(data, b"\r"))
     check_limit(lines, MAX_ROWS, "lines")
-    sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
-    if re.search(r"[\x01-\x08\x0e-\x1a]", sample[:4096]) or b"\0" in data:
+    sample = _sample(data)
+    if _CONTROL_CHARACTER.search(sample[:4096]) or b"\0" in data:
         raise InputError("It is not a spreadsheet or a text table: it holds binary data.")
-    if re.match(r'\s*(?:<(?:[?!]|html|table|meta|head)|\[?\s*\{\s*")', sample, re.IGNORECASE):
+    if _MARKUP.match(sample):
         raise InputError("It is not a spreadsheet: it looks like HTML, XML or JSON. Save the table as CSV or xlsx.")
+
+    notes = []
+    if encoding != "utf-8":
+        notes.append(f"The text was decoded as {encoding}.")
     delimiter = _delimiter(sample, options.decimal)
-    spaced = delimiter == "," and is_spaced(sample)
-    if spaced:
-        data, delimiter = with_tabs(data.decode()).encode(), "\t"
-        sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
-    elif re.match(rf'"[^"]+"(?:{re.escape(delimiter)}"[^"]+")+\r?\n"1"', sample):
-        data = with_corner(data, delimiter)
-        sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
+    if delimiter != ",":
+        notes.append(f"Cells are separated by {_DELIMITER_NAMES[delimiter]}.")
+    if delimiter == "," and is_spaced(sample):
+        notes.append("Cells are separated by spaces.")
+        data = with_tabs(data.decode()).encode()
+        delimiter = "\t"
+    elif _has_row_names(sample, delimiter):
+        data = _with_corner(data, delimiter)
+
     if len(data) <= _SAMPLE_BYTES:
-        cells = _frame(dict(enumerate(_split(sample, delimiter))))
+        cells = _frame(dict(enumerate(_split(_sample(data), delimiter))))
     else:
         regular = data if _quotes_are_regular(data, delimiter) else _rewritten(data, delimiter)
-        cells = _split_large(regular, regular[:_SAMPLE_BYTES].decode(errors="ignore"), delimiter, lines)
+        cells = _split_large(regular, _sample(regular), delimiter, lines)
     if b'"' in data:
         _check_swallowed_rows(cells, delimiter, lines)
     _check_ending(data, delimiter)
-    notes = [f"The text was decoded as {encoding}."] * (encoding != "utf-8")
-    notes += [f"Cells are separated by {'spaces' if spaced else _DELIMITER_NAMES.get(delimiter)}."] * (
-        delimiter in "\t;|"
-    )
     return SourceCells(cells, delimiter=delimiter, notes=tuple(notes))
+
+
+def _sample(data: bytes) -> str:
+    return data[:_SAMPLE_BYTES].decode(errors="ignore")  # the cut may fall inside a character
 
 
 def _count(data: bytes, byte: bytes) -> int:
     """Several times as fast as ``bytes.count``."""
-    codes, block = np.frombuffer(data, np.uint8), _BLOCK_BYTES
-    return sum(int(np.count_nonzero(codes[at : at + block] == byte[0])) for at in range(0, len(data), block))
+    codes = np.frombuffer(data, np.uint8)
+    blocks = (codes[start : start + _BLOCK_BYTES] for start in range(0, len(data), _BLOCK_BYTES))
+    return sum(int(np.count_nonzero(block == byte[0])) for block in blocks)
+
+
+def _has_row_names(sample: str, delimiter: str) -> bool:
+    """Whether the text begins as R writes a table: a quoted header, and then a row named "1"."""
+    return bool(re.match(rf'"[^"]+"(?:{re.escape(delimiter)}"[^"]+")+\r?\n"1"', sample))
+
+
+def _with_corner(data: bytes, delimiter: str) -> bytes:
+    """The table with a blank before its header, if the header has no name for the row names."""
+    header, first = (re.sub(rb'"[^"]*"', b"", line).count(delimiter.encode()) for line in data.split(b"\n", 2)[:2])
+    return delimiter.encode() + data if first == header + 1 else data
 
 
 def _delimiter(sample: str, decimal: str | None) -> str:
-    if declared := re.match(r'"?sep=([,;|\t])', sample, re.IGNORECASE):
+    declared = re.match(r'"?sep=([,;|\t])', sample, re.IGNORECASE)  # a first line that Excel obeys
+    if declared:
         return declared[1]
     lines = [line for line in re.sub(r'"[^"]*"', "x", sample).splitlines()[:400] if line.strip()][:200]
     counts = {delimiter: sum(delimiter in line.strip() for line in lines) for delimiter in _DELIMITER_NAMES}
@@ -136,10 +93,12 @@ def _delimiter(sample: str, decimal: str | None) -> str:
     other = max("\t;|", key=counts.__getitem__)
     if counts[other] and 3 * counts[other] >= 2 * counts[","]:
         return other
-    return ";" if decimal == "," and all(line.count(",") <= 1 for line in lines) and '"' not in sample else ","
+    is_one_column = decimal == "," and all(line.count(",") <= 1 for line in lines) and '"' not in sample
+    return ";" if is_one_column else ","
 
 
 def _split(text: str, delimiter: str, first_row: int = 0) -> Iterator[list[str]]:
+    """The rows of a text. Spaces after a closing quotation mark are forgiven, and a stray mark is refused."""
     text = re.sub(rf'"[ ]+(?={re.escape(delimiter)}|\r|\n|$)', '"', text)
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
     done = first_row
@@ -159,11 +118,13 @@ def _quotes_are_regular(data: bytes, delimiter: str) -> bool:
     """Whether quotation marks only open cells, close them and are doubled. Arrow and Python agree on such text."""
     if b'"' not in data:
         return True
-    codes, count = np.frombuffer(data, np.uint8), 0
+    codes = np.frombuffer(data, np.uint8)
+    count = 0  # of the marks in earlier blocks, which tells whether this one begins inside a quotation
     may_touch = np.isin(np.arange(256), list(f'{delimiter}\r\n"'.encode()))
     for start in range(0, len(codes), _BLOCK_BYTES):
         marks = start + np.flatnonzero(codes[start : start + _BLOCK_BYTES] == ord('"'))
-        opening, closing = marks[count % 2 :: 2], marks[1 - count % 2 :: 2]
+        opening = marks[count % 2 :: 2]
+        closing = marks[1 - count % 2 :: 2]
         if not all(may_touch.take(codes.take(outside, mode="clip")).all() for outside in (opening - 1, closing + 1)):
             return False
         count += len(marks)
@@ -183,9 +144,8 @@ def _check_swallowed_rows(cells: pd.DataFrame, delimiter: str, lines: int) -> No
         return
     for _, column in cells.items():
         for row, text in column[column.str.contains("\n", regex=False, na=False)].items():
-            if text.count(delimiter) == text.count("\n") * (cells.shape[1] - 1) and re.search(
-                rf"\d{re.escape(delimiter)}\S", text
-            ):
+            has_whole_rows = text.count(delimiter) == text.count("\n") * (cells.shape[1] - 1)
+            if has_whole_rows and re.search(rf"\d{re.escape(delimiter)}\S", text):
                 raise _stray_quote(row)
 
 
@@ -275,6 +235,7 @@ def _check_ending(data: bytes, delimiter: str) -> None:
     lines = re.sub(r'"[^"\n]*"', "0", data[-_SAMPLE_BYTES:].decode(errors="ignore")).splitlines()[-4:]
     if len(lines) < 4:
         return
+    # With every digit made 0, a row that was cut begins like the one before it, and a closing note does not.
     *before, last = (re.sub(r"\d", "0", line).split(delimiter) for line in lines)
     like_the_rest = last[0].strip() and before[-1][0].startswith(last[0])
     if len({len(row) for row in before}) == 1 and len(last) < len(before[0]) and like_the_rest:

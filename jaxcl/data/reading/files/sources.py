@@ -123,16 +123,19 @@ def _from_frame(frame: pd.DataFrame) -> SourceCells:
     """The index becomes the first columns, unless it merely numbers the rows from 0."""
     _check_size(*frame.shape)
     names = [None if re.fullmatch(r"Unnamed: \d+", str(name)) else name for name in frame.columns]
-    titles, groups = "", []
+    titles = ""
+    groups = []
     if isinstance(frame.columns, pd.MultiIndex):  # as pivot_table leaves it: ("paid", 12), ("paid", 24)
-        groups, names = [name[0] for name in frame.columns], [name[-1] for name in frame.columns]
+        groups = [name[0] for name in frame.columns]
+        names = [name[-1] for name in frame.columns]
         titles = " ".join(map(str, dict.fromkeys(groups)))
     columns = [column for _, column in frame.items()]
     index = frame.index
-    if any(index.names) or not (isinstance(index, pd.RangeIndex) and index.start in (0, len(index) - 1)):
+    numbers_the_rows = isinstance(index, pd.RangeIndex) and index.start in (0, len(index) - 1)  # in either direction
+    if any(index.names) or not numbers_the_rows:
         names = [*index.names, *names]
         columns = [index.get_level_values(level).to_series() for level in range(index.nlevels)] + columns
     cells = pd.DataFrame({number: column.reset_index(drop=True) for number, column in enumerate(columns)}, copy=False)
-    header = {number: name.strip() or None if isinstance(name, str) else name for number, name in enumerate(names)}
+    header = {number: (name.strip() or None) if isinstance(name, str) else name for number, name in enumerate(names)}
     headings = dict(enumerate(groups, len(names) - len(groups)))
     return SourceCells(tidy(cells), header=header, titles=titles, row_labels=index, groups=headings)

@@ -22,14 +22,16 @@ def read_workbook(data: bytes, options: Options) -> SourceCells:
     """The cells of the chosen sheet, or of the only one that holds a table."""
     sheets, names = _read(data, options)
     name = _choose({name: sheet.rows for name, sheet in sheets.items()}, options)
-    note = f"Sheet {name!r} was read, the only one with a table." if len(names) > 1 and options.sheet is None else None
-    return _as_cells(sheets[name], name).noting(note)
+    grid = _as_cells(sheets[name], name)
+    if len(names) > 1 and options.sheet is None:
+        return grid.noting(f"Sheet {name!r} was read, the only one with a table.")
+    return grid
 
 
 def read_sheets(data: bytes, options: Options) -> list[SourceCells]:
     """The cells of the chosen sheet, or of every visible one that holds numbers."""
-    sheets = _read(data, options)[0]
-    found = [name for name, sheet in sheets.items() if sum(map(_count_numbers, sheet.rows.values())) > 2]
+    sheets, _ = _read(data, options)
+    found = [name for name, sheet in sheets.items() if _holds_numbers(sheet.rows)]
     return [_as_cells(sheets[name], name) for name in found or list(sheets)[:1]]
 
 
@@ -64,11 +66,14 @@ def _kind(data: bytes) -> str:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_limit(sum(part.file_size for part in archive.infolist()), MAX_WORKBOOK_BYTES, "bytes when unpacked")
         parts = archive.namelist()
-    return "xlsb" if "xl/workbook.bin" in parts else "ods" if "content.xml" in parts else "xlsx"
+    if "xl/workbook.bin" in parts:
+        return "xlsb"
+    return "ods" if "content.xml" in parts else "xlsx"
 
 
 def _as_cells(sheet: Sheet, name: str) -> SourceCells:
-    rows, columns = sorted(sheet.rows), sorted({column for row in sheet.rows.values() for column in row})
+    rows = sorted(sheet.rows)
+    columns = sorted({column for row in sheet.rows.values() for column in row})
     values = [[sheet.rows[row].get(column) for column in columns] for row in rows]
     cells = tidy(pd.DataFrame(values, rows, columns, dtype=object))
     return SourceCells(
@@ -77,14 +82,27 @@ def _as_cells(sheet: Sheet, name: str) -> SourceCells:
 
 
 def _count_numbers(row: dict[int, object]) -> int:
-    return sum(isinstance(c, int | float) or bool(re.fullmatch(r"[\d\W]+|=.*", str(c))) for c in row.values())
+    """How many cells are numbers, text without letters, or formulas."""
+    return sum(isinstance(cell, int | float) or bool(re.fullmatch(r"[\d\W]+|=.*", str(cell))) for cell in row.values())
+
+
+def _holds_numbers(rows: Rows) -> bool:
+    """Whether a sheet has more numbers than the date and version on a cover sheet."""
+    return sum(map(_count_numbers, rows.values())) > 2
+
+
+def _holds_a_table(rows: Rows) -> bool:
+    """Whether several rows have several numbers each."""
+    return sum(_count_numbers(row) > 1 for row in rows.values()) > 1
 
 
 def _choose(sheets: dict[str, Rows], options: Options) -> str:
-    tables = [name for name, cells in sheets.items() if sum(_count_numbers(row) > 1 for row in cells.values()) > 1]
-    lists = [name for name, cells in sheets.items() if sum(map(_count_numbers, cells.values())) > 2]
-    found = lists if len(tables) != 1 else tables
-    found = found or [name for name, cells in sheets.items() if cells] or list(sheets)[:1]
+    """The one sheet with a table. Failing that, the one with numbers, or with anything at all."""
+    tables = [name for name, rows in sheets.items() if _holds_a_table(rows)]
+    if len(tables) == 1:
+        return tables[0]
+    found = [name for name, rows in sheets.items() if _holds_numbers(rows)]
+    found = found or [name for name, rows in sheets.items() if rows] or list(sheets)[:1]
     if len(found) > 1:
         likeliest = max(found, key=lambda name: (name in tables, basis_of(name) == (options.basis or "paid")))
         advice = f"Choose with {option('sheet', likeliest)}."

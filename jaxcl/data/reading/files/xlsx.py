@@ -15,7 +15,10 @@ from jaxcl.data.reading.base.options import Unsettled, option
 from jaxcl.data.reading.files.sheets import Pick, Sheet
 from jaxcl.errors import InputError
 
-_EXCEL_ROWS, _EXCEL_COLUMNS = 2**20, 2**14
+_EXCEL_ROWS = 2**20
+_EXCEL_COLUMNS = 2**14
+_BLOCK_BYTES = 2**20
+_LONGEST_TAG = 1_000  # bytes
 _CORNER = 1_000  # rows and columns searched for the table of a sheet that claims too many
 
 
@@ -48,12 +51,17 @@ def read_xlsx(data: bytes, pick: Pick, cell_range: str | None) -> dict[str, Shee
 def _survey(part: IO[bytes]) -> tuple[list[Area], bool]:
     """The merged areas, and whether there is a formula. Refuses an overlong row, which openpyxl would hold whole."""
     merged: list[Area] = []
-    has_formulas, open_row, rest = False, 0, b""
-    while block := part.read(2**20):
-        text, bracket, rest = (rest[-1000:] + block).rpartition(b"<")  # so that no tag is split between blocks
+    has_formulas = False
+    cells_in_row = 0  # since the last block in which a row ended
+    rest = b""
+    while block := part.read(_BLOCK_BYTES):
+        text, bracket, rest = (rest[-_LONGEST_TAG:] + block).rpartition(b"<")  # so that no tag is split between blocks
         rest = bracket + rest
-        open_row = 0 if b"row>" in text else open_row + len(re.findall(rb"<(?:\w+:)?c[\s/>]", text))
-        if open_row > _EXCEL_COLUMNS:
+        if b"row>" in text:
+            cells_in_row = 0
+        else:
+            cells_in_row += len(re.findall(rb"<(?:\w+:)?c[\s/>]", text))
+        if cells_in_row > _EXCEL_COLUMNS:
             raise InputError(f"A row has more than {_EXCEL_COLUMNS:,} cells, and the limit is {MAX_COLUMNS:,} columns.")
         has_formulas = has_formulas or b"f>" in text
         if b"mergeCell" in text:
@@ -73,12 +81,16 @@ def _cells(source: Any, cell_range: str | None) -> tuple[Sheet, set[tuple[int, i
         asked = parse_range(cell_range)
     rows, columns = (range(max(span.start - RANGE_MARGIN, 0), span.stop + RANGE_MARGIN) for span in asked)
     source.reset_dimensions()  # some programs claim too small a range
-    sheet, empty, width = Sheet(), set(), 0
+    sheet = Sheet()
+    empty = set()
+    width = 0
     for row, found in zip(range(min(rows.stop, _EXCEL_ROWS + 1)), source.iter_rows(), strict=False):
         if row < asked.rows.stop:
             width = max(width, min(len(found), asked.columns.stop))
             _check_extent(source, row + 1, width)
-        for column, cell in enumerate(found[columns.start : columns.stop] if row in rows else (), columns.start):
+        if row not in rows:
+            continue
+        for column, cell in enumerate(found[columns.start : columns.stop], columns.start):
             if cell.value is not None:
                 sheet.put(row, column, cell.value)
             elif cell is not EMPTY_CELL and cell.data_type != "str":  # "str" is a formula whose result is ""
@@ -87,13 +99,15 @@ def _cells(source: Any, cell_range: str | None) -> tuple[Sheet, set[tuple[int, i
 
 
 def _check_extent(source: Any, rows: int, columns: int) -> None:
+    """Refuse a sheet that is too large, and suggest the range of any table in its top left corner."""
     if rows <= _EXCEL_ROWS and columns <= MAX_COLUMNS and rows * columns <= MAX_SHEET_CELLS:
         return
     corner = source.iter_rows(max_row=_CORNER, max_col=_CORNER, values_only=True)
     filled = [
         (row, column) for row, found in enumerate(corner) for column, cell in enumerate(found) if cell is not None
     ]
-    bottom, right = (max(places) + 1 for places in zip((0, 0), *filled, strict=True))
+    bottom = max((row for row, _ in filled), default=0) + 1
+    right = max((column for _, column in filled), default=0) + 1
     example = [Area(range(bottom), range(right)).name] if filled and max(bottom, right) < _CORNER else []
     raise Unsettled(
         f"Sheet {source.title!r} claims at least {rows:,} rows by {columns:,} columns, and the limit is "
@@ -118,6 +132,9 @@ def _mark_unsaved(sheet: Sheet, written: Sheet, empty: set[tuple[int, int]], unc
     results = {(row, column): sheet.rows.get(row, {}).get(column) for row, column in formulas}
     zeros = [place for place, result in results.items() if uncalculated and result == 0]
     if any(results.values()):
-        sheet.doubtful_zeros, zeros = zeros, []
-    for place in [*zeros, *(empty & formulas.keys())]:
+        sheet.doubtful_zeros = zeros
+        unsaved = list(empty & formulas.keys())
+    else:
+        unsaved = [*zeros, *(empty & formulas.keys())]
+    for place in unsaved:
         sheet.put(*place, "=" + formulas[place].removeprefix("="))

@@ -24,7 +24,9 @@ def is_measure(grid: SourceCells, column: int) -> bool:
         return False
     cells = grid.cells[column]
     sample = cells.iloc[: 10 * _SAMPLE_ROWS].dropna()
-    sample = (sample if len(sample) >= _SAMPLE_ROWS else cells.dropna()).iloc[:_SAMPLE_ROWS]
+    if len(sample) < _SAMPLE_ROWS:  # only a sparse column is searched to its end
+        sample = cells.dropna()
+    sample = sample.iloc[:_SAMPLE_ROWS]
     return 2 * count_numbers(sample) > len(sample)
 
 
@@ -40,7 +42,9 @@ def value_column(grid: SourceCells, rest: list[int], measures: list[int], option
     not_claims = f"{vocabulary.EXPOSURE.pattern}|{vocabulary.ORIGIN[0]}"
     claims = [column for column in measures if not re.fullmatch(not_claims, words(grid.name(column)))]
     named = [column for column in rest if not vocabulary.IDENTIFIER.fullmatch(words(grid.name(column)))]
-    found = _on_basis(grid, claims, options.basis) or claims or measures or (named if len(named) == 1 else [])
+    found = _on_basis(grid, claims, options.basis) or claims or measures
+    if not found and len(named) == 1:  # its cells are not numbers, and parsing them will say where
+        found = named
     likeliest = max(found, key=lambda column: _likeness_to_money(grid.name(column)), default=None)
     example = () if likeliest is None else (grid.name(likeliest),)
     if options.value is not None:
@@ -49,7 +53,8 @@ def value_column(grid: SourceCells, rest: list[int], measures: list[int], option
             advice = f"Name another with {option('value', *example)}."
             raise Unsettled(f"The column {options.value!r} holds labels, not amounts.", advice, "value")
         return column
-    if parts := basis_parts(grid, measures, options):
+    parts = basis_parts(grid, measures, options)
+    if parts:
         return parts[0]
     if not found:
         columns = quoted_names(grid, filter(grid.name, grid.cells))
@@ -74,6 +79,7 @@ def _on_basis(grid: SourceCells, columns: list[int], basis: str | None) -> list[
 
 
 def _likeness_to_money(name: str) -> tuple[bool, ...]:
+    """A key that ranks columns for the example in a message. It never chooses the column that is read."""
     return (
         not vocabulary.NOT_MONEY.search(words(name)),
         basis_of(name) == "paid",

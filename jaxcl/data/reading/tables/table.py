@@ -16,6 +16,7 @@ from jaxcl.data.reading.base.options import MissingColumn, Options
 from jaxcl.data.vocabulary import same_name, words
 from jaxcl.errors import InputError, suggest
 
+_REMARK_ROWS = 200  # of the rows with blanks, so many at each end of a table may be notes or totals
 OVERFLOW = "the number has no header above it. An amount that holds the delimiter must be in quotation marks."
 
 
@@ -32,7 +33,8 @@ def columns_for(header: dict[int, Any], patterns: Sequence[str], given: str | No
         return exact or [column for column, label in named.items() if same_name(label, given)]
     names = {column: words(re.sub(r"\(.*\)", "", str(label))) for column, label in named.items() if not is_age(label)}
     for pattern in patterns:
-        if found := [column for column, name in names.items() if re.fullmatch(pattern, name)]:
+        found = [column for column, name in names.items() if re.fullmatch(pattern, name)]
+        if found:
             return found
     return []
 
@@ -55,7 +57,9 @@ def distinct(cells: pd.Series) -> tuple[Any, list[Any]]:
     codes, found = pd.factorize(cells.dt.normalize() if cells.dtype.kind == "M" else cells)
     check_limit(len(found), MAX_LABELS, "different labels in one column")
     labels = [clean_label(label) for label in found.tolist()]
-    return (np.where(codes < 0, len(found), codes), [*labels, None]) if codes.min() < 0 else (codes, labels)
+    if codes.min() < 0:  # pandas' code for a blank
+        return np.where(codes < 0, len(found), codes), [*labels, None]
+    return codes, labels
 
 
 def among_rows(codes: Any, labels: list[Any], keep: Any) -> tuple[Any, list[Any]]:
@@ -75,7 +79,7 @@ def select_rows(grid: SourceCells, options: Options) -> SourceCells:
             known = [str(label) for label in labels[:50] if label is not None]
             raise InputError(f"No row has {wanted!r} in the column {name!r}. {suggest(wanted, known)}")
         blank = np.count_nonzero(codes == len(labels) - 1) if labels[-1] is None else 0
-        unlabelled = f", and not the {blank:,} in which it is blank" * bool(blank)
+        unlabelled = f", and not the {blank:,} in which it is blank" if blank else ""
         grid = grid.with_rows(keep).noting(f"Only the rows whose {name} is {wanted} were read{unlabelled}.")
     return grid
 
@@ -87,21 +91,25 @@ def without_remarks(grid: SourceCells) -> SourceCells:
     # which may give the units. They stand near the top or the bottom.
     short = np.flatnonzero(np.logical_or.reduce(blanks(cells)))
     keep = np.ones(len(cells), bool)
-    keep[[0, *short[:200], *short[-200:]]] = False
+    keep[[0, *short[:_REMARK_ROWS], *short[-_REMARK_ROWS:]]] = False
     suspects = rows_of(cells, ~keep).to_numpy(object)
     keep[~keep] = [not _is_remark([clean_label(cell) for cell in row[pd.notna(row)]]) for row in suspects]
-    if cells.iloc[-1].isna().iloc[:2].all() and cells.shape[1] > 2 and not any(map(is_period, cells.iloc[-1].dropna())):
-        keep[-1] = False  # a total without a label
+    last = cells.iloc[-1]
+    is_unlabelled_total = len(last) > 2 and last.iloc[:2].isna().all() and not any(map(is_period, last.dropna()))
+    if is_unlabelled_total:
+        keep[-1] = False
     if not keep.any():
         raise InputError("It holds no table of amounts, only text.")
     return grid.with_rows(keep, f"Skipped {grid.describe_rows(cells.index[~keep])}, as notes or totals.")
 
 
 def _is_remark(labels: list[Any]) -> bool:
+    """Whether a row's filled cells are a total, a note, or text without any number."""
     first, *rest = labels
     if is_total(first):
         return len(rest) < 3 or not any(map(is_period, rest[:2]))  # a company may be named Total
-    if str(first).endswith(":") or (len(rest) < 2 and len(str(first).split()) > 3):
+    is_sentence = len(rest) < 2 and len(str(first).split()) > 3
+    if is_sentence or str(first).endswith(":"):
         return True
     return not any(is_period(label) or (is_number(label) and re.search(r"\d", str(label))) for label in labels)
 
@@ -118,7 +126,9 @@ def overflow(grid: SourceCells) -> dict[int, int]:
 
 def check_saved(grid: SourceCells, labels: pd.DataFrame) -> None:
     """Refuse labels that are formulas without a result. Amounts are refused when they are parsed."""
-    for column, cells in labels.items() if grid.sheet is not None else ():
+    if grid.sheet is None:
+        return
+    for column, cells in labels.items():
         for row, cell in cells.items():
             if is_formula(cell) and clean_label(cell) == cell:
                 raise grid.error(row, column, UNSAVED.format(cell))
@@ -128,11 +138,13 @@ def zero_warnings(grid: SourceCells, columns: list[int]) -> list[str]:
     """A warning if amounts in these columns are zeros that may stand for formulas that were never calculated."""
     used = [(row, column) for row, column in grid.doubtful_zeros if column in columns and row in grid.cells.index]
     places = [grid.place(row, column) for row, column in used if not is_total(grid.cells.loc[row].dropna().iloc[0])]
+    if not places:
+        return []
     warning = (
         f"The workbook asks to be calculated, so the 0 that is saved for the formula in {listing(places)} may not be "
         "its result. Open the workbook in Excel and save it."
     )
-    return [warning] * bool(places)
+    return [warning]
 
 
 def quoted_names(grid: SourceCells, columns: Iterable[int]) -> str:

@@ -26,22 +26,26 @@ def as_tidy(
     if not names:
         raise InputError("The table has no header.")
     grid = without_remarks(grid)
-    table, notes = grid.cells[list(names)].infer_objects(), grid.notes
+    table = grid.cells[list(names)].infer_objects()
+    notes = grid.notes
     problems = {row: str(grid.error(row, column, OVERFLOW)) for row, column in overflow(grid).items()}
 
     # One file has one decimal mark, so its columns of text are parsed together and settle it for each other.
     numeric = [columns[name] for name in numbers if name in columns]
     text = [column for column in numeric if table[column].dtype.kind not in "fiu"]
-    for group in filter(None, [text, [column for column in numeric if column not in text]]):
+    already_numbers = [column for column in numeric if column not in text]
+    for group in filter(None, [text, already_numbers]):
         cells = pd.concat([table[column] for column in group], ignore_index=True)
         parsed = parse_numbers(cells, options.decimal, grid.delimiter)
         for place in np.flatnonzero(parsed.bad):
-            row, column = table.index[place % len(table)], group[place // len(table)]
-            error = grid.error(row, column, parsed.cause(cells.iat[place]))
+            row = table.index[place % len(table)]
+            column = group[place // len(table)]
+            error = parsed.error(grid, row, column, cells.iat[place])
             if parsed.is_unclear(cells.iat[place]):  # no one row is at fault
                 raise error
             problems.setdefault(row, str(error))
-        table[group], notes = parsed.values.reshape(len(group), -1).T, notes + parsed.notes
+        table[group] = parsed.values.reshape(len(group), -1).T
+        notes += parsed.notes
 
     table = table.rename(columns=names | {column: name for name, column in columns.items()})
     table.attrs["notes"] = notes

@@ -30,12 +30,14 @@ def as_vector(grid: SourceCells, options: Options) -> pd.Series:
     label_column, column = _columns(body, names, options)
 
     def error(row: int, column: int, cause: str) -> InputError:
-        row, column = (column, row) if across else (row, column)
+        if across:
+            row, column = column, row
         return grid.error(row, column, cause) if row >= 0 else InputError(f"In the header, {cause}")
 
     # Ratios such as 1.234 are the usual content, so a point is the decimal mark unless the file suggests otherwise.
     numbers = parse_numbers(body[column], options.decimal, ";" if grid.delimiter == ";" else ",")
-    for place in np.flatnonzero(np.isnan(numbers.values))[:1]:
+    if np.isnan(numbers.values).any():
+        place = int(np.isnan(numbers.values).argmax())
         cause = numbers.cause(body[column].iat[place]) if numbers.bad[place] else "the number is blank."
         raise error(body.index[place], column, cause)
     as_written = (grid.cells.T if across else grid.cells).loc[body.index, column]
@@ -52,8 +54,9 @@ def as_vector(grid: SourceCells, options: Options) -> pd.Series:
     for place, label in enumerate(labels):
         if label is None or label in labels[:place]:
             cause = "the label is blank." if label is None else f"the label {label} is repeated."
-            hint = f" If the commas are decimal marks, give {option('decimal', ',')}." * (grid.delimiter == ",")
-            raise error(body.index[place], label_column, cause + hint)
+            if grid.delimiter == ",":
+                cause += f" If the commas are decimal marks, give {option('decimal', ',')}."
+            raise error(body.index[place], label_column, cause)
     labels = settled(labels, read_periods(labels, options), keep_timestamps=grid.row_labels is not None)
     return vector.set_axis(pd.Index(labels, name=_name(names[label_column])))
 
@@ -63,13 +66,15 @@ def _name(cell: Any) -> str | None:
 
 
 def _without_percent(cell: Any) -> Any:
-    return match[1] if isinstance(cell, str) and (match := _PERCENT.fullmatch(cell)) else cell
+    match = _PERCENT.fullmatch(cell) if isinstance(cell, str) else None
+    return match[1] if match else cell
 
 
 def _upright(cells: pd.DataFrame, header: dict[int, Any] | None) -> tuple[pd.DataFrame, bool]:
     """The cells with the vector running down, and whether they had to be turned for that."""
     numeric = cells.map(is_number).to_numpy(bool)
-    wide, tall = numeric.sum(axis=1).max(), numeric.sum(axis=0).max()
+    wide = numeric.sum(axis=1).max()
+    tall = numeric.sum(axis=0).max()
     is_labelled_list = cells.shape[1] == 2 and isinstance(clean_label(cells.iat[-1, 0]), int) and len(cells) > 1
     if (wide <= tall or is_labelled_list) and not (header is None and _is_pair_across(cells)):
         return cells, False
@@ -82,9 +87,11 @@ def _is_pair_across(cells: pd.DataFrame) -> bool:
     """Two numbers under two ages are as wide as they are tall, so only the labels show which way they run."""
     if cells.shape not in ((2, 2), (2, 3)):
         return False
-    ages, (top, bottom) = [clean_label(cell) for cell in cells.iloc[0, -2:]], map(clean_label, cells.iloc[:, 0])
-    across = all(type(age) is int and is_age(age) for age in ages) and ages[1] - ages[0] in GRAINS
-    return across and not (type(top) is type(bottom) is int and bottom - top in GRAINS)
+    ages = [clean_label(cell) for cell in cells.iloc[0, -2:]]
+    top, bottom = map(clean_label, cells.iloc[:, 0])
+    step_across = all(type(age) is int and is_age(age) for age in ages) and ages[1] - ages[0] in GRAINS
+    step_down = type(top) is int and type(bottom) is int and bottom - top in GRAINS
+    return step_across and not step_down
 
 
 def _entries(cells: pd.DataFrame, header: dict[int, Any] | None) -> tuple[pd.DataFrame, pd.Series]:
@@ -99,14 +106,18 @@ def _entries(cells: pd.DataFrame, header: dict[int, Any] | None) -> tuple[pd.Dat
     while len(rows[0]) == 1 and last + 1 < len(rows) and not re.search("[ :]", str(rows[last + 1, 0])):
         last += 1  # a note has several words, so "tbd" was meant as an entry
     body = cells.iloc[first : last + 1].dropna(axis=1, how="all")
-    return body, cells.iloc[first - 1] if first else pd.Series(header, cells.columns, object)
+    names = cells.iloc[first - 1] if first else pd.Series(header, cells.columns, object)
+    return body, names
 
 
 def _is_entry(row: Any) -> bool:
     """Whether a row is meant as an entry, even if its number is mistyped."""
     if len(row) == 1:
         return is_number(row[0]) or bool(re.fullmatch(r"\d\S*", str(row[0])))
-    return not is_total(row[0]) and (any(map(is_number, row[1:])) or (_is_label(row[0]) and pd.notna(row[1:]).any()))
+    label, rest = row[0], row[1:]
+    if is_total(label):
+        return False
+    return any(map(is_number, rest)) or (_is_label(label) and pd.notna(rest).any())
 
 
 def _is_label(cell: Any) -> bool:
@@ -125,19 +136,20 @@ def _labels_come_second(body: pd.DataFrame, names: pd.Series, columns: list[int]
 def _columns(body: pd.DataFrame, names: pd.Series, options: Options) -> tuple[int | None, int]:
     """The column of labels, if there is one, and the column of numbers."""
     columns = list(body.columns)
-    if (
-        len(columns) > 2
-        and pd.isna(names[columns[0]])
-        and list(map(clean_label, body[columns[0]])) == [*range(len(body))]
-    ):
-        columns.pop(0)  # pandas' row numbers
+    if len(columns) > 2 and pd.isna(names[columns[0]]):
+        are_row_numbers = list(map(clean_label, body[columns[0]])) == list(range(len(body)))  # as pandas writes them
+        if are_row_numbers:
+            columns.pop(0)
     if len(columns) == 2 and _labels_come_second(body, names, columns):
         columns.reverse()
     label_column = columns.pop(0) if len(columns) > 1 else None
     if options.value is None:
         found = [column for column in columns if count_numbers(body[column])] or columns
-    elif not (found := [column for column in columns if same_name(names[column], options.value)]):
-        raise InputError(f"There is no column {options.value!r}. {suggest(options.value, map(str, names.dropna()))}")
+    else:
+        found = [column for column in columns if same_name(names[column], options.value)]
+        if not found:
+            hint = suggest(options.value, map(str, names.dropna()))
+            raise InputError(f"There is no column {options.value!r}. {hint}")
     if len(found) > 1:
         raise Unsettled(
             f"A vector is one row or one column of numbers, and this table has {len(found)} beside its labels.",

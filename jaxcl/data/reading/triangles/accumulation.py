@@ -2,14 +2,28 @@
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxcl.data.amounts import Floats, last_observed
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.vocabulary import PER_PERIOD, RESERVES, TO_DATE, is_case_reserve, says_cumulative, words
 from jaxcl.errors import InputError
+
+# Changes from one age to the next, as a share of the larger amount.
+_STEADY_CHANGE = 0.05
+_JUMP = 0.5
+_FULL_SHARE = 0.9  # with this share of amounts other than zero, a segment's own shape is worth a warning
+
+
+class Verdict(NamedTuple):
+    """Whether amounts are cumulative."""
+
+    cumulative: bool
+    reason: str  # as the end of a sentence
+    warnings: tuple[str, ...] = ()
 
 
 def is_cumulative(
@@ -19,73 +33,92 @@ def is_cumulative(
     basis: str | None,
     check_rows: Callable[[], None] | None,
     usual: bool | None = None,
-) -> tuple[bool, str, list[str]]:
-    """Whether the amounts are cumulative, the reason as the end of a sentence, and any warning.
+) -> Verdict:
+    """Decide by the option, or else the table's words, the other segments, or the shape of the amounts.
 
     ``check_rows`` refuses repeated rows, which are a likelier cause of an unclear shape than increments are.
     ``usual`` is what the other segments of the source are, if it has any.
     """
     if options.cumulative is not None:
-        return options.cumulative, ", as asked", []
-    said = next((said for said in map(says_cumulative, hints) if said is not None), None)
-    if said is not None:
-        return said, ", as the table says", []
+        return Verdict(options.cumulative, ", as asked")
+    for said in map(says_cumulative, hints):
+        if said is not None:
+            return Verdict(said, ", as the table says")
     if usual is not None:
         return _like_the_others(values, hints, options, basis, usual)
+
     text = words(" ".join(hints))
-    per_period = bool(PER_PERIOD.search(text))
-    named = [hint for hint in hints if basis is None and is_case_reserve(hint) and not per_period]
+    says_movements = bool(PER_PERIOD.search(text))
+    says_to_date = bool(TO_DATE.search(text))
+    reserve_hints = [hint for hint in hints if basis is None and is_case_reserve(hint) and not says_movements]
     # "Reserves" alone may name the work that a sheet is for, and not its amounts.
-    sure = [hint for hint in named if is_case_reserve(re.sub(r"(?<!case )reserves?", "", words(hint)))]
-    are_balances = is_case_reserve(hints[0]) or bool(sure)
-    if are_balances and not per_period and not np.any(values < 0):
+    sure_hints = [hint for hint in reserve_hints if is_case_reserve(re.sub(r"(?<!case )reserves?", "", words(hint)))]
+    are_balances = is_case_reserve(hints[0]) or bool(sure_hints)
+    if are_balances and not says_movements and not np.any(values < 0):
         warning = (
             "The amounts are case reserves, so projecting them gives what will still be open at the last age, and not "
             "what will be paid. For a reserve, use paid, or paid plus outstanding."
         )
-        return True, ", since the table calls them outstanding or reserves, which are balances", [warning]
+        return Verdict(True, ", since the table calls them outstanding or reserves, which are balances", (warning,))
 
     holds_reserves = basis == "incurred" or bool(RESERVES.search(words(hints[0])))
     steps = np.diff(np.abs(values), axis=1)
-    rises, falls = int(np.sum(steps > 0)), int(np.sum(steps < 0))
-    mostly_fall = not holds_reserves and falls >= max(9 * rises, 10) and 2 * falls > np.isfinite(steps).sum()
+    rises = int(np.sum(steps > 0))
+    falls = int(np.sum(steps < 0))
+    nine_in_ten_fall = falls >= max(9 * rises, 10) and 2 * falls > np.isfinite(steps).sum()
+    mostly_fall = nine_in_ten_fall and not holds_reserves
     seen = looks_cumulative(values, incurred=holds_reserves)
     if seen is None and check_rows:
         check_rows()
-    if seen is None and (per_period or TO_DATE.search(text)):
-        return not per_period, ", as the table suggests", []
+    if seen is None and (says_movements or says_to_date):
+        return Verdict(not says_movements, ", as the table suggests")
+
     if seen is False or (mostly_fall and basis == "paid"):
-        advice = f"If they are not, say so with {option('cumulative', True)}."
-        says = "reserves" if named else "amounts to date"
-        doubt = f"The table speaks of {says}, but its amounts fall away and were taken as increments. {advice}"
-        why = f", since they fall away with age; if they are not, say so with {option('cumulative', True)}"
-        return False, why, [doubt] * bool(named or TO_DATE.search(text))
+        reason = f", since they fall away with age; if they are not, say so with {option('cumulative', True)}"
+        if not (reserve_hints or says_to_date):
+            return Verdict(False, reason)
+        subject = "reserves" if reserve_hints else "amounts to date"
+        warning = (
+            f"The table speaks of {subject}, but its amounts fall away and were taken as increments. "
+            f"If they are not, say so with {option('cumulative', True)}."
+        )
+        return Verdict(False, reason, (warning,))
+
     shape = f"From one age to the next the amounts rise {rises:,} time(s) and fall {falls:,} time(s)"
     if seen is None:
         answers = [f"{option('cumulative', True)} for running totals", f"{option('cumulative', False)} for increments"]
-        raise InputError(
-            f"{shape}, which does not tell whether they are cumulative or incremental. "
-            f"Give {', or '.join(answers[::-1] if falls > rises else answers)}."
+        if falls > rises:  # the likelier comes first
+            answers.reverse()
+        raise NeedsOption(
+            f"{shape}, which does not tell whether they are cumulative or incremental. Give {', or '.join(answers)}."
         )
+    reason = ", since they build up or settle"
+    if not (mostly_fall or says_movements):
+        return Verdict(True, reason)
     cause = f"{shape}, as increments do" if mostly_fall else "The table speaks of movements in a period"
-    doubt = f"{cause}, but they were taken as cumulative. If they are increments, give {option('cumulative', False)}."
-    return True, ", since they build up or settle", [doubt] * bool(mostly_fall or per_period)
+    warning = f"{cause}, but they were taken as cumulative. If they are increments, give {option('cumulative', False)}."
+    return Verdict(True, reason, (warning,))
 
 
 def _like_the_others(
     values: Floats, hints: tuple[str, ...], options: Options, basis: str | None, usual: bool
-) -> tuple[bool, str, list[str]]:
+) -> Verdict:
     """One source has one convention, which a small or sparse segment may not show."""
-    kinds = "cumulative" if usual else "increments", "increments" if usual else "running totals"
-    doubts: list[str] = []
-    with suppress(InputError):
-        seen, _, doubts = is_cumulative(values, hints, options, basis, None)
-        if seen != usual:
-            is_full = (np.abs(values) > 0).sum() >= 0.9 * np.isfinite(values).sum()
-            doubts = [
-                f"Its {basis} amounts were taken as {kinds[0]}, like the others, but look like {kinds[1]}."
-            ] * int(is_full)
-    return usual, ", like those of most segments", doubts
+    reason = ", like those of most segments"
+    try:
+        alone = is_cumulative(values, hints, options, basis, None)
+    except InputError:
+        return Verdict(usual, reason)
+    if alone.cumulative == usual:
+        return Verdict(usual, reason, alone.warnings)
+    is_sparse = (np.abs(values) > 0).sum() < _FULL_SHARE * np.isfinite(values).sum()
+    if is_sparse:
+        return Verdict(usual, reason)
+    taken = "cumulative" if usual else "increments"
+    seen = "increments" if usual else "running totals"
+    return Verdict(
+        usual, reason, (f"Its {basis} amounts were taken as {taken}, like the others, but look like {seen}.",)
+    )
 
 
 def looks_cumulative(values: Floats, *, incurred: bool = False) -> bool | None:
@@ -96,28 +129,38 @@ def looks_cumulative(values: Floats, *, incurred: bool = False) -> bool | None:
     """
     earlier, later = values[:, :-1], values[:, 1:]
     size = np.maximum(np.abs(earlier), np.abs(later))
-    moving = size > 0
-    if not moving.any():
+    compared = size > 0
+    if not compared.any():
         return True
-    change = (later - earlier)[moving] / size[moving]
-    step, age = np.abs(change), np.nonzero(moving)[1]
-    late = age > np.median(age)
 
+    # How the amounts change from one age to the next.
+    change = (later - earlier)[compared] / size[compared]
+    step = np.abs(change)
+    steady_share = np.mean(step < _STEADY_CHANGE)
+    jump_share = np.mean(step > _JUMP)
+    unchanged_share = np.mean(step == 0)
+    age = np.nonzero(compared)[1]
+    late = age > np.median(age)
+    slows_down = late.any() and np.median(step[late]) < 0.7 * np.median(step[~late])
+
+    # How much of its peak each of the older origins still has, and how much all its falls come to.
     last = last_observed(values)
-    mature = moving.any(axis=1) & (2 * last >= last[moving.any(axis=1)].max())
+    active = compared.any(axis=1)
+    mature = active & (2 * last >= last[active].max())
     rows = np.abs(values[mature])
     peaks = np.nanmax(rows, axis=1)
     kept = np.mean(rows[np.arange(len(rows)), last[mature]] / peaks)
     lost = np.mean(np.nansum(np.maximum(rows[:, :-1] - rows[:, 1:], 0), axis=1) / peaks)
 
-    steady, jumpy = np.mean(step < 0.05), np.mean(step > 0.5)
-    slowing = late.any() and np.median(step[late]) < 0.7 * np.median(step[~late])
-    settles = jumpy < 0.5 and (slowing or np.mean(step == 0) > 0.15) and steady > (0.15 if kept > 0.25 else 0.3)
-    if lost < 0.2 or settles or (incurred and jumpy < 0.35 and kept > 0.1):
+    builds_up = lost < 0.2
+    is_often_steady = steady_share > (0.15 if kept > 0.25 else 0.3)
+    settles = jump_share < 0.5 and (slows_down or unchanged_share > 0.15) and is_often_steady
+    releases_reserves = incurred and jump_share < 0.35 and kept > 0.1
+    if builds_up or settles or releases_reserves:
         return True
     # Released reserves can make incurred amounts fall away too, and a sparse triangle shows too little.
-    enough = 2 * moving.sum() >= max(np.isfinite(size).sum(), 20)
-    falls_away = kept < 0.2 and np.mean(change < 0) > 0.5 and not (slowing and jumpy < 0.4)
-    if enough and falls_away and not incurred and np.mean(step == 0) < 0.03:
+    shows_enough = 2 * compared.sum() >= max(np.isfinite(size).sum(), 20)
+    falls_away = kept < 0.2 and np.mean(change < 0) > 0.5 and not (slows_down and jump_share < 0.4)
+    if shows_enough and falls_away and not incurred and unchanged_share < 0.03:
         return False
     return None

@@ -8,7 +8,7 @@ import numpy as np
 from jaxcl.data.amounts import Floats, accumulate
 from jaxcl.data.periods import GRAINS
 from jaxcl.data.reading.base.options import Options, option
-from jaxcl.data.reading.triangles.accumulation import is_cumulative
+from jaxcl.data.reading.triangles.accumulation import Verdict, is_cumulative
 from jaxcl.data.reading.triangles.diagonals import at_valuations, positions_of, regular_valuations
 from jaxcl.data.reading.triangles.gaps import check_increments, check_running_totals, late_start
 from jaxcl.data.reading.triangles.layout import TableAmounts, by_age, lay_out
@@ -21,33 +21,35 @@ def assemble(amounts: TableAmounts, options: Options, name: str | None) -> Trian
     amounts = by_age(amounts)
     raw = lay_out(amounts, options)
     basis = options.basis or next(filter(None, map(basis_of, amounts.hints)), None)
-    cumulative, why, doubts = _accumulation(raw, amounts, options, basis)
+    verdict = _accumulation(raw, amounts, options, basis)
+    cumulative = verdict.cumulative
     if cumulative and amounts.check_if_cumulative:
         amounts.check_if_cumulative()
 
     positions = positions_of(raw)
     valuation = _valuation(raw, positions, _last_amount(raw), cumulative)
     if amounts.activity is not None and not cumulative:  # a segment without a movement is valued with the others
-        raw = lay_out(
-            replace(amounts, values=np.where(amounts.activity, np.nan_to_num(amounts.values), amounts.values)), options
-        )
-        valuation = _last_amount(lay_out(replace(amounts, values=np.where(amounts.activity, 1.0, np.nan)), options))
-    for (row, column), error in amounts.unavailable.items():
+        with_zeros = np.where(amounts.activity, np.nan_to_num(amounts.values), amounts.values)
+        raw = lay_out(replace(amounts, values=with_zeros), options)
+        active_cells = np.where(amounts.activity, 1.0, np.nan)
+        valuation = _last_amount(lay_out(replace(amounts, values=active_cells), options))
+    for (row, column), error in amounts.unavailable.items():  # "n/a" may stand only in the future
         if positions[raw.origin_index(amounts.origins[row]), raw.age_index(amounts.ages[column])] <= valuation:
             raise error
     values = np.where(positions <= valuation, raw.values, np.nan)
     notes = [
         *amounts.notes,
         *raw.notes,
-        f"The amounts were taken as {'cumulative' if cumulative else 'increments'}{why}.",
+        f"The amounts were taken as {'cumulative' if cumulative else 'increments'}{verdict.reason}.",
     ]
     if raw.valuation > valuation:
         notes.append(f"Zeros and dashes after {raw.calendar_label(valuation)} were taken as not yet observed.")
     regular = _regular(raw, values, amounts, options, cumulative=cumulative)
-    values, blanks, warnings = (
-        (values, [], []) if cumulative else _accumulated(raw, values, valuation, regular, amounts)
-    )
-    notes += blanks
+    warnings = list(verdict.warnings)
+    if not cumulative:
+        values, more_notes, more_warnings = _accumulated(raw, values, valuation, regular, amounts)
+        notes += more_notes
+        warnings += more_warnings
     if basis and not options.basis:
         notes.append(f"The basis was taken as {basis}, from the table's own words.")
 
@@ -62,7 +64,7 @@ def assemble(amounts: TableAmounts, options: Options, name: str | None) -> Trian
         basis=basis,
         name=name,
         notes=notes,
-        warnings=[*doubts, *warnings],
+        warnings=warnings,
     )
     triangle = _at_grain(triangle, regular, options)
     if cumulative:
@@ -76,7 +78,7 @@ def assemble(amounts: TableAmounts, options: Options, name: str | None) -> Trian
 def seems_cumulative(amounts: TableAmounts, options: Options) -> bool:
     """Whether the amounts would be taken as cumulative."""
     amounts = by_age(amounts)
-    return _accumulation(lay_out(amounts, options), amounts, options, options.basis)[0]
+    return _accumulation(lay_out(amounts, options), amounts, options, options.basis).cumulative
 
 
 def _last_amount(raw: Triangle) -> int:
@@ -84,14 +86,12 @@ def _last_amount(raw: Triangle) -> int:
     return int(positions_of(raw)[np.nan_to_num(raw.values) != 0].max(initial=0))
 
 
-def _accumulation(
-    raw: Triangle, amounts: TableAmounts, options: Options, basis: str | None
-) -> tuple[bool, str, list[str]]:
+def _accumulation(raw: Triangle, amounts: TableAmounts, options: Options, basis: str | None) -> Verdict:
+    """Whether the amounts are cumulative, judged without any zeros that fill the future."""
     known = np.where(positions_of(raw) <= _last_amount(raw), raw.values, np.nan)
     if _regular(raw, known, amounts, options, cumulative=False):  # the shape shows only between neighbouring amounts
         known = np.take_along_axis(known, np.argsort(np.isnan(known), axis=1, kind="stable"), axis=1)
-    check, usual = amounts.check_if_cumulative, amounts.usually_cumulative
-    return is_cumulative(known, amounts.hints, options, basis, check, usual)
+    return is_cumulative(known, amounts.hints, options, basis, amounts.check_if_cumulative, amounts.usually_cumulative)
 
 
 def _regular(
@@ -118,7 +118,8 @@ def _at_grain(triangle: Triangle, regular: range | None, options: Options) -> Tr
         if origin_months > triangle.origin_months:
             coarse = triangle.regrain(origin_months=origin_months)
             shift = (triangle.timeline.month(0) - coarse.timeline.month(0)) // triangle.age_months
-            triangle, regular = coarse, range(regular.start + shift, regular.stop + shift, regular.step)
+            regular = range(regular.start + shift, regular.stop + shift, regular.step)
+            triangle = coarse
         triangle = at_valuations(triangle, regular, options.age_months)
     if (options.origin_months or 0) > triangle.origin_months or (options.age_months or 0) > triangle.age_months:
         age_months = max(options.age_months or 0, triangle.age_months)
@@ -127,6 +128,7 @@ def _at_grain(triangle: Triangle, regular: range | None, options: Options) -> Tr
 
 
 def _noting_a_full_square(triangle: Triangle) -> Triangle:
+    """The triangle with a note if it is a full square, as data with their run-off are."""
     ends = triangle.latest_index[triangle.latest_index >= 0]
     position = triangle.offsets[-1] + triangle.origin_months // triangle.age_months - 1
     if len(ends) < 2 or (ends < triangle.shape[1] - 1).any() or position >= triangle.valuation:
@@ -155,7 +157,8 @@ def annotated(triangle: Triangle, note: str, paid: Triangle | None = None) -> Tr
 def _valuation(raw: Triangle, positions: Any, last_amount: int, cumulative: bool) -> int:
     """The latest diagonal, where zeros after the last amount may be amounts too, or may only fill the future."""
     rows = raw.latest_index >= 0
-    ends, last = raw.latest_index[rows], raw.shape[1] - 1
+    ends = raw.latest_index[rows]
+    last = raw.shape[1] - 1
     if ends[-1] < last and (ends == np.minimum(raw.valuation - raw.offsets[rows], last)).all():
         return raw.valuation  # the blanks already mark a clean diagonal
     vanishing = np.count_nonzero(np.nan_to_num(raw.values[:, :-1][positions[:, :-1] == last_amount]))
@@ -168,11 +171,13 @@ def _accumulated(
     raw: Triangle, increments: Floats, valuation: int, regular: range | None, amounts: TableAmounts
 ) -> tuple[Floats, list[str], list[str]]:
     """Running totals, with notes and warnings. A blank is no movement, from the time at which the table begins."""
-    positions, step = positions_of(raw), regular.step if regular else 1
+    positions = positions_of(raw)
+    step = regular.step if regular else 1
     first = positions[~np.isnan(increments)].min()
     late = late_start(raw, increments, step, lists_payments=amounts.are_payments)
     blank = np.isnan(increments) & (positions >= (first if late else 0)) & (positions <= valuation)
-    count = (blank & (((positions - first) % step == 0) | (positions == valuation))).sum()
-    notes = [f"{count:,} cell(s) with no increment were taken as no movement."] * bool(count)
+    is_valued = ((positions - first) % step == 0) | (positions == valuation)
+    count = (blank & is_valued).sum()
+    notes = [f"{count:,} cell(s) with no increment were taken as no movement."] if count else []
     warnings = [*filter(None, [late]), *check_increments(raw, increments, regular)]
     return accumulate(np.where(blank, 0.0, increments)), notes, warnings

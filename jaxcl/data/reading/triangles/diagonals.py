@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.periods import GRAINS
 from jaxcl.data.reading.base.cells import listing
 from jaxcl.data.reading.base.options import option
@@ -10,6 +11,10 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.errors import AdvisedError
 
 Positions = NDArray[np.int64]
+
+
+class _OriginsTooFine(AdvisedError, NeedsOption):
+    """The origins must be grouped before they can be read with these valuations."""
 
 
 def positions_of(triangle: Triangle) -> Positions:
@@ -29,14 +34,22 @@ def regular_valuations(held: Positions, age_months: int, origin_months: int, *, 
         origin_months: The months in an origin period.
         all_of_them: Whether every earlier position must be among the regular ones, and not just most.
     """
-    for months in (months for months in GRAINS if months % age_months == 0 and len(held) > 1):
+    if len(held) < 2:
+        return None
+    for months in GRAINS:
+        if months % age_months:
+            continue
         stride = months // age_months
-        phase = np.bincount((held[:-1] - held[0]) % stride).argmax()
+        phase = np.bincount((held[:-1] - held[0]) % stride).argmax()  # where in a step most valuations fall
         regular = held[(held - held[0]) % stride == phase]
-        followed, later = regular[:-1][np.diff(regular) == stride], held[held > regular[-1]]
-        steps = max(origin_months // months, 1)
-        is_enough = len(followed) == len(regular) - 1 > 0 or len(set(followed // stride % steps)) == steps
-        if is_enough and (len(later) < 2 or later[-1] < regular[-1] + stride):
+        followed = regular[:-1][np.diff(regular) == stride]  # by another, one step later
+        later = held[held > regular[-1]]
+
+        none_is_missing = len(followed) == len(regular) - 1 > 0
+        steps_per_origin = max(origin_months // months, 1)
+        gives_every_ratio = len(set(followed // stride % steps_per_origin)) == steps_per_origin
+        ends_within_a_step = len(later) < 2 or later[-1] < regular[-1] + stride
+        if (none_is_missing or gives_every_ratio) and ends_within_a_step:
             between = len(held) - len(regular) - len(later)
             if stride == 1 or 2 * between >= len(regular) or (all_of_them and between):
                 return None
@@ -49,20 +62,26 @@ def at_valuations(fine: Triangle, valuations: range, age_months: int | None = No
 
     With an `age_months` that is longer than their step, a short last diagonal follows the ends of such periods.
     """
-    months, last = valuations.step * fine.age_months, valuations[-1]
+    months = valuations.step * fine.age_months
+    last = valuations[-1]
     if months > fine.origin_months:
-        raise AdvisedError(
+        raise _OriginsTooFine(
             f"The origins are {GRAINS[fine.origin_months]} but the valuations are {GRAINS[months]}.",
             f"Group the origins with {option('origin_months', months)}, or, if these are the increments of a sparse "
             f"book, give {option('age_months', fine.age_months)}.",
         )
-    if last > fine.valuation and months < (age_months or 0) <= fine.origin_months:
-        to_period_end = -(fine.first_age_months + last * fine.age_months) % (age_months or 1)
+    if age_months and last > fine.valuation and months < age_months <= fine.origin_months:
+        to_period_end = -(fine.first_age_months + last * fine.age_months) % age_months
         if to_period_end % months == 0:
-            months, last = age_months or 0, last + to_period_end // fine.age_months
-    stride, short = months // fine.age_months, last - fine.valuation
+            months = age_months
+            last += to_period_end // fine.age_months
+    stride = months // fine.age_months
+    short = last - fine.valuation  # in columns of the fine triangle
     first = last % stride
-    rows, latest = np.flatnonzero(fine.on_latest_diagonal), fine.latest_index[fine.on_latest_diagonal]
+
+    # Move the latest diagonal on to the end of its step, and keep the columns at which steps end.
+    rows = np.flatnonzero(fine.on_latest_diagonal)
+    latest = fine.latest_index[rows]
     values = np.pad(fine.values, ((0, 0), (0, short)), constant_values=np.nan)
     values[rows, latest + short] = fine.values[rows, latest]
     values = values[:, first::stride]
@@ -71,7 +90,8 @@ def at_valuations(fine: Triangle, valuations: range, age_months: int | None = No
 
     notes = list(fine.notes)
     held = np.unique(positions_of(fine)[~np.isnan(fine.values)])[:-1]
-    if between := [_month(fine, position) for position in held[held % stride != first]]:
+    between = [_month(fine, position) for position in held[held % stride != first]]
+    if between:
         notes.append(f"The valuations between the {GRAINS[months]} ones were passed over: {listing(between)}.")
     if short:
         notes.append(

@@ -1,78 +1,24 @@
-"""Calendar periods that are numbered 1, 2, 3, and so look like ages.
+"""A table's amounts as they stand, with a column for each age and at the table's own grain."""
 
-A table's cells as they stand, placed at the table's own grain.
-"""
-
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxcl.data.amounts import Floats, last_observed
-from jaxcl.data.axes import age_axis, label_number, origin_axis, unit_months
+from jaxcl.data.axes import across_the_century, age_axis, label_number, origin_axis, unit_months
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.periods import GRAINS
 from jaxcl.data.reading.base.options import Options, option
+from jaxcl.data.reading.triangles.calendar_periods import calendar_lags, names_calendar
 from jaxcl.data.reading.triangles.diagonals import regular_valuations
 from jaxcl.data.triangle import Triangle
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
 
-_STEPS = (1, 2, 3, 4, 6, 12)  # the calendar periods that an origin period can hold
-
-
-def calendar_lags(
-    origins: list[object], labels: list[object], filled: NDArray[np.bool_], *, says_calendar: bool
-) -> NDArray[np.int64] | None:
-    """The development steps that each cell has taken, if the columns are calendar periods, and otherwise None.
-
-    By age, every origin starts in the first column. By calendar period, each starts later than the one before it.
-    A sparse table can look so by chance, so without a header that says "calendar" the steps must be exact.
-
-    Args:
-        origins: The label of each row.
-        labels: The number of each column.
-        filled: The cells that hold an amount other than zero.
-        says_calendar: Whether the header of the numbers speaks of calendar periods or valuations.
-    """
-    rows = np.flatnonzero(filled.any(axis=1))
-    if len(rows) < 2 or None in map(label_number, labels) or filled[rows][:, np.argmin(_numbers(labels))].all():
-        return None
-    down = origin_axis(origins)
-    counts, columns = np.array(down.counts), np.array(age_axis(labels).columns)
-    rows = rows[np.argsort(counts[rows])]
-    firsts = np.where(filled[rows], columns, columns.max()).min(axis=1)
-    lasts = np.where(filled[rows], columns, 0).max(axis=1)
-
-    if says_calendar and down.start is None and np.ptp(_numbers(labels)) == columns.max():
-        lags = (_numbers(labels) - counts[:, None]).astype(np.int64)
-        if lags[filled].min() == 0 and firsts[-1] - firsts[0] < 2 * (counts[rows[-1]] - counts[rows[0]]):
-            return lags  # origins and calendar periods share one numbering
-    for steps in _STEPS:
-        begins = steps * counts + (firsts - steps * counts[rows]).min()
-        on_time = firsts == np.maximum(begins[rows], 0)
-        staggered = on_time & (firsts > 0)
-        if says_calendar:
-            found = 2 * on_time.sum() > len(rows) and 2 * staggered.sum() > (begins[rows] > 0).sum() > 0
-            found = found and lasts[-1] >= np.median(lasts) and (steps == 1 or staggered.sum() > 1)
-        else:
-            found = on_time.all() and staggered[1:].all() and len(rows) > 2 and lasts[-1] == columns.max()
-        if found:
-            return columns - begins[:, None]
-    return None
-
-
-def _numbers(labels: list[object]) -> NDArray[np.float64]:
-    return np.array([label_number(label) for label in labels], dtype=float)
-
-
-_CALENDAR = re.compile(
-    r"\b(?:cal|calendar|c[yqm]|e?val|e?valuation|statement|as ?of|as ?at)\b"
-    r"|\b(?:payment|paid|transaction|booking|accounting)\b|kalender"
-)
+_PARTS_OF_A_YEAR = (1, 3, 6)  # in months
 
 
 @dataclass(frozen=True)
@@ -99,21 +45,23 @@ def by_age(amounts: TableAmounts) -> TableAmounts:
     """The amounts with a column for each age, if they had numbered calendar periods or staggered ages."""
     if amounts.age_months:
         return amounts
-    if months := every_month(amounts.origins, amounts.ages, ~np.isnan(amounts.values)):
+    months = every_month(amounts.origins, amounts.ages, ~np.isnan(amounts.values))
+    if months:
         return _by_month(amounts, months)
+    filled = np.abs(amounts.values) > 0
     if (amounts.values == 0).any():  # zeros or dashes may stand in the cells that staggered ages leave empty
-        filled = np.abs(amounts.values) > 0
-        if months := every_month(amounts.origins, amounts.ages, filled, is_full=True):
+        months = every_month(amounts.origins, amounts.ages, filled, is_full=True)
+        if months:
             return _by_month(replace(amounts, values=np.where(filled, amounts.values, np.nan), unavailable={}), months)
-    says_calendar = bool(_CALENDAR.search(words(amounts.headers[1])))
+
+    says_calendar = names_calendar(amounts.headers[1])
     periods = amounts.ages
-    if (
-        says_calendar
-        and {0, 99} <= set(numbers := [label_number(label) or 0 for label in periods])
-        and len(numbers) < 60
-    ):
-        periods = [number + 100 * (number < 60) for number in numbers]  # two-digit years across 2000
-    lags = calendar_lags(amounts.origins, periods, np.abs(amounts.values) > 0, says_calendar=says_calendar)
+    if says_calendar:
+        numbers = [label_number(label) or 0 for label in periods]
+        years = across_the_century(numbers)
+        if years != numbers:
+            periods = years
+    lags = calendar_lags(amounts.origins, periods, filled, says_calendar=says_calendar)
     if lags is None:
         return amounts
     note = "Development is given by numbered calendar periods, which were turned into ages from 1."
@@ -133,8 +81,13 @@ def every_month(origins: list[Any], ages: list[Any], observed: Any, *, is_full: 
         valued = np.add.outer((down.months or 12) * np.array(down.counts), months)
         held = np.unique(valued[observed])
         regular = regular_valuations(held, 1, down.months or 12, all_of_them=True)
-        if regular and regular[-1] > held[-1] and (not is_full or observed[np.isin(valued, held)].all()):
-            return months if is_full or len(set(np.diff(sorted(months)))) > 1 else None  # even ages need no help
+        ends_short = regular and regular[-1] > held[-1]
+        if not ends_short:
+            return None
+        if is_full:
+            return months if observed[np.isin(valued, held)].all() else None
+        are_uneven = len(set(np.diff(sorted(months)))) > 1  # even ages need no help
+        return months if are_uneven else None
     return None
 
 
@@ -156,31 +109,20 @@ def _moved(amounts: TableAmounts, columns: Any, first_age: int) -> TableAmounts:
 
 def lay_out(amounts: TableAmounts, options: Options) -> Triangle:
     """The cells as they stand, sorted and at the table's own grain."""
-    values, origins = amounts.values, amounts.origins
+    values = amounts.values
+    origins = amounts.origins
     down = origin_axis(origins, None)
-    origin_months = min(filter(None, (down.months, options.origin_months)), default=None)
-    age_months = amounts.age_months or age_axis(amounts.ages).months
-    if options.age_months and (age_months or 0) > options.age_months:
-        raise InputError(
-            f"Development is {GRAINS[age_months or 0]}, so {option('age_months', options.age_months)} is too fine."
-        )
-    if age_months is None and options.age_months and options.age_months <= (origin_months or 12):
-        age_months = options.age_months
-    origin_unit, age_unit = (unit_months(words(header)) for header in amounts.headers)
-    if age_months is None and age_unit in (1, 3, 6) and age_unit <= (origin_months or 12):
-        age_months = age_unit
-    if origin_months is None and origin_unit in (1, 3, 6) and (age_months or 1) <= origin_unit:
-        origin_months = origin_unit
-    if origin_months is None and amounts.age_months:
-        origin_months = 12
+    origin_months, age_months = _stated_grain(amounts, down.months, options)
 
+    # Where nothing states the grain, the latest diagonal shows it, but zeros that fill the future would hide that.
     shape = values
-    if values[-1, -1] == 0 or values[0, -1] == 0:  # zeros that fill the future hide the latest diagonal
+    if values[-1, -1] == 0 or values[0, -1] == 0:
         ends = last_observed(np.where(values == 0, np.nan, values))
         shape = np.where(np.arange(values.shape[1]) <= np.maximum(ends, 0)[:, None], values, np.nan)
     ends = last_observed(shape)
-    if down.start is None and all(label_number(origin) is None for origin in origins) and ends[0] < ends[-1]:
-        values, shape, origins = values[::-1], shape[::-1], origins[::-1]  # names alone do not say which is oldest
+    are_names = down.start is None and all(label_number(origin) is None for origin in origins)
+    if are_names and ends[0] < ends[-1]:  # names alone do not say which is oldest, but the longest row does
+        values, shape, origins = values[::-1], shape[::-1], origins[::-1]
     grain = Triangle(
         values if np.isnan(shape).all() else shape,
         origins=origins,
@@ -197,3 +139,25 @@ def lay_out(amounts: TableAmounts, options: Options) -> Triangle:
         first_age_months=amounts.ages[0] if amounts.age_months else None,
         notes=grain.notes,
     )
+
+
+def _stated_grain(
+    amounts: TableAmounts, labelled_months: int | None, options: Options
+) -> tuple[int | None, int | None]:
+    """The months of an origin and of a step, as far as the labels, the options and then the headers say."""
+    origin_months = min(filter(None, (labelled_months, options.origin_months)), default=None)
+    age_months = amounts.age_months or age_axis(amounts.ages).months
+    if options.age_months and age_months and age_months > options.age_months:
+        raise NeedsOption(
+            f"Development is {GRAINS[age_months]}, so {option('age_months', options.age_months)} is too fine."
+        )
+    if age_months is None and options.age_months and options.age_months <= (origin_months or 12):
+        age_months = options.age_months
+    origin_unit, age_unit = (unit_months(words(header)) for header in amounts.headers)
+    if age_months is None and age_unit and age_unit in _PARTS_OF_A_YEAR and age_unit <= (origin_months or 12):
+        age_months = age_unit
+    if origin_months is None and origin_unit and origin_unit in _PARTS_OF_A_YEAR and (age_months or 1) <= origin_unit:
+        origin_months = origin_unit
+    if origin_months is None and amounts.age_months:
+        origin_months = 12
+    return origin_months, age_months

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from jaxcl.data import vocabulary
 from jaxcl.data.axes import unit_months
@@ -39,7 +40,7 @@ from jaxcl.data.reading.triangles.layout import TableAmounts
 from jaxcl.data.reading.triangles.records import Keys, gather, key_rows, observed_rows
 from jaxcl.data.reading.triangles.repeats import check_cumulative_parts, describe_sum
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
-from jaxcl.data.reading.triangles.valuations import ends_short
+from jaxcl.data.reading.triangles.valuations import Codes, ends_short
 from jaxcl.data.vocabulary import says_cumulative, words
 from jaxcl.errors import InputError
 
@@ -52,6 +53,16 @@ class Parsing(NamedTuple):
     cells: pd.DataFrame
     column: int
     numbers: Future[Numbers]
+
+
+class _Labels(NamedTuple):
+    """A column of origins or of development: a code for each row, and the label of each code."""
+
+    codes: Codes
+    labels: list[Any]
+
+    def among(self, keep: NDArray[np.bool_]) -> "_Labels":
+        return _Labels(*among_rows(self.codes, self.labels, keep))
 
 
 class LongTable(NamedTuple):
@@ -84,59 +95,71 @@ def place_rows(grid: SourceCells, options: Options) -> LongTable:
     rest = [column for column in grid.cells if column not in (origin, *development)]
     measures = [column for column in rest if is_measure(grid, column)]
     value = value_column(grid, rest, measures, options)
-    for row, column in overflow(grid).items():
+    overflowing = overflow(grid)
+    if overflowing:
+        row, column = next(iter(overflowing.items()))
         raise grid.error(row, column, OVERFLOW)
 
-    columns = origin, development[0]
-    with ThreadPoolExecutor() as pool:  # Arrow hashes without the interpreter's lock
-        found = list(pool.map(distinct, [grid.cells[column] for column in columns]))
     amounts = list(basis_parts(grid, measures, options) or [value])
-    if (unpaid := unpaid_claims(grid, *found[1], amounts, options)).any():
-        rows = grid.describe_rows(grid.cells.index[unpaid])
-        grid = grid.with_rows(~unpaid, f"Skipped {rows}, with no {grid.name(development[0])!r} and no amount.")
-        found = [among_rows(*column, ~unpaid) for column in found]
-    # Tables that were joined end to end repeat their header.
-    header = grid.name(origin)
-    unwanted = [np.array([is_total(label) or label == header for label in labels]) for _, labels in found]
-    if any(marks.any() for marks in unwanted):
-        totals = unwanted[0][found[0][0]] | unwanted[1][found[1][0]]
-        if totals.all():
-            raise InputError("The table is empty: it has only totals.")
-        grid = grid.with_rows(~totals, f"Skipped {grid.describe_rows(grid.cells.index[totals])}, as totals or headers.")
-        found = [among_rows(*column, ~totals) for column in found]
+    grid, down, across = _data_rows(grid, origin, development[0], amounts, options)
     parsing = _start_parsing(grid, value, options)
-    (origin_codes, origins), (time_codes, times) = found
-    names = [grid.name(column) for column in (origin, development[0], value)]
-    origins = with_named_parts(origins, names[0], options.origin_months, unit_months(words(names[1])))
-    times = with_named_parts(times, names[1], options.age_months, options.origin_months, unit_months(words(names[0])))
-    options = replace(options, as_of=respelt(options.as_of, found[0][1] + found[1][1], origins + times))
-    _check_labels(grid, origin, origin_codes, origins, "origin")
-    by_valuation = _check_labels(grid, development[0], time_codes, times, "age or valuation")
+
+    origin_name = grid.name(origin)
+    time_name = grid.name(development[0])
+    value_name = grid.name(value)
+    origins = with_named_parts(down.labels, origin_name, options.origin_months, unit_months(words(time_name)))
+    times = with_named_parts(
+        across.labels, time_name, options.age_months, options.origin_months, unit_months(words(origin_name))
+    )
+    options = replace(options, as_of=respelt(options.as_of, down.labels + across.labels, origins + times))
+    _check_labels(grid, origin, down.codes, origins, is_origin=True)
+    by_valuation = _check_labels(grid, development[0], across.codes, times, is_origin=False)
 
     keys = key_rows(
         origins,
-        origin_codes,
+        down.codes,
         times,
-        time_codes,
+        across.codes,
         options,
         by_valuation=by_valuation,
         in_memory=grid.row_labels is not None,
         with_amount=lambda: np.abs(parsing.numbers.result().values) > 0,
-        are_payments=names_payments(names[1]) and not (options.cumulative or says_cumulative(names[2])),
+        are_payments=names_payments(time_name) and not (options.cumulative or says_cumulative(value_name)),
     )
     for column in development[1:]:
         _check_agreement(grid, keys, development[0], column)
-    layout = "The table is long, with origins in {!r}, development in {!r} and amounts in {!r}.".format(*names)
-    others = [column for column in rest if column not in (*measures, value) and grid.name(column)]
-    return LongTable(
-        replace(grid, notes=(layout, *grid.notes, *keys.notes)),
-        keys,
-        value,
-        measures,
-        others,
-        (names[0], names[1]),
-        parsing,
+    layout = (
+        f"The table is long, with origins in {origin_name!r}, development in {time_name!r} "
+        f"and amounts in {value_name!r}."
     )
+    others = [column for column in rest if column not in (*measures, value) and grid.name(column)]
+    grid = replace(grid, notes=(layout, *grid.notes, *keys.notes))
+    return LongTable(grid, keys, value, measures, others, (origin_name, time_name), parsing)
+
+
+def _data_rows(
+    grid: SourceCells, origin: int, development: int, amounts: list[int], options: Options
+) -> tuple[SourceCells, _Labels, _Labels]:
+    """The table without unpaid claims, totals and repeated headers, and the labels of its origins and development."""
+    with ThreadPoolExecutor() as pool:  # Arrow hashes without the interpreter's lock
+        down, across = (_Labels(*found) for found in pool.map(distinct, [grid.cells[origin], grid.cells[development]]))
+
+    unpaid = unpaid_claims(grid, across.codes, across.labels, amounts, options)
+    if unpaid.any():
+        rows = grid.describe_rows(grid.cells.index[unpaid])
+        grid = grid.with_rows(~unpaid, f"Skipped {rows}, with no {grid.name(development)!r} and no amount.")
+        down, across = down.among(~unpaid), across.among(~unpaid)
+
+    header = grid.name(origin)  # tables that were joined end to end repeat it
+    unwanted_origins = np.array([is_total(label) or label == header for label in down.labels])
+    unwanted_times = np.array([is_total(label) or label == header for label in across.labels])
+    if unwanted_origins.any() or unwanted_times.any():
+        totals = unwanted_origins[down.codes] | unwanted_times[across.codes]
+        if totals.all():
+            raise InputError("The table is empty: it has only totals.")
+        grid = grid.with_rows(~totals, f"Skipped {grid.describe_rows(grid.cells.index[totals])}, as totals or headers.")
+        down, across = down.among(~totals), across.among(~totals)
+    return grid, down, across
 
 
 def _start_parsing(grid: SourceCells, column: int, options: Options) -> Parsing:
@@ -148,36 +171,50 @@ def _start_parsing(grid: SourceCells, column: int, options: Options) -> Parsing:
 
 def read_long(table: LongTable, options: Options) -> TableAmounts:
     """The amounts of one measure."""
-    grid, keys, column = table.grid, table.keys, table.value
+    grid = table.grid
+    keys = table.keys
+    column = table.value
     cells = grid.cells[column]
     numbers = table.numbers(options.decimal)
-    values, unavailable = numbers.values, {}
+    values = numbers.values
+    unavailable = {}
     for place in np.flatnonzero(numbers.bad):
-        error = grid.error(cells.index[place], column, numbers.cause(cells.iat[place]))
+        error = numbers.error(grid, cells.index[place], column, cells.iat[place])
         if str(cells.iat[place]).lower() not in NOT_AVAILABLE:
             raise error
         if not keys.early[place]:
             unavailable[int(keys.rows[place]), int(keys.columns[place])] = error
-    for place in np.flatnonzero(keys.early)[np.nan_to_num(values[keys.early]) != 0][:1]:
-        raise grid.error(cells.index[place], column, "the amount is valued before its origin.")
+    too_early = np.flatnonzero(keys.early)[np.nan_to_num(values[keys.early]) != 0]
+    if len(too_early):
+        raise grid.error(cells.index[too_early[0]], column, "the amount is valued before its origin.")
 
     notes = [*grid.notes, *numbers.notes]
     sums, counts = gather(keys, values)
     check = None
     if counts.max() > 1 and options.duplicates == "last":
-        observed = np.arange(len(values))[observed_rows(keys, values)][::-1]
-        repeated, last = np.unique(keys.cells[observed], return_index=True)
-        sums.flat[repeated] = values[observed[last]]
+        last_first = np.arange(len(values))[observed_rows(keys, values)][::-1]
+        filled, last = np.unique(keys.cells[last_first], return_index=True)
+        sums.flat[filled] = values[last_first[last]]
         notes.append("Where a cell has several rows, the last was taken.")
+    elif counts.max() > 1 and options.duplicates == "sum":
+        notes.append(describe_sum(grid, counts, []))
     elif counts.max() > 1:
-        asked = options.duplicates == "sum"
-        notes.append(describe_sum(grid, counts, [] if asked else table.others))
-        check = None if asked else partial(check_cumulative_parts, grid, keys, values, counts, table.others, column)
-    hints = (grid.name(column), *map(str, options.where.values()), grid.titles)
+        notes.append(describe_sum(grid, counts, table.others))
+        check = partial(check_cumulative_parts, grid, keys, values, counts, table.others, column)
     return TableAmounts(
-        sums, keys.origins, keys.ages, hints, tuple(notes), keys.age_months, unavailable, check,
-        table.headers, keys.is_listing, keys.are_payments, keys.as_of,
-    )  # fmt: skip
+        values=sums,
+        origins=keys.origins,
+        ages=keys.ages,
+        hints=(grid.name(column), *map(str, options.where.values()), grid.titles),
+        notes=tuple(notes),
+        age_months=keys.age_months,
+        unavailable=unavailable,
+        check_if_cumulative=check,
+        headers=table.headers,
+        is_listing=keys.is_listing,
+        are_payments=keys.are_payments,
+        as_of=keys.as_of,
+    )
 
 
 def key_columns(grid: SourceCells, options: Options) -> tuple[int, list[int]]:
@@ -186,7 +223,8 @@ def key_columns(grid: SourceCells, options: Options) -> tuple[int, list[int]]:
     header = {column: label for column, label in grid.header.items() if str(label) != options.value}
     given = [] if options.development is None else [find_column(grid, options.development)]
     if options.origin is None:
-        origins = columns_for({c: label for c, label in header.items() if c not in given}, vocabulary.ORIGIN, None)
+        free = {column: label for column, label in header.items() if column not in given}
+        origins = columns_for(free, vocabulary.ORIGIN, None)
     else:
         origins = [find_column(grid, options.origin)]
     if len(origins) != 1:
@@ -202,6 +240,7 @@ def key_columns(grid: SourceCells, options: Options) -> tuple[int, list[int]]:
 
 
 def _unsettled(grid: SourceCells, found: list[int], name: str, what: str, free: Sequence[int] = ()) -> InputError:
+    """The error for a role that several columns fit, or that none does. The example is one of the `free` columns."""
     if found:
         advice = f"Choose with {option(name, grid.name(found[0]))}."
         return Unsettled(f"The {what} could be in {quoted_names(grid, found)}.", advice, name)
@@ -211,16 +250,23 @@ def _unsettled(grid: SourceCells, found: list[int], name: str, what: str, free: 
     return Unsettled(f"No column of {what} was found among {quoted_names(grid, named)}.", advice, name)
 
 
-def _check_labels(grid: SourceCells, column: int, codes: Any, labels: list[Any], what: str) -> bool:
+def _check_labels(grid: SourceCells, column: int, codes: Codes, labels: list[Any], *, is_origin: bool) -> bool:
     """Whether the labels are periods. All must be, or all numbers. Origins may also all be names."""
     kinds = np.array(kinds_of(labels))
-    usual = kinds[0] if len(set(kinds)) == 1 else pd.Series(np.bincount(codes)).groupby(kinds).sum().idxmax()
-    wrong = (kinds != usual) | (usual == "name" and what != "origin")
-    wrong[-1] |= labels[-1] is None
+    usual = kinds[0]
+    if len(set(kinds)) > 1:
+        rows_by_kind = pd.Series(np.bincount(codes)).groupby(kinds).sum()
+        usual = rows_by_kind.idxmax()
+    wrong = kinds != usual
+    if usual == "name" and not is_origin:
+        wrong[:] = True
+    if labels[-1] is None:
+        wrong[-1] = True
     if not wrong.any():
         return usual == "period"
     place = wrong[codes].argmax()
     label = labels[codes[place]]
+    what = "origin" if is_origin else "age or valuation"
     cause = f"the {what} is blank." if label is None else f"{label!r} is not an {what} like the others."
     raise grid.error(grid.cells.index[place], column, cause)
 
@@ -229,9 +275,13 @@ def _check_agreement(grid: SourceCells, keys: Keys, chosen: int, other: int) -> 
     """A lag beside a valuation is no ambiguity, as long as each determines the other."""
     codes, labels = distinct(grid.cells[other])
     theirs = keys.rows * len(labels) + codes
-    for one, another in ((keys.cells, theirs), (theirs, keys.cells)):
-        places, found = pd.factorize(one)
-        partner = np.empty(len(found), np.intp)
-        partner[places] = another
-        if (partner[places] != another).any():
-            raise _unsettled(grid, [chosen, other], "development", "development ages or valuations")
+    if not (_determines(keys.cells, theirs) and _determines(theirs, keys.cells)):
+        raise _unsettled(grid, [chosen, other], "development", "development ages or valuations")
+
+
+def _determines(codes: Codes, others: Codes) -> bool:
+    """Whether rows with the same code always have the same other code."""
+    places, found = pd.factorize(codes)
+    partner = np.empty(len(found), np.intp)
+    partner[places] = others
+    return bool((partner[places] == others).all())

@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from jaxcl.data.amounts import Floats
 from jaxcl.data.axes import label_number
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.limits import MAX_PERIODS, check_limit
+from jaxcl.data.periods import Span
 from jaxcl.data.reading.base.labels import read_periods
 from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.triangles.valuations import Codes, Dated, ages_in_months, group_origins
@@ -38,6 +40,7 @@ class Keys:
 
     @cached_property
     def cells(self) -> Codes:
+        """Each row's cell as one number, counted along the origins in turn."""
         return self.rows * len(self.ages) + self.columns
 
 
@@ -54,15 +57,17 @@ def key_rows(
     are_payments: bool = False,
 ) -> Keys:
     """Place rows whose development is given as ages or as valuations. The arguments are those of ``Dated``."""
-    spans = read_periods(origins + times * by_valuation, options)
-    spans, valuations = spans[: len(origins)], spans[len(origins) :]
+    spans = read_periods(origins + times if by_valuation else origins, options)
+    origin_spans, valuations = spans[: len(origins)], spans[len(origins) :]
     if None in valuations:
         raise InputError(f"The valuation {times[valuations.index(None)]!r} is not a date in the style of the others.")
     # Months that are grouped later are counted back from the last of them, so as_of needs the origins grouped here.
-    origin_months = options.origin_months or (options.age_months if by_valuation and options.as_of else None)
-    origins, note = group_origins(origins, spans, origin_months, keep_timestamps=in_memory)
+    origin_months = options.origin_months
+    if origin_months is None and by_valuation and options.as_of:
+        origin_months = options.age_months
+    origins, note = group_origins(origins, origin_spans, origin_months, keep_timestamps=in_memory)
     if note and not by_valuation and options.origin_months is None:
-        raise InputError(
+        raise NeedsOption(
             f"The origins are single days. Say which periods they form with {option('origin_months', 12)}."
         )
     notes: tuple[str, ...] = (note,) if note else ()
@@ -75,25 +80,49 @@ def key_rows(
         return Keys(origins, ages, rows, columns, np.zeros(len(rows), bool), None, notes, as_of=options.as_of)
 
     dated = Dated(origins, rows, list(filter(None, valuations)), time_codes, are_payments, with_amount)
-    months, step, dating, is_listing, valued = ages_in_months(dated, options)
-    early = months <= 0
-    first = int(months.min(where=~early, initial=max(months.max(), 1)))
-    ages = list(range(first, max(months.max(), first) + 1, step))
+    aged = ages_in_months(dated, options)
+    early = aged.months <= 0
+    oldest = max(aged.months.max(), 1)
+    youngest = int(aged.months.min(where=~early, initial=oldest))
+    ages = list(range(youngest, oldest + 1, aged.step))
     check_limit(len(ages), MAX_PERIODS, "development ages")
-    columns = np.maximum(months - first, 0) // step
-    notes = (*notes, *dating, "Ages are months from origin to valuation.")
-    as_of = options.as_of
-    if as_of is not None and (span := read_periods([as_of], options)[0]) and span.months == 1:
-        as_of = dict(zip(valuations, valued, strict=False)).get(span, span.iso_date if span.day else as_of)
-    are_payments = are_payments or is_listing or step == 1
-    return Keys(origins, ages, rows, columns, early, step, notes, is_listing, are_payments, as_of)
+    return Keys(
+        origins=origins,
+        ages=ages,
+        rows=rows,
+        columns=np.maximum(aged.months - youngest, 0) // aged.step,
+        early=early,
+        age_months=aged.step,
+        notes=(*notes, *aged.notes, "Ages are months from origin to valuation."),
+        is_listing=aged.is_listing,
+        are_payments=are_payments or aged.is_listing or aged.step == 1,
+        as_of=_as_of(options, dict(zip(dated.spans, aged.valuations, strict=False))),
+    )
+
+
+def _as_of(options: Options, closing_months: dict[Span, str]) -> Any:
+    """The option `as_of`. If it is one of the table's own dates, the month at whose end that date values the book."""
+    if options.as_of is None:
+        return None
+    (span,) = read_periods([options.as_of], options)
+    if span is None or span.months != 1:
+        return options.as_of
+    if span in closing_months:
+        return closing_months[span]
+    return span.iso_date if span.day else options.as_of
 
 
 def _merged(labels: list[Any], identities: list[Any], codes: Codes) -> tuple[list[Any], Codes]:
     """One label for each identity, and the codes to match."""
-    kept: dict[Any, tuple[int, Any]] = {}
-    places = [kept.setdefault(key, (len(kept), label))[0] for label, key in zip(labels, identities, strict=True)]
-    return [label for _, label in kept.values()], codes if len(kept) == len(labels) else np.array(places)[codes]
+    places: dict[Any, int] = {}
+    kept: list[Any] = []
+    for label, identity in zip(labels, identities, strict=True):
+        if identity not in places:
+            places[identity] = len(kept)
+            kept.append(label)
+    if len(kept) == len(labels):
+        return kept, codes
+    return kept, np.array([places[identity] for identity in identities])[codes]
 
 
 def observed_rows(keys: Keys, values: Floats) -> NDArray[np.bool_] | slice:
@@ -105,7 +134,8 @@ def observed_rows(keys: Keys, values: Floats) -> NDArray[np.bool_] | slice:
 def gather(keys: Keys, values: Floats) -> tuple[Floats, Codes]:
     """The sum of the amounts in each cell, NaN if it has none, and how many it has."""
     observed = observed_rows(keys, values)
-    cells, size = keys.cells[observed], keys.shape[0] * keys.shape[1]
+    cells = keys.cells[observed]
+    size = keys.shape[0] * keys.shape[1]
     counts = np.bincount(cells, minlength=size).reshape(keys.shape)
     sums = np.bincount(cells, values[observed], minlength=size).reshape(keys.shape)
     return np.where(counts > 0, sums, np.nan), counts

@@ -5,6 +5,7 @@ import pandas as pd
 
 from jaxcl.data.amounts import Floats
 from jaxcl.data.axes import label_number
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import clean_label, is_total
 from jaxcl.data.reading.base.options import option, where_option
@@ -12,7 +13,6 @@ from jaxcl.data.reading.tables.table import quoted_names
 from jaxcl.data.reading.triangles.records import Keys, observed_rows
 from jaxcl.data.reading.triangles.valuations import Codes
 from jaxcl.data.vocabulary import EXPOSURE, MEASURE, basis_of, words
-from jaxcl.errors import InputError
 
 _FEW = 100  # a column with more values than this identifies claims, and cannot be a list of measures
 _SAMPLE_ROWS = 5_000
@@ -23,6 +23,7 @@ def describe_sum(grid: SourceCells, counts: Codes, others: list[int]) -> str:
     hint = ""
     for column in others:
         cells = grid.cells[column]
+        # The first rows, and rows spread over the whole table, show cheaply whether a column has many values.
         sample = pd.concat([cells.iloc[:_SAMPLE_ROWS], cells.iloc[:: 1 + len(cells) // _SAMPLE_ROWS]]).dropna().unique()
         labels = [str(label) for label in (cells.dropna().unique() if len(sample) <= _FEW else sample[:2])]
         if len(labels) > 1:
@@ -36,20 +37,22 @@ def check_cumulative_parts(
 ) -> None:
     """Refuse rows that cannot be the parts of cumulative amounts."""
     cell = _doubtful_cell(grid, keys, values, counts, others)
-    if cell is not None:
-        rows = grid.cells.index[(keys.cells == cell) & ~np.isnan(values)]
-        origin, age = divmod(cell, len(keys.ages))
-        repeated = f"Origin {keys.origins[origin]}, age {keys.ages[age]} is repeated, in {grid.describe_rows(rows)}"
-        if segments := _segment_columns(grid, keys, value):
-            first, *more = ((grid.name(column), clean_label(grid.cells.at[rows[0], column])) for column in segments)
-            raise InputError(
-                f"{repeated}, once for each {quoted_names(grid, segments)}. These do not all have the same ages, so "
-                f"they do not make one triangle. Choose one with {where_option(*first, *more)}."
-            )
-        raise InputError(
-            f"{repeated}, and the rows do not look like parts of one cumulative amount. Say what to do with "
-            f"{option('duplicates', 'last', 'sum')}, or, if they are increments, give {option('cumulative', False)}."
+    if cell is None:
+        return
+    rows = grid.cells.index[(keys.cells == cell) & ~np.isnan(values)]
+    origin, age = divmod(cell, len(keys.ages))
+    repeated = f"Origin {keys.origins[origin]}, age {keys.ages[age]} is repeated, in {grid.describe_rows(rows)}"
+    segments = _segment_columns(grid, keys, value)
+    if segments:
+        first, *more = ((grid.name(column), clean_label(grid.cells.at[rows[0], column])) for column in segments)
+        raise NeedsOption(
+            f"{repeated}, once for each {quoted_names(grid, segments)}. These do not all have the same ages, so "
+            f"they do not make one triangle. Choose one with {where_option(*first, *more)}."
         )
+    raise NeedsOption(
+        f"{repeated}, and the rows do not look like parts of one cumulative amount. Say what to do with "
+        f"{option('duplicates', 'last', 'sum')}, or, if they are increments, give {option('cumulative', False)}."
+    )
 
 
 def _segment_columns(grid: SourceCells, keys: Keys, value: int) -> list[int]:
@@ -68,15 +71,17 @@ def _segment_columns(grid: SourceCells, keys: Keys, value: int) -> list[int]:
     return found
 
 
-def _measure(name: str) -> str | bool:
-    """The basis that a name speaks of, or else whether it speaks of premium."""
-    return basis_of(name) or bool(EXPOSURE.fullmatch(words(name)))
+def _measure(name: str) -> str | None:
+    """Which of paid, incurred and premium a name speaks of, if any."""
+    return basis_of(name) or ("premium" if EXPOSURE.fullmatch(words(name)) else None)
 
 
 def _check_addable(name: str, labels: list[str]) -> None:
-    if len(set(map(_measure, labels))) > 1 or MEASURE.fullmatch(words(name)) or any(map(is_total, labels)):
+    """Refuse a column whose labels are different measures, or include their own total."""
+    are_measures = len(set(map(_measure, labels))) > 1 or MEASURE.fullmatch(words(name))
+    if are_measures or any(map(is_total, labels)):
         example = max(labels, key=lambda label: (basis_of(label) == "paid", basis_of(label) is not None))
-        raise InputError(
+        raise NeedsOption(
             f"The column {name!r} holds {', '.join(map(repr, labels[:6]))}, which should not be added together. "
             f"Choose one with {where_option(name, example)}."
         )
@@ -84,13 +89,17 @@ def _check_addable(name: str, labels: list[str]) -> None:
 
 def _doubtful_cell(grid: SourceCells, keys: Keys, values: Floats, counts: Codes, segments: list[int]) -> int | None:
     """A cell whose rows are copies, or outnumber those of a later age, which parts of a running total cannot."""
-    by_age = np.argsort([label_number(age) or 0 for age in keys.ages])[::-1]
-    fewest_later = np.empty_like(counts)
-    fewest_later[:, by_age] = np.minimum.accumulate(np.where(counts > 0, counts, counts.max())[:, by_age], axis=1)
+    oldest_first = np.argsort([label_number(age) or 0 for age in keys.ages])[::-1]
+    ignoring_empty = np.where(counts > 0, counts, counts.max())
+    fewest_later = np.empty_like(counts)  # the fewest rows of any cell at this age or a later one
+    fewest_later[:, oldest_first] = np.minimum.accumulate(ignoring_empty[:, oldest_first], axis=1)
     if (counts > fewest_later).any():
         return int(np.argmax(counts > fewest_later))
+
+    # The search for copies is slow, so it is made only if the amounts or the counts suggest some.
     observed = observed_rows(keys, values)
-    cells, amounts = keys.cells[observed], values[observed]
+    cells = keys.cells[observed]
+    amounts = values[observed]
     one_of_each = np.zeros(counts.size)
     one_of_each[cells] = amounts
     all_copies = (one_of_each[cells] == amounts).all()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from jaxcl.data import vocabulary
 from jaxcl.data.axes import label_number, unit_months
-from jaxcl.data.periods import GRAINS, grain_of, parse_period, parse_periods, part_label, period_label
+from jaxcl.data.periods import GRAINS, Span, grain_of, parse_period, parse_periods, part_label, period_label
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import clean_label, is_total
 from jaxcl.data.reading.base.numbers import is_number
@@ -42,10 +42,11 @@ def join_split_periods(grid: SourceCells, options: Options, *, is_long: bool) ->
         assert grid.header is not None
         candidates = [column for column in grid.header if column in header and column not in years]
         candidates = [column for column in candidates if _belongs_to(grid, column, year, years, options)]
-        found = [parts for column in candidates if (parts := _parts(grid, column, year))]
+        found = list(filter(None, (_parts(grid, column, year) for column in candidates)))
         if not found:
             continue
-        parts, joined = min(found, key=lambda parts: parts.months), {year, *(parts.column for parts in found)}
+        parts = min(found, key=lambda parts: parts.months)  # a month makes the quarter beside it needless
+        joined = {year, *(parts.column for parts in found)}
         rest = {column: label for column, label in grid.header.items() if column not in joined}
         if is_long and year in origins:
             development = columns_for(rest, vocabulary.DEVELOPMENT, options.development)
@@ -67,7 +68,8 @@ def _holds_years(grid: SourceCells, column: int) -> bool:
 
 def _stem(name: str) -> str:
     """What a header says beside its unit: "accident" for "Accident Qtr" and for "AY"."""
-    if match := _ABBREVIATION.fullmatch(words(name)):
+    match = _ABBREVIATION.fullmatch(words(name))
+    if match:
         return _STEMS.get(match[1], match[1])
     return " ".join(_UNIT_WORDS.sub("", words(name)).split())
 
@@ -77,10 +79,12 @@ def _belongs_to(grid: SourceCells, column: int, year: int, years: list[int], opt
     name = grid.name(column)
     if not name or any(given is not None and same_name(name, given) for given in (options.origin, options.development)):
         return False
-    stem, year_stem = _stem(name), _stem(grid.name(year))
+    stem = _stem(name)
+    year_stem = _stem(grid.name(year))
     if stem:
         return bool(year_stem) and (stem.startswith(year_stem) or year_stem.startswith(stem))
-    return year == min(years, key=lambda other: (abs(other - column), other > column))
+    nearest_year = min(years, key=lambda other: (abs(other - column), other > column))  # of two, that on the left
+    return year == nearest_year
 
 
 def _parts(grid: SourceCells, column: int, year: int) -> _Parts | None:
@@ -94,29 +98,38 @@ def _parts(grid: SourceCells, column: int, year: int) -> _Parts | None:
     given = [label for label in labels if label is not None and not is_total(label)]
     if not given:
         return None
-    if all(type(label) is int and 1 <= label <= 12 for label in given):
-        unit = unit or next(months for months in (6, 3, 1) if max(given) * months <= 12)
-        spans = [parse_period(f"2000{part_label((label - 1) * unit, unit)}") if unit < 12 else None for label in given]
-    else:
-        texts = [re.sub(r"(?i)^(?:(q)(?:uarter|tr)|(h)alf) ?(?=\d)", r"\1\2", str(label)) for label in given]
-        spans = [parse_period(text) or parse_period(f"{text} 2000") or parse_period(f"2000{text}") for text in texts]
+    spans = _as_spans(given, unit)
     lengths = {span.months if span and not span.day else 12 for span in spans}
     if len(lengths) > 1 or 12 in lengths:
         return None
     starts = {label: span.start for label, span in zip(given, spans, strict=True) if span}
     if parse_period(given[0]):  # a whole label belongs to the year only if it never names another
         year_codes, year_labels = distinct(grid.cells[year])
-        theirs = np.array([label if type(label) is int else -1 for label in year_labels])[year_codes]
-        if (np.array([starts.get(label, -1) // 12 for label in labels])[codes] != theirs).any():
+        years_beside = np.array([label if type(label) is int else -1 for label in year_labels])[year_codes]
+        years_named = np.array([starts.get(label, -1) // 12 for label in labels])[codes]
+        if (years_named != years_beside).any():
             return None
     return _Parts(column, codes, [starts[label] % 12 if label in starts else None for label in labels], lengths.pop())
+
+
+def _as_spans(labels: list[Any], unit: int | None) -> list[Span | None]:
+    """The span of each part of a year. Those that name no year are put in 2000, since only their months matter."""
+    if all(type(label) is int and 1 <= label <= 12 for label in labels):
+        months = unit or next(months for months in (6, 3, 1) if max(labels) * months <= 12)
+        if months == 12:
+            return [None] * len(labels)
+        return [parse_period(f"2000{part_label((label - 1) * months, months)}") for label in labels]
+    # "Quarter 3" becomes "Q3", and "Half 1" becomes "H1".
+    texts = [re.sub(r"(?i)^(?:(q)(?:uarter|tr)|(h)alf) ?(?=\d)", r"\1\2", str(label)) for label in labels]
+    return [parse_period(text) or parse_period(f"{text} 2000") or parse_period(f"2000{text}") for text in texts]
 
 
 def _splits_origins(grid: SourceCells, parts: _Parts, development: int, options: Options) -> bool:
     """Whether the parts are the origin's own. If development is coarser, their rows are added up like segments."""
     codes, labels = distinct(grid.cells[development])
     given = [label for label in labels if label is not None]
-    if ends := [span.start + span.months for span in parse_periods(given, dayfirst=options.day_first) if span]:
+    ends = [span.start + span.months for span in parse_periods(given, dayfirst=options.day_first) if span]
+    if ends:
         step = grain_of(ends)
         if options.origin is not None:  # years against valuations make a triangle too, and that was asked for
             return False
@@ -129,16 +142,20 @@ def _splits_origins(grid: SourceCells, parts: _Parts, development: int, options:
 
 
 def _joined(grid: SourceCells, year: int, parts: _Parts, dropped: set[int]) -> SourceCells:
+    """The table with whole periods in the year's column, and without the columns of their parts."""
     assert grid.header is not None
     year_codes, years = distinct(grid.cells[year])
     codes, pairs = pd.factorize(year_codes * len(parts.first_months) + parts.codes)
     labels = []
     for code, pair in enumerate(pairs.tolist()):
-        label, month = years[pair // len(parts.first_months)], parts.first_months[pair % len(parts.first_months)]
+        year_code, part_code = divmod(pair, len(parts.first_months))
+        label = years[year_code]
+        month = parts.first_months[part_code]
         span = parse_period(label)
         if span and month is None:
             row = int(np.argmax(codes == code))
-            if not is_total(label := clean_label(grid.cells[parts.column].iat[row])):
+            label = clean_label(grid.cells[parts.column].iat[row])
+            if not is_total(label):
                 raise grid.error(grid.cells.index[row], parts.column, "the part of the year is blank.")
         elif span and month is not None:
             part = part_label(month, parts.months)

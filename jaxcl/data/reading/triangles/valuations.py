@@ -1,4 +1,8 @@
-"""Turning valuation dates into ages, and dates of single claims into origin periods."""
+"""Turning valuation dates into ages, and dates of single claims into origin periods.
+
+Months are counted as in `periods`. Throughout, `starts` holds the first month of each row's origin, and `ends` the
+month after each valuation label's last, so that an end less a start is an age in months.
+"""
 
 import datetime
 import math
@@ -18,6 +22,7 @@ Codes = NDArray[np.intp]
 Months = NDArray[np.int64]
 
 _WEEK = 7  # books close on a business day or at the end of a week, so within a week of the month's end
+_RECENT_DATES = 366  # those that show how long a listing may go without a payment
 
 
 class Dated(NamedTuple):
@@ -49,8 +54,17 @@ def are_single_days(spans: Sequence[Span | None]) -> bool:
 
 def ends_short(spans: Sequence[Span | None]) -> bool:
     """Whether the last of some valuations falls inside a step of those before it."""
-    ends = sorted({span.start + span.months - (0 < span.day <= _WEEK) for span in spans if span})
+    ends = sorted({_nearest_end(span) for span in spans if span})
     return len(ends) > 2 and grain_of(ends) < grain_of(ends[:-1])
+
+
+def _is_early_in_month(span: Span) -> bool:
+    return 0 < span.day <= _WEEK
+
+
+def _nearest_end(span: Span) -> int:
+    """The end of a valuation's period. A date in a month's first week stands for the end of the month before."""
+    return span.start if _is_early_in_month(span) else span.start + span.months
 
 
 def group_origins(
@@ -71,7 +85,8 @@ def group_origins(
 
 def ages_in_months(rows: Dated, options: Options) -> Ages:
     """The age of each row, in steps as fine as the dates need."""
-    axis, spans = origin_axis(rows.origins), rows.spans
+    axis = origin_axis(rows.origins)
+    spans = rows.spans
     if axis.months and (options.origin_months or 12) < axis.months:
         axis = origin_axis(rows.origins, options.origin_months)  # a sparse table may skip periods
     if axis.start is None or axis.months is None:
@@ -79,12 +94,15 @@ def ages_in_months(rows: Dated, options: Options) -> Ages:
             f"Development is given by valuation, so the origins must be periods too, not {rows.origins[0]!r}."
         )
     starts = (axis.start + axis.months * np.array(axis.counts))[rows.origin_codes]
-    ends, notes = np.array([span.start + span.months for span in spans]), []
+    ends = np.array([span.start + span.months for span in spans])
+    notes = []
     if are_single_days(spans):
         closes = None if rows.are_payments else _closing_months(spans, ends)
         if closes is None:
             return _listing(rows, starts, ends, min(options.age_months or 1, axis.months), options)
-        ends, place = closes, max((not span.is_month_end, span, place) for place, span in enumerate(spans))[2]
+        ends = closes
+        # The example is the latest date that is not itself the end of a month.
+        *_, place = max((not span.is_month_end, span, place) for place, span in enumerate(spans))
         example = f"{spans[place].iso_date} as the end of {month_label(ends[place] - 1)}"
         notes.append(f"Valuation dates were taken as the ends of months, such as {example}.")
 
@@ -104,11 +122,12 @@ def _closing_months(spans: list[Span], ends: Months) -> Months | None:
     """
     last = max(range(len(spans)), key=spans.__getitem__)
     earlier = np.array([span != spans[last] for span in spans])
-    just_after = np.array([0 < span.day <= _WEEK for span in spans])
+    just_after = np.array([_is_early_in_month(span) for span in spans])
     just_before = np.array([span.days_left <= _WEEK for span in spans])
     if (just_after | just_before)[earlier].all():
         closes = ends - just_after
-        closes[~earlier] += closes[last] == closes[earlier].max() and just_after[last]
+        if just_after[last] and closes[last] == closes[earlier].max():  # that month's end has its valuation already
+            closes[~earlier] += 1
         return closes
     once_a_period = len(set(ends.tolist())) == len(set(spans)) > 2 and grain_of(ends[earlier]) > 1
     return ends if once_a_period else None
@@ -116,16 +135,23 @@ def _closing_months(spans: list[Span], ends: Months) -> Months | None:
 
 def _listing(rows: Dated, starts: Months, ends: Months, step: int, options: Options) -> Ages:
     """Put each payment in a period. The periods are counted back from the last date, so that all are whole."""
-    last, periods = max(rows.spans), ends
+    last = max(rows.spans)
     close = last.start + last.months
     asked = None if options.as_of is None else read_periods([options.as_of], options)[0]
-    if asked and not _stops_before(rows.spans, end := asked.start + asked.months - bool(asked.days_left)):
-        close = end
-    until = f"the end of {month_label(close - 1)}"
+    if asked:
+        last_whole_end = asked.start if asked.days_left else asked.start + asked.months
+        if not _stops_before(rows.spans, last_whole_end):
+            close = last_whole_end
     if last.day and _stops_before(rows.spans, close):
-        periods, until = ends + np.array([span.day > last.day for span in rows.spans]), last.iso_date
-    ages = (periods + (close - periods) % step)[rows.codes] - starts
-    ages[ends[rows.codes] <= starts] = 0
+        # Every period ends on the last date's day of the month, so a later day belongs to the next.
+        periods = ends + np.array([span.day > last.day for span in rows.spans])
+        until = last.iso_date
+    else:
+        periods = ends
+        until = f"the end of {month_label(close - 1)}"
+    step_ends = periods + (close - periods) % step
+    ages = step_ends[rows.codes] - starts
+    ages[ends[rows.codes] <= starts] = 0  # paid before its origin began
     note = f"Payments were grouped into {GRAINS[step]} periods, counted back from {until}."
     period_end = close + (int(starts[0]) - close) % step
     if not asked and period_end > close and not _stops_before(rows.spans, period_end):
@@ -134,8 +160,8 @@ def _listing(rows: Dated, starts: Months, ends: Months, step: int, options: Opti
 
 
 def _stops_before(spans: list[Span], month: int) -> bool:
-    """Whether the time from the last date to a month's start is a longer pause than any among the last 366 dates."""
-    dates = [*sorted({(span.start, span.day) for span in spans if span.day})[-366:], (month, 1)]
+    """Whether the time from the last date to a month's start is a longer pause than any among the recent dates."""
+    dates = [*sorted({(span.start, span.day) for span in spans if span.day})[-_RECENT_DATES:], (month, 1)]
     pauses = np.diff([datetime.date(start // 12, start % 12 + 1, day).toordinal() for start, day in dates])
     return pauses[-1] - 1 > pauses[:-1].max()
 
@@ -146,7 +172,8 @@ def _months_to_close(rows: Dated, starts: Months, ends: Months, first_month: int
     if ends.min() - first_month == 1:
         return step - 1  # each is named by the start of its period, as its origin is
     history = ends[ends < ends.max()]
-    if not are_days or (len(set(history.tolist())) > 1 and not ((history - first_month) % 3).any()):
+    are_quarter_ends = len(set(history.tolist())) > 1 and not ((history - first_month) % 3).any()
+    if not are_days or are_quarter_ends:
         return 0  # each is named by the last month of its period
     in_first_month = ends[rows.codes] - starts == 1
     if rows.are_payments or (in_first_month.any() and rows.with_amount()[in_first_month].any()):
@@ -157,7 +184,8 @@ def _months_to_close(rows: Dated, starts: Months, ends: Months, first_month: int
 def _fiscal_shift(rows: Dated, starts: Months, ends: Months, axis: OriginAxis) -> int:
     """A fiscal year's name does not say when it begins, so the first valuation is taken as the end of a step."""
     span = rows.spans[0]
-    if bool(axis.template) == bool(span.template) and not (axis.year_start and span.months == 12):
+    share_a_calendar = bool(axis.template) == bool(span.template) and not (axis.year_start and span.months == 12)
+    if share_a_calendar:
         return 0
     assert axis.start is not None
     assert axis.months is not None

@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxcl.data import vocabulary
 from jaxcl.data.axes import unit_months
+from jaxcl.data.errors import NeedsOption
 from jaxcl.data.limits import MAX_PERIODS, check_limit
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import (
@@ -32,6 +33,8 @@ from jaxcl.data.reading.triangles.records import Keys, gather, key_rows
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
 from jaxcl.errors import InputError
 
+_MAX_REMARK_ROWS = 100  # notes and totals, beside the origins
+# Text with two letters in a row, other than a spreadsheet's error or a name for a missing number.
 _WORD = re.compile(r"(?!#|(?:nan|inf|infinity|null|na)$).*[^\W\d]{2}", re.IGNORECASE | re.DOTALL)
 
 
@@ -39,15 +42,17 @@ def development_columns(grid: SourceCells) -> list[int]:
     """The columns whose headers are ages or, if there are more of those, periods."""
     assert grid.header is not None
     kinds = dict(zip(grid.header, kinds_of([clean_label(label) for label in grid.header.values()]), strict=True))
-    ages, periods = ([column for column in kinds if kinds[column] == kind] for kind in ("number", "period"))
+    ages = [column for column, kind in kinds.items() if kind == "number"]
+    periods = [column for column, kind in kinds.items() if kind == "period"]
     return max(ages, periods, key=len)
 
 
 def read_wide(grid: SourceCells, options: Options) -> TableAmounts:
     """The amounts of a wide table."""
     options.refuse("value", "development", "duplicates", because="the table is wide, with a column for each age")
-    check_limit(len(grid.cells), MAX_PERIODS + 100, "rows for origins")
-    grid, label_column, columns = _columns(join_split_periods(_with_age_headers(grid), options, is_long=False), options)
+    check_limit(len(grid.cells), MAX_PERIODS + _MAX_REMARK_ROWS, "rows for origins")
+    grid = join_split_periods(_with_age_headers(grid), options, is_long=False)
+    grid, label_column, columns = _columns(grid, options)
     check_limit(len(columns), MAX_PERIODS, "development ages")
     assert grid.header is not None
     across = [clean_label(grid.header[column]) for column in columns]
@@ -65,31 +70,32 @@ def read_wide(grid: SourceCells, options: Options) -> TableAmounts:
     unavailable = {}
     for row, place in np.argwhere(numbers.bad.reshape(len(columns), -1).T).tolist():
         cell = cells.iat[place * len(down) + row]
-        unavailable[row, place] = grid.error(grid.cells.index[row], columns[place], numbers.cause(cell))
+        unavailable[row, place] = numbers.error(grid, grid.cells.index[row], columns[place], cell)
         if str(cell).lower() not in NOT_AVAILABLE:
             raise unavailable[row, place]
 
     corner = "" if label_column is None else grid.name(label_column)
-    hints, notes = (corner, str(across[0]), grid.titles), (*grid.notes, *numbers.notes)
-    in_memory = grid.row_labels is not None
+    hints = (corner, str(across[0]), grid.titles)
+    notes = (*grid.notes, *numbers.notes)
     given = down + across
+    corner_unit = unit_months(vocabulary.words(corner))
     down = with_named_parts(down, corner, options.origin_months)
-    across = with_named_parts(
-        across, "", options.age_months, options.origin_months, unit_months(vocabulary.words(corner))
-    )
+    across = with_named_parts(across, "", options.age_months, options.origin_months, corner_unit)
     options = replace(options, as_of=respelt(options.as_of, given, down + across))
-    if all(map(is_period, across)) and all(map(is_period, down)):
-        return _by_valuation(
-            grid, columns, TableAmounts(values, down, across, hints, notes, None, unavailable), options
-        )
-    layout, headers = "The table is wide, with origins down and ages across.", (corner, "")
-    if all(map(is_period, across)):
-        values, down, across, layout = values.T, across, down, "The table is wide, with ages down and origins across."
-        unavailable, headers = {(place, row): error for (row, place), error in unavailable.items()}, ("", "")
-    origins = settled(down, read_periods(down, options), keep_timestamps=in_memory)
-    return TableAmounts(
-        values, origins, across, hints, (layout, *notes), unavailable=unavailable, headers=headers, as_of=options.as_of
-    )
+    table = TableAmounts(values, down, across, hints, notes, unavailable=unavailable, as_of=options.as_of)
+
+    if not all(map(is_period, across)):
+        layout = "The table is wide, with origins down and ages across."
+        table = replace(table, headers=(corner, ""))
+    elif all(map(is_period, down)):
+        return _by_valuation(grid, columns, table, options)
+    else:
+        layout = "The table is wide, with ages down and origins across."
+        turned = {(place, row): error for (row, place), error in unavailable.items()}
+        table = replace(table, values=values.T, origins=across, ages=down, unavailable=turned)
+    in_memory = grid.row_labels is not None
+    origins = settled(table.origins, read_periods(table.origins, options), keep_timestamps=in_memory)
+    return replace(table, origins=origins, notes=(layout, *notes))
 
 
 def _stray(cause: str | InputError) -> Unsettled:
@@ -99,13 +105,14 @@ def _stray(cause: str | InputError) -> Unsettled:
 def _with_age_headers(grid: SourceCells) -> SourceCells:
     """Number the ages of a table with no header, and realign a header that has no cell for the origins."""
     assert grid.header is not None
-    columns, labels = list(grid.header), list(grid.header.values())
+    columns = list(grid.header)
+    labels = list(grid.header.values())
     first = grid.cells[columns[0]]
     has_origins = len(columns) > 1 and _are_origins(first)
     if all(label is None for label in labels):
         if first.duplicated().any() and grid.cells.notna().all(axis=None):
             raise InputError("The table has no header. A long table needs one, such as origin,lag,paid.")
-        labels = [None] * has_origins + list(range(1, len(columns) + 1 - has_origins))
+        labels = [None, *range(1, len(columns))] if has_origins else list(range(1, len(columns) + 1))
         grid = grid.noting("There is no header, so the ages were numbered from 1.")
     elif has_origins and labels[-1] is None and is_age(labels[0]):
         labels = [None, *labels[:-1]]
@@ -141,14 +148,17 @@ def _columns(grid: SourceCells, options: Options) -> tuple[SourceCells, int | No
         cells = grid.cells[column].dropna()
         # A premium or a total has a word for its header and stands aside. Anything else may be a mistyped age.
         stands_aside = not columns[0] < column < columns[-1] and _WORD.match(grid.name(column))
-        if not stands_aside and column > (-1 if label_column is None else label_column) and count_numbers(cells):
-            above = (
-                f"is under {grid.name(column)!r}, which is not an age" if grid.name(column) else "has no age above it"
-            )
+        follows_origins = label_column is None or column > label_column
+        if not stands_aside and follows_origins and count_numbers(cells):
+            name = grid.name(column)
+            above = f"is under {name!r}, which is not an age" if name else "has no age above it"
             raise _stray(grid.error(cells.index[0], column, f"the amount {above}."))
     named = [column for column in ignored if grid.name(column)]
-    grid = grid.noting(f"Left out {quoted_names(grid, named)}, as not development ages." if named else None)
-    return grid.noting("The origins were numbered from 1." * (label_column is None)), label_column, columns
+    if named:
+        grid = grid.noting(f"Left out {quoted_names(grid, named)}, as not development ages.")
+    if label_column is None:
+        grid = grid.noting("The origins were numbered from 1.")
+    return grid, label_column, columns
 
 
 def _origin_rows(grid: SourceCells, label_column: int, columns: list[int]) -> tuple[SourceCells, list[Any]]:
@@ -193,17 +203,20 @@ def _is_summary(label: Any) -> bool:
 
 
 def _adds_up(rows: pd.DataFrame, total: pd.Series) -> bool:
+    """Whether a row without a label is the total of the rows above it, give or take rounding."""
     cells = pd.Series(np.vstack([rows.to_numpy(object), total.to_numpy(object)]).ravel())
     values = np.nan_to_num(parse_numbers(cells, None, ",").values.reshape(-1, rows.shape[1]))
     return bool(np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3))
 
 
 def _repeated(grid: SourceCells, label: Any, first: int, second: int, label_column: int) -> InputError:
+    """The error for a repeated origin, with the column that tells its two rows apart if there is one."""
     cause = grid.error(second, label_column, f"the origin {label} is repeated from {grid.place(first, label_column)}.")
     for column in grid.cells:
         one, other = grid.cells.at[first, column], grid.cells.at[second, column]
         if grid.name(column) and not is_age(grid.name(column)) and isinstance(one, str) and one != other:
-            return InputError(f"{cause} To read one of several triangles, give {where_option(grid.name(column), one)}.")
+            choice = where_option(grid.name(column), one)
+            return NeedsOption(f"{cause} To read one of several triangles, give {choice}.")
     return Unsettled(str(cause), "A wide table has one row for each origin.", "cell_range")
 
 
@@ -221,7 +234,9 @@ def _by_valuation(grid: SourceCells, columns: list[int], table: TableAmounts, op
         in_memory=grid.row_labels is not None,
         with_amount=lambda: np.abs(values) > 0,
     )
-    for cell in np.flatnonzero(keys.early & (np.nan_to_num(values) != 0))[:1]:
+    too_early = keys.early & (np.nan_to_num(values) != 0)
+    if too_early.any():
+        cell = too_early.argmax()
         raise grid.error(grid.cells.index[rows[cell]], columns[places[cell]], "the amount is valued before its origin.")
     for (row, place), error in table.unavailable.items():
         if not keys.early[row * len(columns) + place]:
@@ -236,7 +251,7 @@ def _by_valuation(grid: SourceCells, columns: list[int], table: TableAmounts, op
 
 def _refuse_to_add(keys: Keys, counts: Any) -> None:
     row, column = np.argwhere(counts > 1)[0]
-    raise InputError(
+    raise NeedsOption(
         f"Origin {keys.origins[row]} has several valuations in the period to age {keys.ages[column]}, and running "
         f"totals cannot be added up. Keep one, or, if they are increments, give {option('cumulative', False)}."
     )

@@ -11,14 +11,11 @@ from numpy.typing import NDArray
 from jaxcl.data import amounts, chainladder, display, storage
 from jaxcl.data.amounts import Floats
 from jaxcl.data.axes import as_labels
-from jaxcl.data.display import valuation_label
 from jaxcl.data.grain import check_grain, check_short_months, coarsen
 from jaxcl.data.matching import in_origin_order, origin_rows
 from jaxcl.data.timeline import Location, Timeline, find_label, lay_out
 from jaxcl.errors import InputError
 from jaxcl.frozen import read_only
-
-__all__ = ["Basis", "Triangle", "valuation_label"]
 
 Basis = Literal["paid", "incurred"]
 
@@ -446,12 +443,17 @@ class Triangle:
         return Triangle.from_dict, (self.to_dict(),)
 
     def __repr__(self) -> str:
-        return f"{self.title}\n{self.to_frame().to_string(**display.table_format(self))}"
+        return f"{self.title}\n{self.to_frame().to_string(**display.table_format(self.values))}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{escape(self.title)}</p>\n{self.to_frame().to_html(**display.table_format(self))}"
+        return f"<p>{escape(self.title)}</p>\n{self.to_frame().to_html(**display.table_format(self.values))}"
 
     @property
     def title(self) -> str:
         """One line that says what the triangle holds and when it was valued."""
-        return display.title(self)
+        return display.title(self.timeline, self.basis, self.name, valuation_label(self))
+
+
+def valuation_label(triangle: Triangle) -> str:
+    """When a triangle was valued, such as "2007", "2020Q3" or "2024-09"."""
+    return display.valued_at(triangle.timeline, triangle.valuation, triangle.short_months)

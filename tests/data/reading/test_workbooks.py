@@ -225,3 +225,36 @@ def test_a_zero_beside_saved_results_is_read_with_a_warning(tmp_path):
     triangle = read_triangle(with_formulas(tmp_path / "a.xlsx", {"B4": ["=B3+10"], "C3": ["=B3+65", 145]}))
     np.testing.assert_array_equal(triangle.latest, [151.5, 145, 0])
     assert "cell B4" in triangle.warnings[0]
+
+
+def edited(workbook, *replacements):
+    """A workbook with pieces of its XML replaced. Each must be there."""
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    for old, new in replacements:
+        assert any(old.encode() in part for part in parts.values()), old
+        parts = {name: part.replace(old.encode(), new.encode()) for name, part in parts.items()}
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return file.getvalue()
+
+
+def test_strict_open_xml(save):
+    strict = edited(
+        xlsx({"Paid": cells_of(WIDE)}),
+        ("schemas.openxmlformats.org/spreadsheetml/2006/main", "purl.oclc.org/ooxml/spreadsheetml/main"),
+        ("schemas.openxmlformats.org/officeDocument/2006/", "purl.oclc.org/ooxml/officeDocument/"),
+        ("<workbook ", '<workbook conformance="strict" '),
+        *((f't="n"><v>{year}<', f't="d"><v>{year}-01-01<') for year in BOOK.origins),  # dates are text in this variant
+    )
+    triangle = read_triangle(save(strict, "strict.xlsx"))
+    np.testing.assert_array_equal(triangle.values, BOOK.values)
+    assert triangle.origins.tolist() == ["2011-01-01", "2012-01-01", "2013-01-01"]
+
+
+def test_comments_in_an_ods_file_are_not_read(save):
+    comment = '<office:annotation office:display="false"><text:p>see\nnote 7</text:p></office:annotation>'
+    book = ods({"Data": cells_of([["origin", "12", 24, 36], [2011, "70", 130, 151.5], *WIDE[2:]])})
+    commented = edited(book, *((f"<text:p>{cell}<", f"{comment}<text:p>{cell}<") for cell in ("origin", 12, 70, 145)))
+    assert read_triangle(save(commented, "commented.ods")) == BOOK

@@ -47,6 +47,7 @@ class SourceCells:
     groups: dict[int, Any] = field(default_factory=dict)  # for each column, the heading above its header
     merged: tuple[Area, ...] = ()
     doubtful_zeros: tuple[tuple[int, int], ...] = ()  # the places of formulas that may never have been calculated
+    warnings: tuple[str, ...] = ()  # doubts about how the file was decoded
 
     def place(self, row: int, column: int) -> str:
         """A cell's place, as the user would look for it."""

@@ -37,6 +37,11 @@ def within(grid: SourceCells, cell_range: str | None) -> SourceCells:
     return replace(grid, cells=cells)
 
 
+def source_warnings(grid: SourceCells, cell_range: str | None, recognise: Recognise | None = None) -> list[str]:
+    """The doubts about a source as a whole: its encoding, and a range that cuts through a table."""
+    return [*grid.warnings, *range_warnings(grid, cell_range, recognise)]
+
+
 def range_warnings(grid: SourceCells, cell_range: str | None, recognise: Recognise | None = None) -> list[str]:
     """A warning if a range cuts through a table. With a test for its header, it gives the table's whole range."""
     if cell_range is None:

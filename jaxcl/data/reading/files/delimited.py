@@ -38,8 +38,8 @@ def read_delimited(data: bytes, options: Options) -> SourceCells:
         raise InputError("It is not a spreadsheet: it looks like HTML, XML or JSON. Save the table as CSV or xlsx.")
 
     notes = []
-    if encoding != "utf-8":
-        notes.append(f"The text was decoded as {encoding}.")
+    if encoding.name != "utf-8":
+        notes.append(f"The text was decoded as {encoding.name}.")
     delimiter = _delimiter(sample, options.decimal)
     if delimiter != ",":
         notes.append(f"Cells are separated by {_DELIMITER_NAMES[delimiter]}.")
@@ -58,7 +58,7 @@ def read_delimited(data: bytes, options: Options) -> SourceCells:
     if b'"' in data:
         _check_swallowed_rows(cells, delimiter, lines)
     _check_ending(data, delimiter)
-    return SourceCells(cells, delimiter=delimiter, notes=tuple(notes))
+    return SourceCells(cells, delimiter=delimiter, notes=tuple(notes), warnings=encoding.warnings)
 
 
 def _sample(data: bytes) -> str:

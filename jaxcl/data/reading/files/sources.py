@@ -13,7 +13,7 @@ import pandas as pd
 from jaxcl.data.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_TEXT_CELLS, check_limit
 from jaxcl.data.reading.base.cells import SourceCells, tidy
 from jaxcl.data.reading.base.options import Options
-from jaxcl.data.reading.files.blocks import range_warnings, within
+from jaxcl.data.reading.files.blocks import source_warnings, within
 from jaxcl.data.reading.files.delimited import read_delimited
 from jaxcl.data.reading.files.workbook import SIGNATURES, read_sheets, read_workbook
 from jaxcl.errors import InputError
@@ -46,7 +46,7 @@ def naming(source: Any) -> Iterator[None]:
 def load(source: Source, options: Options) -> SourceCells:
     """The cells of a file or a DataFrame, within ``cell_range`` if that is given."""
     whole = load_whole(source, options)
-    return within(whole, options.cell_range).noting(*range_warnings(whole, options.cell_range))
+    return within(whole, options.cell_range).noting(*source_warnings(whole, options.cell_range))
 
 
 def load_whole(source: Source, options: Options) -> SourceCells:

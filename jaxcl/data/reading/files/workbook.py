@@ -9,6 +9,7 @@ import pandas as pd
 from jaxcl.data.limits import MAX_WORKBOOK_BYTES, check_limit
 from jaxcl.data.reading.base.cells import SourceCells, listing, tidy
 from jaxcl.data.reading.base.options import Options, Unsettled, option
+from jaxcl.data.reading.files.archives import as_transitional, without_comments
 from jaxcl.data.reading.files.calamine import read_with_calamine
 from jaxcl.data.reading.files.sheets import Rows, Sheet
 from jaxcl.data.reading.files.xlsx import read_xlsx
@@ -50,7 +51,12 @@ def _read(data: bytes, options: Options) -> tuple[dict[str, Sheet], list[str]]:
 
     try:
         kind = _kind(data)
-        sheets = read_xlsx(data, pick, options.cell_range) if kind == "xlsx" else read_with_calamine(data, pick, kind)
+        if kind == "xlsx":
+            sheets = read_xlsx(as_transitional(data), pick, options.cell_range)
+        elif kind == "ods":
+            sheets = read_with_calamine(without_comments(data), pick, kind)
+        else:
+            sheets = read_with_calamine(data, pick, kind)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # damage surfaces in the archive, the XML parser or the reader, each its own way

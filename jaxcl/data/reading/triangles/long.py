@@ -26,6 +26,7 @@ from jaxcl.data.reading.base.labels import (
 from jaxcl.data.reading.base.numbers import NOT_AVAILABLE, Numbers, parse_numbers
 from jaxcl.data.reading.base.options import Options, Unsettled, option
 from jaxcl.data.reading.tables.measures import basis_parts, holds_times, is_measure, unpaid_claims, value_column
+from jaxcl.data.reading.tables.serial_dates import with_serial_dates
 from jaxcl.data.reading.tables.table import (
     OVERFLOW,
     among_rows,
@@ -92,6 +93,7 @@ def place_rows(grid: SourceCells, options: Options) -> LongTable:
     """Choose the columns, and find the cell of each row."""
     grid = join_split_periods(without_remarks(grid), options, is_long=True)
     origin, development = key_columns(grid, options)
+    grid = with_serial_dates(grid, origin, development)
     rest = [column for column in grid.cells if column not in (origin, *development)]
     measures = [column for column in rest if is_measure(grid, column)]
     value = value_column(grid, rest, measures, options)

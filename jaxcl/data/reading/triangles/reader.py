@@ -12,7 +12,7 @@ from jaxcl.data.errors import NeedsOption
 from jaxcl.data.reading.base.cells import Recognise, SourceCells, listing
 from jaxcl.data.reading.base.numbers import is_number
 from jaxcl.data.reading.base.options import Options, Unsettled, option
-from jaxcl.data.reading.files.blocks import find_tables, range_warnings, within
+from jaxcl.data.reading.files.blocks import find_tables, range_warnings, source_warnings, within
 from jaxcl.data.reading.tables.headers import is_triangle_header, one_measure, with_header
 from jaxcl.data.reading.tables.table import has_role, select_rows, zero_warnings
 from jaxcl.data.reading.triangles.assembly import assemble, with_warnings
@@ -46,7 +46,7 @@ def _read(whole: SourceCells, options: Options, name: str | None) -> Triangle:
             _check_one_measure(part, table, recognise)
         triangle = long_triangle(table, options, name)
         used = [table.value]
-    return with_warnings(triangle, [*range_warnings(whole, options.cell_range, recognise), *zero_warnings(grid, used)])
+    return with_warnings(triangle, [*source_warnings(whole, options.cell_range, recognise), *zero_warnings(grid, used)])
 
 
 def _check_one_measure(part: SourceCells, table: LongTable, recognise: Recognise) -> None:

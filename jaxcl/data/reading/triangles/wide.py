@@ -27,6 +27,7 @@ from jaxcl.data.reading.base.labels import (
 )
 from jaxcl.data.reading.base.numbers import NOT_AVAILABLE, count_numbers, parse_numbers
 from jaxcl.data.reading.base.options import Options, Unsettled, option, where_option
+from jaxcl.data.reading.tables.serial_dates import with_serial_dates
 from jaxcl.data.reading.tables.table import columns_for, find_column, quoted_names
 from jaxcl.data.reading.triangles.layout import TableAmounts
 from jaxcl.data.reading.triangles.records import Keys, gather, key_rows
@@ -62,6 +63,7 @@ def read_wide(grid: SourceCells, options: Options) -> TableAmounts:
     if label_column is None:
         down = list(range(1, len(grid.cells) + 1))
     else:
+        grid = with_serial_dates(grid, label_column, [])
         grid, down = _origin_rows(grid, label_column, columns)
 
     cells = pd.concat([grid.cells[column] for column in columns], ignore_index=True)

@@ -15,17 +15,17 @@ WESTERN = "cp1252"
 # The letters of each language beyond a to z. Some stand only beside certain others, which tells them from the letters
 # that other pages have at the same bytes.
 _WESTERN_LANGUAGES = {
-    "French": "[âçéêîôùûœ]|à$|è(?![aeiouy]|$)|(?<=[aeiou])[ëïü]",
+    "French": "[âéêôùûœ]|ç(?![b-df-np-tv-z])|î(?=[clmnt])|à$|è(?![aeiouy]|$)|(?<=[aeiou])[ëïü]",
     "German": "[äöüßé]",
     "Spanish": "[áéíóúñü]",
-    "Catalan": "[àéíóòúüç]|è(?![aeiouí])|(?<=[aeou])ï",
-    "Portuguese": "[áâçéêíóôú]|^à|ã(?=[oe]|s?$)|õ(?=e)",
+    "Catalan": "[àéíóòúü]|ç(?![b-df-np-tv-z])|è(?![aeiouí])|(?<=[aeou])ï",
+    "Portuguese": "[áâéêíóôú]|ç(?![b-df-np-tv-z])|^à|ã(?=[oe]|s?$)|õ(?=e)",
     "Italian": "[àèéìòù]$",
     "Dutch": "[éó]|(?<=[aeiou])[ëïöü]",
     "Danish and Norwegian": "[æøåé]",
     "Swedish and Finnish": "[åäöé]",
-    "Estonian": "[äöõüšž]",
 }
+_ESTONIAN = "[äöõüšž]"  # õ is at the byte of the Hungarian ő
 _ICELANDIC = "[áéíóúýþæö]|(?<!^)ð"  # ð, ý and þ are at the bytes of the Turkish ğ, ı and ş
 _OTHER_LATIN_PAGES = {
     "cp1254": {"Turkish": "[çıöşüâ]|(?<!^)ğ"},
@@ -124,14 +124,14 @@ def _latin_pages(sample: bytes) -> list[str]:
         return WESTERN in readings and all(_is_one_language([word], languages) for word in readings[WESTERN])
 
     western = list(_WESTERN_LANGUAGES.values())
-    if fits(WESTERN, western):
+    if fits(WESTERN, [*western, _ESTONIAN]):
         return [WESTERN]
     others = [page for page, languages in _OTHER_LATIN_PAGES.items() if fits(page, languages.values())]
     if fits(WESTERN, [_ICELANDIC]) or fits_word_by_word(western):
         return [WESTERN, *others]
     if others:
         return others
-    if fits_word_by_word([*western, _ICELANDIC]):
+    if fits_word_by_word([*western, _ESTONIAN, _ICELANDIC]):
         return [WESTERN]
     return [_WESTERN_DOS] if fits(_WESTERN_DOS, western) else []
 

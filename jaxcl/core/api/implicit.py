@@ -83,7 +83,8 @@ def score(model: Model, book: BookArrays, hyper: Hyperparameters) -> tuple[Array
         growth, status = fit_split(model, book, split, hyper)
         holdout = jax.tree.map(lambda x: jnp.asarray(x)[split], book.holdout)
         counted = jnp.where(holdout.share > 0, growth, 0)  # so that a split with no share passes on no NaN
-        return holdout.share * split_score(holdout, counted[:, None], model.periods)[0], growth, status
+        scores = split_score(holdout, counted[:, None], model.periods)  # of a block of one candidate
+        return holdout.share * scores[0], growth, status
 
     book = jax.tree.map(jnp.asarray, book)
     parts, growth, status = jax.lax.map(one_split, np.arange(len(model.cuts)))

@@ -174,7 +174,8 @@ class Score:
     def holdout(self, paper: Holdout, history: History, cuts: tuple[int, ...]) -> Holdout:
         """The paper's holdout, in NumPy, with the cells and the shares that this score gives each split."""
         diagonals = self.diagonals(cuts, history.start.shape[-1])
-        cells = np.array([later_cells(history, cut, diagonals)[1].sum() for cut in cuts], float)
+        by_split = [later_cells(history, cut, diagonals) for cut in cuts]
+        cells = np.array([scored.sum() for _, scored in by_split], float)
         return paper._replace(cells=cells, share=_shares(paper.share, cells > 0))
 
     def of_splits(

@@ -94,7 +94,7 @@ class Lbfgs:
     """`optax.scale_by_lbfgs` in preconditioned coordinates, with a memory for each candidate."""
 
     def __init__(self, memory: int) -> None:
-        import optax
+        import optax  # only when it is needed, as it is slow to import
 
         self._optax = optax.scale_by_lbfgs(memory, scale_init_precond=False)
         # One shared step count keeps the indices into the memory plain slices, not gathers.

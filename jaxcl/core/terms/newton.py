@@ -34,7 +34,8 @@ def differentiable_root(equations: Callable[[Array], Array], solution: Array) ->
     traced = jax.make_jaxpr(equations)(solution)
 
     def residual(x: Array, inputs: Sequence[Array]) -> Array:
-        return jax.core.eval_jaxpr(traced.jaxpr, inputs, x)[0]
+        (value,) = jax.core.eval_jaxpr(traced.jaxpr, inputs, x)
+        return value
 
     def tangent(x: Array, inputs: Sequence[Array], changes: Sequence[Array | None]) -> Array:
         moving = [i for i, change in enumerate(changes) if change is not None]

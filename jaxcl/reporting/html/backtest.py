@@ -23,6 +23,11 @@ _TERMS = (
     "distribution, so width alone cannot win; its median is given, over the actual reserve. Lower is better for both.",
 )
 
+# A figure's height in inches: the least, and for one with a row for each method or line, its axis and each row.
+_LEAST_HEIGHT = 3.2
+_AXIS_HEIGHT = 0.8
+_ROW_HEIGHT = 0.24
+
 
 def page(backtest: Backtest) -> Page:
     vintages = list(backtest.estimates["vintage"].unique())
@@ -42,9 +47,8 @@ def _tiles(backtest: Backtest, vintage: Any) -> Iterator[Tile]:
     errors = of_vintage(backtest.summary, vintage).dropna(subset="error").set_index("method")
     if OURS in errors.index:
         ours = errors.loc[OURS]
-        yield Tile(
-            "Median error", f"{ours['error']:.1%}", f"Of the portfolio method, on {counted(int(ours['books']), 'book')}"
-        )
+        books = counted(int(ours["books"]), "book")
+        yield Tile("Median error", f"{ours['error']:.1%}", f"Of the portfolio method, on {books}")
         yield Tile("Paid chain ladder", f"{errors.loc[BENCHMARK, 'error']:.1%}", "Its median error, on the same books")
         yield Tile(
             "Ratio of the two",
@@ -73,9 +77,11 @@ def _warnings(backtest: Backtest) -> Iterator[str]:
 
 def _evidence(backtest: Backtest, vintage: Any) -> Iterator[Element]:
     def figure(title: str, caption: str, plot: Any, rows: int = 0, **options: Any) -> Figure:
-        return Figure(title, caption, partial(plot, backtest, vintage=vintage, **options), max(3.2, 0.8 + 0.24 * rows))
+        height = max(_LEAST_HEIGHT, _AXIS_HEIGHT + _ROW_HEIGHT * rows)
+        return Figure(title, caption, partial(plot, backtest, vintage=vintage, **options), height)
 
-    errors, lines = of_vintage(backtest.summary, vintage), of_vintage(backtest.by_line, vintage)
+    errors = of_vintage(backtest.summary, vintage)
+    lines = of_vintage(backtest.by_line, vintage)
     if errors["error"].notna().any():
         figures = [
             figure("Error by method", "Further left is better.", backtests.errors, len(errors)),

@@ -15,6 +15,16 @@ _LABEL_CHARACTERS = 50  # that fit along the horizontal axis
 _LONGEST_LABEL = 12
 _BOOKED = "booked reserve"
 
+_INTERVALS = 5  # between the grid lines, at most
+_ROUND_STEPS = (1, 2, 5, 10)  # times a power of ten
+_LEAST_SPAN = 1e-3  # of the values' size, so that equal values still have a scale
+
+# In the units of the SVG's view box.
+_LEFT_MARGIN = 10
+_RIGHT_MARGIN = 20
+_CHARACTER_WIDTH = 8
+_LONGEST_TICK = 20  # characters that are given room
+
 
 class BarPart(NamedTuple):
     """A stretch of a row's bar. Its `kind` is a class of the style sheet."""
@@ -30,10 +40,10 @@ class Table:
 
     Attributes:
         exhibit: The table.
-        bars: The spans of each of the first rows.
+        bars: The parts of the bar of each of the first rows.
         anchors: The anchor of the section of each of the first rows.
-        legend: The kind and the name of each span that needs explaining.
-        origin: The amount at the left end of the scale, unless a span reaches below it.
+        legend: The kind and the name of each part that needs explaining.
+        origin: The amount at the left end of the scale, unless a bar reaches below it.
     """
 
     exhibit: Exhibit
@@ -47,13 +57,16 @@ class Table:
 
     @cached_property
     def placed_bars(self) -> list[list[tuple[str, str]]]:
-        """The kind of each span, and the style that places it."""
-        ends = [self.origin, *(end for bar in self.bars for span in bar for end in span[:2])]
-        low, width = min(ends), (max(ends) - min(ends)) or 1.0
-        return [
-            [(kind, f"left:{(min(a, b) - low) / width:.1%};width:{abs(b - a) / width:.1%}") for a, b, kind in bar]
-            for bar in self.bars
-        ]
+        """The kind of each part of each bar, and the style that places it."""
+        ends = [self.origin, *(end for bar in self.bars for part in bar for end in (part.start, part.end))]
+        low = min(ends)
+        span = (max(ends) - low) or 1.0
+
+        def style(part: BarPart) -> str:
+            left = (min(part.start, part.end) - low) / span
+            return f"left:{left:.1%};width:{abs(part.end - part.start) / span:.1%}"
+
+        return [[(part.kind, style(part)) for part in bar] for bar in self.bars]
 
 
 class Line(NamedTuple):
@@ -82,19 +95,23 @@ class LineChart:
 
     @cached_property
     def _ticks(self) -> dict[float, str]:
+        """The value and the label of each grid line. They are round numbers that enclose every line."""
         values = np.array([line.values for line in self.lines])
         low, high = float(values.min()), float(values.max())
-        rough = max(high - low, 1e-3 * max(-low, high)) / 5 or 1.0
-        power = math.floor(math.log10(rough))
-        step = next(each * 10.0**power for each in (1, 2, 5, 10) if each * 10.0**power >= rough)
+        span = max(high - low, _LEAST_SPAN * max(-low, high))
+        least_step = span / _INTERVALS or 1.0
+        power_of_ten = 10.0 ** math.floor(math.log10(least_step))
+        step = next(factor * power_of_ten for factor in _ROUND_STEPS if factor * power_of_ten >= least_step)
         first = math.floor(low / step)
-        ticks = step * np.arange(first, max(math.ceil(high / step), first + 1) + 1)
-        return {tick: f"{tick:z,.{max(-math.floor(math.log10(step)), 0)}f}" for tick in ticks.tolist()}
+        last = max(math.ceil(high / step), first + 1)
+        decimals = max(-math.floor(math.log10(step)), 0)
+        return {tick: f"{tick:z,.{decimals}f}" for tick in (step * np.arange(first, last + 1)).tolist()}
 
     @property
     def left(self) -> int:
         """Where the plot begins, after the labels of the vertical axis."""
-        return 10 + 8 * min(max(map(len, self._ticks.values())), 20)
+        characters = min(max(map(len, self._ticks.values())), _LONGEST_TICK)
+        return _LEFT_MARGIN + _CHARACTER_WIDTH * characters
 
     def _heights(self, values: Sequence[float] | np.ndarray) -> list[float]:
         heights = np.interp(np.asarray(values), [min(self._ticks), max(self._ticks)], [self.bottom, self.top])
@@ -103,7 +120,7 @@ class LineChart:
     @cached_property
     def _places(self) -> list[float]:
         shares = (np.arange(len(self.labels)) + 0.5) / len(self.labels)
-        return (self.left + shares * (self.width - 20 - self.left)).round(1).tolist()
+        return (self.left + shares * (self.width - _RIGHT_MARGIN - self.left)).round(1).tolist()
 
     def levels(self) -> Iterator[tuple[float, str]]:
         """The height and the label of each grid line."""
@@ -133,13 +150,21 @@ def waterfall(exhibit: Exhibit) -> Table:
     The scale spans the steps, so that they can be seen however small they are beside the reserve.
     """
     (key, steps), (_, changes), (_, reserves) = exhibit.columns.items()
-    if not (after := reserves.values):
+    after = reserves.values
+    if not after:
         return Table(exhibit)
     columns = {
         key: replace(steps, values=[*steps.values, _BOOKED]),
         "change": replace(changes, values=[None, *changes.values[1:], None]),
         "reserve": replace(reserves, values=[*after, after[-1]]),
     }
-    moves = [[BarPart(a, b, "up" if b > a else "down")] * (not math.isclose(a, b)) for a, b in pairwise(after)]
+    moves = [_move(start, end) for start, end in pairwise(after)]
     bars = [[BarPart(after[0], after[0], "mark")], *moves, [BarPart(after[-1], after[-1], "mark")]]
     return Table(replace(exhibit, columns=columns, marked=[_BOOKED]), bars, origin=after[0])
+
+
+def _move(start: float, end: float) -> list[BarPart]:
+    """The bar of one step. A step that changes nothing has none."""
+    if math.isclose(start, end):
+        return []
+    return [BarPart(start, end, "up" if end > start else "down")]

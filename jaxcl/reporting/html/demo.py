@@ -6,7 +6,8 @@ from jaxcl.reserving import Example, Fit, Training, origin_table, outcome_table,
 
 
 def page(example: Example) -> Page:
-    book, paid, booked = example.book, example.paid.fit, example.booked
+    book = example.book
+    booked = example.booked
     runs = {"Incurred": example.incurred, "Paid": example.paid}
     opening: list[Element] = [
         _tiles(example),
@@ -14,7 +15,7 @@ def page(example: Example) -> Page:
         Heading("Experience adjustments, on incurred"),
         *wording.experience(example.incurred.fit, {}),
         Heading("Experience adjustments, on paid"),
-        *wording.experience(paid, {}),
+        *wording.experience(example.paid.fit, {}),
         *wording.prospective(booked, {}),
     ]
     sections = [
@@ -26,15 +27,17 @@ def page(example: Example) -> Page:
             [*evidence.bridge_elements(booked), origin_table(booked)],
         ),
     ]
+    years = book.paid.origins
     subtitle = (
-        f"Group {book.company}, {book.line.replace('_', ' ')}, accident years {book.vintage} to {book.vintage + 9}. "
+        f"Group {book.company}, {book.line.replace('_', ' ')}, accident years {years[0]} to {years[-1]}. "
         "CAS Schedule P data, compiled by Glenn Meyers and Peng Shi, in thousands of dollars."
     )
     return Page("Worked example", book.name, subtitle, opening, sections)
 
 
 def _tiles(example: Example) -> list[Tile]:
-    reserves, booked = example.table["reserve"], example.booked
+    reserves = example.table["reserve"]
+    booked = example.booked
     tiles = [Tile("Reserve, trained on paid", f"{example.paid.fit.reserve:z,.0f}", "From experience alone")]
     for adjustment in booked.adjustments:
         tiles.append(
@@ -49,11 +52,13 @@ def _tiles(example: Example) -> list[Tile]:
 
 
 def _outcomes(example: Example) -> list[Element]:
-    return [
+    elements: list[Element] = [
         "One book shows how the method works, and not how well: for that there is the backtest.",
         outcome_table(example),
-        *([Bullets(example.notes)] if example.notes else []),
     ]
+    if example.notes:
+        elements.append(Bullets(example.notes))
+    return elements
 
 
 def _stage(run: Training, shown: Fit) -> list[Element]:

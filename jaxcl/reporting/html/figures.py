@@ -21,6 +21,9 @@ _STYLE = {
     **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), "#1F2933"),
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), 8.5),
 }
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+_TAG = re.compile(r"<(?:svg|g|text|tspan|use|path|image)\b[^>]*>\s*")
+_NEEDLESS = re.compile(r' id="[\w.]+_\d+"|;? ?font-family:[^;"]*| xmlns(:xlink)?="[^"]*"')
 
 
 def as_svg(figure: Figure) -> str:
@@ -32,15 +35,16 @@ def as_svg(figure: Figure) -> str:
         figure.draw(ax=drawing.add_subplot())
         drawing.tight_layout(pad=0.4)
         drawing.set_layout_engine(None)  # or saving would draw everything twice
-        drawing.savefig(
-            text, format="svg", dpi=_DOTS_PER_INCH, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    svg = text.getvalue()
-    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
-    return re.sub(r"<(?:svg|g|text|tspan|use|path|image)\b[^>]*>\s*", _slimmed, svg)
+        drawing.savefig(text, format="svg", dpi=_DOTS_PER_INCH, metadata=_NO_METADATA)
+    document = text.getvalue()
+    svg = document[document.index("<svg") :]
+    svg = re.sub(r"<style.*?</style>", "", svg, count=1, flags=re.DOTALL)  # it would apply to the whole page
+    return _TAG.sub(_shortened, svg)
 
 
-def _slimmed(tag: re.Match[str]) -> str:
+def _shortened(tag: re.Match[str]) -> str:
     """A tag without what the page's style sheet gives, or the numbered ids that every figure would repeat."""
-    slim = re.sub(r' id="[\w.]+_\d+"|;? ?font-family:[^;"]*| xmlns(:xlink)?="[^"]*"', "", tag[0])
-    return slim if slim.startswith(("<text", "<tspan")) else " ".join(slim.split())
+    short = _NEEDLESS.sub("", tag[0])
+    if short.startswith(("<text", "<tspan")):  # the spaces after these are part of the text
+        return short
+    return " ".join(short.split())

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from jaxcl.booking import Review
+from jaxcl.booking import Review, Segment
 from jaxcl.exhibits import Column, Exhibit, amount_formatter, counted
 from jaxcl.reporting.html import segment
 from jaxcl.reporting.html.charts import BarPart, Table, waterfall
 from jaxcl.reporting.html.elements import Bullets, Element, Page, Section, Tile
 
 _MOST_WARNINGS = 5  # of segments, in the summary
+_MOST_BARS = 12
 _TERMS = (
     "The reserve is all that is unpaid: the case reserves on known claims, plus IBNR for claims that are not yet "
     "reported or not fully reserved. The ultimate is what has been paid plus the reserve."
@@ -20,13 +21,15 @@ _TERMS = (
 
 def page(review: Review, advance: Callable[[int], object]) -> Page:
     """`advance` counts each segment as its section is written."""
-    count, done = len(review.segments) + len(review.refused), len(review.segments)
-    segments = counted(count, "segment") if review.complete else f"{done:,} of {counted(count, 'segment')} reviewed"
+    segments = counted(len(review.segments) + len(review.refused), "segment")
+    if not review.complete:
+        segments = f"{len(review.segments):,} of {segments} reviewed"
     subtitle = f"Valued at {review.valuation}, {segments}. Amounts are in the units of the source."
     anchors = {name: f"segment-{number}" for number, name in enumerate(review.segments, 1)}
     quantiles = review.ranges.by_segment
 
     def sections() -> Iterator[Section]:
+        """One at a time, as the template asks for them, so that the progress bar follows the work."""
         yield from _totals(review)
         for name, anchor in anchors.items():
             yield Section(name, segment.elements(review, name, quantiles.loc[name]), anchor)
@@ -38,21 +41,19 @@ def page(review: Review, advance: Callable[[int], object]) -> Page:
 
 def _summary(review: Review, anchors: dict[str, str], quantiles: pd.DataFrame) -> list[Element]:
     booked = replace(review.segment_exhibit(), caption=review.shortfall or _TERMS)
-    amount, moved = amount_formatter(sum(abs(own.ultimate) for own in review.segments.values())), None
-    beside = []
-    if review.movement and (moved := review.movement.total) is not None:
-        beside = [segment.movement_steps(review.movement.exhibit(), moved, amount)]
-    return [
-        segment.tiles(review, review.total, review.quantiles, moved, amount)
-        if review.complete
-        else _part(review, amount),
-        Table(booked, anchors=list(anchors.values())),
-        [_composition(review, anchors, quantiles), *beside],
-        *_attention(review),
-    ]
+    amount = amount_formatter(sum(abs(own.ultimate) for own in review.segments.values()))
+    moved = review.movement.total if review.movement else None
+    if review.complete:
+        tiles = segment.tiles(review, review.total, review.quantiles, moved, amount)
+    else:
+        tiles = _partial_tiles(review, amount)
+    charts = [_composition(review, anchors, quantiles)]
+    if review.movement and moved is not None:
+        charts.append(segment.movement_steps(review.movement.exhibit(), moved, amount))
+    return [tiles, Table(booked, anchors=list(anchors.values())), charts, _attention(review)]
 
 
-def _part(review: Review, amount: Callable[[float], str]) -> list[Tile]:
+def _partial_tiles(review: Review, amount: Callable[[float], str]) -> list[Tile]:
     """The headline figures of a review that has no total."""
     return [
         Tile("Booked reserve", "No total", f"{counted(len(review.refused), 'segment')} could not be reviewed"),
@@ -60,9 +61,13 @@ def _part(review: Review, amount: Callable[[float], str]) -> list[Tile]:
     ]
 
 
+def _largest_first(review: Review) -> list[Segment]:
+    return sorted(review.segments.values(), key=lambda own: -abs(own.reserve))
+
+
 def _composition(review: Review, anchors: dict[str, str], quantiles: pd.DataFrame) -> Table:
     """The largest segments as bars. The table before it has them all."""
-    largest = sorted(review.segments.values(), key=lambda own: -abs(own.reserve))[:12]
+    largest = _largest_first(review)[:_MOST_BARS]
     low, high = quantiles.columns[[0, -1]]
     bars = [
         [
@@ -78,24 +83,27 @@ def _composition(review: Review, anchors: dict[str, str], quantiles: pd.DataFram
     }
     title = "The reserve and its range" if len(largest) == len(anchors) else f"The {len(largest)} largest reserves"
     legend = [("case", "case reserves"), ("ibnr", "IBNR")]
-    legend += [("released", "negative IBNR")] * any(own.ibnr < 0 for own in largest)
-    legend += [("range", segment.range_words(low, high))]
+    if any(own.ibnr < 0 for own in largest):
+        legend.append(("released", "negative IBNR"))
+    legend.append(("range", segment.range_words(low, high)))
     return Table(Exhibit(title, columns), bars, [anchors[own.name] for own in largest], legend)
 
 
-def _attention(review: Review) -> list[Element]:
+def _attention(review: Review) -> Element:
     """Every refusal and general warning, and then the warnings of the largest segments."""
-    general = review.warnings[: len(review.refused) + len(review.general_warnings)]
-    by_size = sorted(review.segments.values(), key=lambda own: -abs(own.reserve))
-    own = [f"{each.name}: {warning}" for each in by_size for warning in each.warnings]
-    more = len(own) - _MOST_WARNINGS
-    rest = [f"The segments' own sections have {counted(more, 'more warning')}."] * (more > 0)
-    items = [*general, *own[:_MOST_WARNINGS], *rest]
-    return [Bullets(items, "What needs attention")] if items else ["The review raised no warning."]
+    # A review's warnings begin with one for each refusal, and then the general ones.
+    items = list(review.warnings[: len(review.refused) + len(review.general_warnings)])
+    of_segments = [f"{own.name}: {warning}" for own in _largest_first(review) for warning in own.warnings]
+    items += of_segments[:_MOST_WARNINGS]
+    left_out = len(of_segments) - _MOST_WARNINGS
+    if left_out > 0:
+        items.append(f"The segments' own sections have {counted(left_out, 'more warning')}.")
+    return Bullets(items, "What needs attention") if items else "The review raised no warning."
 
 
 def _totals(review: Review) -> Iterator[Section]:
-    if movement := review.movement:
+    movement = review.movement
+    if movement:
         tables = [Table(movement.table_exhibit()), Table(movement.experience_exhibit())]
         yield Section("How the reserve has moved", tables)
     yield Section("How uncertain it is", [Table(review.ranges.exhibit()), Table(review.one_year.exhibit())])

@@ -11,32 +11,38 @@ from jaxcl.exhibits import Column, Exhibit, amount_formatter
 from jaxcl.reporting.html.charts import BarPart, Line, LineChart, Table, waterfall
 from jaxcl.reporting.html.elements import Bullets, Details, Element, Heading, Tile
 
+# The plain chain ladders are always told apart in a chart. These are their classes in the style sheet.
 _LADDERS = {"paid_ladder": "paid-ladder", "incurred_ladder": "incurred-ladder"}
 _REVISIONS = ["experience", "restated_data", "changed_patterns", "changed_selections"]
+_TILES_ACROSS = 4
 _COLOURS = 5  # that the style sheet has for the methods with weight
 
 
 def elements(review: Review, name: str, quantiles: pd.Series) -> list[Element]:
-    segment, movement = review.segments[name], review.movement
-    amount, moved, since = amount_formatter(np.abs(segment.booked_ultimates).sum()), None, []
-    supporting = [segment.method_exhibit(), segment.weight_exhibit(), segment.pattern_exhibit()]
-    if movement:
-        moved = movement.by_segment.loc[name]
-        since = [Table(movement.experience_exhibit(name)), movement_steps(movement.exhibit(name), moved, amount)]
-        supporting.append(movement.table_exhibit(name))
-    more = [*map(Table, supporting), cash_flows(segment.cash_flow_exhibit())]
+    segment = review.segments[name]
+    movement = review.movement
+    moved = movement.by_segment.loc[name] if movement else None
+    amount = amount_formatter(np.abs(segment.booked_ultimates).sum())
     charts: list[LineChart | Table] = [_ultimates(segment), _reserves(segment)]
-    return [
-        f"Valued at {segment.valuation}." * (segment.valuation != review.valuation),
-        tiles(review, segment.total, quantiles, moved, amount),
-        *[Bullets(segment.warnings, "What needs attention")] * bool(segment.warnings),
-        charts,
-        Table(replace(segment.judgement_exhibit(), title="The selection and its reasons")),
-        Table(segment.origin_exhibit()),
-        *since,
-        waterfall(segment.bridge_exhibit()),
-        Details("Supporting tables and notes", [*more, *notes([*segment.data.notes, *segment.notes])]),
-    ]
+    supporting = [segment.method_exhibit(), segment.weight_exhibit(), segment.pattern_exhibit()]
+
+    found: list[Element] = []
+    if segment.valuation != review.valuation:
+        found.append(f"Valued at {segment.valuation}.")
+    found.append(tiles(review, segment.total, quantiles, moved, amount))
+    if segment.warnings:
+        found.append(Bullets(segment.warnings, "What needs attention"))
+    found.append(charts)
+    found.append(Table(replace(segment.judgement_exhibit(), title="The selection and its reasons")))
+    found.append(Table(segment.origin_exhibit()))
+    if movement:
+        found.append(Table(movement.experience_exhibit(name)))
+        found.append(movement_steps(movement.exhibit(name), moved, amount))
+        supporting.append(movement.table_exhibit(name))
+    found.append(waterfall(segment.bridge_exhibit()))
+    folded = [*map(Table, supporting), cash_flows(segment.cash_flow_exhibit())]
+    found.append(Details("Supporting tables and notes", [*folded, *notes([*segment.data.notes, *segment.notes])]))
+    return found
 
 
 def tiles(
@@ -47,13 +53,15 @@ def tiles(
     if review.movement and moved is not None:
         change = total.reserve - moved["opening"]
         detail = f"From {amount(moved['opening'])}"
-        found.append(Tile(f"Movement since {review.movement.since}", "+" * int(change > 0) + amount(change), detail))
+        sign = "+" if change > 0 else ""
+        found.append(Tile(f"Movement since {review.movement.since}", sign + amount(change), detail))
     low, high = quantiles.index[[0, -1]]
-    ends = " to ".join(amount(quantiles[end]) for end in dict.fromkeys((low, high)))
+    ends = " to ".join(amount(quantiles[end]) for end in dict.fromkeys((low, high)))  # one quantile is shown once
     found.append(Tile("Range of outcomes", ends, f"The {range_words(low, high)}, undiscounted"))
-    if discount := review.settings.discount:
+    discount = review.settings.discount
+    if discount:
         found.append(Tile("Present value", amount(total.present_value), f"Discounted {discount.words}"))
-    if len(found) < 4:
+    if len(found) < _TILES_ACROSS:
         ratio = "" if total.loss_ratio is None else f"A loss ratio of {total.loss_ratio:z,.1%}"
         found.append(Tile("Ultimate", amount(total.ultimate), ratio))
     return found
@@ -62,8 +70,12 @@ def tiles(
 def movement_steps(exhibit: Exhibit, moved: pd.Series, amount: Callable[[float], str]) -> Table:
     """The movement, with the sum of the causes that revise the estimate of earlier origins."""
     revised = moved[_REVISIONS].sum()
-    change = f"{'rose' if revised > 0 else 'fell'} by {amount(abs(revised))}"
-    change = "did not change" if amount(revised) == amount(0) else change
+    if amount(revised) == amount(0):
+        change = "did not change"
+    elif revised > 0:
+        change = f"rose by {amount(revised)}"
+    else:
+        change = f"fell by {amount(-revised)}"
     return waterfall(replace(exhibit, caption=f"The estimate for earlier origins {change}."))
 
 

@@ -14,6 +14,8 @@ from jaxcl.reserving import checks
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_KS_LIMIT = 1.36  # over the root of the count, this is the 95% limit of the Kolmogorov-Smirnov distance
+
 
 def errors(backtest: Backtest, *, by: str = "method", vintage: Any = None, ax: "Axes | None" = None) -> "Axes":
     """Plot the sizes of a backtest's errors against the actual reserves.
@@ -40,8 +42,10 @@ def errors(backtest: Backtest, *, by: str = "method", vintage: Any = None, ax: "
     ax = canvas.prepare(ax, grid="both" if by == "book" else "x")
     if by == "book":
         _draw_shares(ax, table[table["scored"]])
+    elif by == "line":
+        _draw_medians(ax, table[table["method"].isin([OURS, BENCHMARK])], by)
     else:
-        _draw_medians(ax, table if by == "method" else table[table["method"].isin([OURS, BENCHMARK])], by)
+        _draw_medians(ax, table, by)
     canvas.percent(ax.xaxis)
     return ax
 
@@ -71,10 +75,11 @@ def calibration(backtest: Backtest, *, vintage: Any = None, ax: "Axes | None" = 
     if table.empty:
         raise InputError("This backtest has no ranges to plot for that vintage.")
     ax = canvas.prepare(ax, grid="both")
-    ends, band = np.array([0.0, 1.0]), 1.36 / np.sqrt(table["method"].value_counts().max())
+    ends = np.array([0.0, 1.0])
+    band = _KS_LIMIT / np.sqrt(table["method"].value_counts().max())
     ax.fill_between(ends, ends - band, ends + band, color=canvas.GREY, alpha=0.15, linewidth=0)
     ax.plot(ends, ends, color=canvas.ink(), linewidth=0.8)
-    methods = sorted(table["method"].unique(), key=lambda method: method != OURS)
+    methods = sorted(table["method"].unique(), key=lambda method: method != OURS)  # ours first
     for number, method in enumerate(methods):
         _draw_cumulative(ax, table.loc[table["method"] == method, "percentile"], method, canvas.series(number))
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Predicted percentile", ylabel="Share of outcomes at or below it")
@@ -96,6 +101,7 @@ def _rows(backtest: Any, name: str, vintage: Any) -> pd.DataFrame:
 
 def _draw_medians(ax: "Axes", table: pd.DataFrame, by: str) -> None:
     rows, labels = pd.factorize(table[by])
+    # Each method's colour and marker, and its shift within a row that it shares.
     looks = {OURS: (canvas.VERMILION, "o", -0.14), BENCHMARK: (canvas.ink(), "s", 0.14)}
     for method, group in table.assign(row=rows).groupby("method", sort=False):
         colour, marker, shift = looks.get(method, (canvas.BLUE, "o", 0.0))

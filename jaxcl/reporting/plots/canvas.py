@@ -17,13 +17,28 @@ if TYPE_CHECKING:
     from matplotlib.colors import Colormap
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in their dashes too.
-BLUE, SKY, GREEN, ORANGE, VERMILION, PINK = "#0072B2", "#56B4E9", "#009E73", "#E69F00", "#D55E00", "#CC79A7"
-GREY, PALE = "#767676", "#E3E3E3"
+BLUE = "#0072B2"
+SKY = "#56B4E9"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+VERMILION = "#D55E00"
+PINK = "#CC79A7"
+GREY = "#767676"
+PALE = "#E3E3E3"
 
 _SERIES = (VERMILION, BLUE, GREEN, PINK, ORANGE, SKY)
 _DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1.5, 1)), (0, (8, 2, 2, 2)))
 _STRIDES = (1, 2, 3, 4, 6, 12, 24, 36, 60, 120, 240, 600)  # whole years, for months and quarters
 _MOST_SHAPES = 600  # beyond this, points and cells go into a vector file as one picture
+
+# The room that the label of a tick needs, in inches.
+_CHARACTER_WIDTH = 0.075
+_LABEL_GAP = 0.12
+_LABEL_HEIGHT = 0.22
+_FEWEST_TICKS, _MOST_TICKS = 2, 14
+
+_LEGEND_CHARACTERS_AN_INCH = 17
+_LEGEND_KEY_WIDTH = 7  # characters that the sample of a line takes, with its gaps
 
 
 def prepare(ax: "Axes | None", *, grid: Any = "y") -> "Axes":
@@ -71,6 +86,7 @@ def part_of(name: str, start: float, stop: float) -> "Colormap":
 
 
 def crowded(count: int) -> bool:
+    """Whether so many points are better drawn as one picture."""
     return count > _MOST_SHAPES
 
 
@@ -86,21 +102,33 @@ def spread(count: int, most: int) -> np.ndarray:
 
 def place(axis: "Axis", labels: Sequence[Any] | pd.Index, title: str) -> np.ndarray:
     """Name as many periods as there is room for, and give each one's coordinate: itself, if it is a number."""
-    index, texts = pd.Index(labels), [str(label) for label in labels]
-    numeric = pd.api.types.is_numeric_dtype(index) and index.is_monotonic_increasing and index.is_unique
-    at = index.to_numpy(float) if numeric else np.arange(len(index), dtype=float)
-    width, height = np.array(axis.axes.bbox.size) / axis.axes.figure.dpi  # inches
-    room = width / (0.075 * max(map(len, texts), default=0) + 0.12) if axis is axis.axes.xaxis else height / 0.22
-    stride = next((s for s in _STRIDES if len(texts) / s <= np.clip(room, 2, 14)), len(texts))
+    index = pd.Index(labels)
+    texts = [str(label) for label in labels]
+    is_numeric = pd.api.types.is_numeric_dtype(index) and index.is_monotonic_increasing and index.is_unique
+    at = index.to_numpy(float) if is_numeric else np.arange(len(index), dtype=float)
+    room = _room_for_ticks(axis, texts)
+    stride = next((stride for stride in _STRIDES if len(texts) / stride <= room), len(texts))
+    # The ticks begin at a round coordinate, if there is one.
     step = at[1] - at[0] if len(at) > 1 else 1
-    first = int(np.argmax(at[:stride] % (stride * step) == 0)) if len(at) else 0
+    is_round = at[:stride] % (stride * step) == 0
+    first = int(np.argmax(is_round)) if len(at) else 0
     axis.set_ticks(at[first::stride], [literal(text) for text in texts[first::stride]])
     axis.set_label_text(title)
     return at
 
 
+def _room_for_ticks(axis: "Axis", texts: Sequence[str]) -> float:
+    """How many of these labels fit along the axis."""
+    width, height = np.array(axis.axes.bbox.size) / axis.axes.figure.dpi  # inches
+    if axis is axis.axes.xaxis:
+        room = width / (_CHARACTER_WIDTH * max(map(len, texts), default=0) + _LABEL_GAP)
+    else:
+        room = height / _LABEL_HEIGHT
+    return float(np.clip(room, _FEWEST_TICKS, _MOST_TICKS))
+
+
 def age_title(triangle: Triangle) -> str:
-    """ "Age", with its unit where the labels have one."""
+    """The title of an axis of ages, with their unit where the labels have one."""
     months = triangle.first_age_months + triangle.age_months * np.arange(triangle.shape[1])
     for unit, length in (("months", 1), ("quarters", 3), ("years", 12)):
         if triangle.ages.tolist() == (months / length).tolist():
@@ -111,11 +139,12 @@ def age_title(triangle: Triangle) -> str:
 def legend(ax: "Axes", where: str = "above") -> None:
     """Of everything that has a label, even one that begins with an underscore. `where` is "above", or a `loc`."""
     drawn: list[Any] = [*ax.lines, *ax.collections, *ax.patches]
+    # These are matplotlib's own labels, for what was given none.
     handles = [artist for artist in drawn if not artist.get_label().startswith(("_child", "_nolegend"))]
     layout: dict[str, Any] = {"loc": where}
     if where == "above":
-        letters = [len(handle.get_label()) + 7 for handle in handles]
-        room = int(17 * ax.bbox.width / ax.figure.dpi)
+        letters = [len(handle.get_label()) + _LEGEND_KEY_WIDTH for handle in handles]
+        room = int(_LEGEND_CHARACTERS_AN_INCH * ax.bbox.width / ax.figure.dpi)
         columns = len(handles) if sum(letters) <= room else max(room // max(letters), 1)
         layout = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderpad": 0, "ncols": columns}
     ax.legend(handles=handles, frameon=False, fontsize="small", columnspacing=1, handletextpad=0.5, **layout)

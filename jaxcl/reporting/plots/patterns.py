@@ -1,6 +1,6 @@
 """Plots of development patterns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,7 +30,12 @@ if TYPE_CHECKING:
 
 _MOST_IN_LEGEND = 6
 # The scale stays linear while every ratio is within this distance of 1, or so many times the typical distance.
-_LINEAR_DISTANCE, _LINEAR_TIMES = 0.6, 12
+_LINEAR_DISTANCE = 0.6
+_LINEAR_TIMES = 12
+_LEAST_DISTANCE = 1e-4  # from 1, that the stretched scale tells apart
+_MOST_TICKS = 14
+_CALENDAR_TICKS = 3
+_CURVE_POINTS = 101
 
 
 def ratios(
@@ -56,7 +61,8 @@ def ratios(
         >>> ax = jaxcl.plot.ratios(paid, {"Recent years": jaxcl.fit(paid, rho=0.5)})
         >>> ax.figure.savefig("ratios.png")
     """
-    problem, lines = subjects.setup_of(data), subjects.lines(data, patterns)
+    problem = subjects.setup_of(data)
+    lines = subjects.lines(data, patterns)
     ax = canvas.prepare(ax)
     ages = _draw_lines(ax, problem.triangle, lines)
     points = _draw_points(ax, problem, ages, volume)
@@ -84,7 +90,8 @@ def developed(data: Any, patterns: Mapping[str, Any] | None = None, *, ax: "Axes
         >>> jaxcl.plot.developed(jaxcl.fit(paid, tail=1.02)).get_ylabel()
         'Share of the ultimate'
     """
-    triangle, lines = subjects.setup_of(data).triangle, subjects.lines(data, patterns)
+    triangle = subjects.setup_of(data).triangle
+    lines = subjects.lines(data, patterns)
     ax = canvas.prepare(ax)
     ages = canvas.place(ax.xaxis, triangle.ages, canvas.age_title(triangle))
     for line in lines:
@@ -113,8 +120,11 @@ def path(result: Any, name: str, values: Any, *, ax: "Axes | None" = None) -> "A
         >>> paid = jaxcl.datasets.schedule_p(6947, "othliab").paid
         >>> ax = jaxcl.plot.path(jaxcl.fit(paid), "rho", [0.5, 0.8, 1])
     """
-    fit, values = fit_of(result), _numbers(values, "values")
-    problem, amount, reserve = problem_of(fit), amount_formatter(fit.ultimate), reserve_name(fit.triangle)
+    fit = fit_of(result)
+    values = _numbers(values, "values")
+    problem = problem_of(fit)
+    amount = amount_formatter(fit.ultimate)
+    reserve = reserve_name(fit.triangle)
     hyperparameters.check_name(name, problem.penalties)
     colours = canvas.part_of("plasma", 0.8, 0)(np.linspace(0, 1, len(values)))
     named = canvas.spread(len(values), _MOST_IN_LEGEND)
@@ -122,9 +132,8 @@ def path(result: Any, name: str, values: Any, *, ax: "Axes | None" = None) -> "A
     for number, value in enumerate(values):
         refit = fit.adjust(**{name: value})
         label = f"{name} {value:g}: {reserve} {amount(refit.reserve)}" if number in named else "_nolegend_"
-        lines.append(
-            PatternLine(label, refit.ratios.to_numpy(), refit.tail, {"color": colours[number], "linewidth": 1.4})
-        )
+        style = {"color": colours[number], "linewidth": 1.4}
+        lines.append(PatternLine(label, refit.ratios.to_numpy(), refit.tail, style))
     lines += subjects.reference_line(problem, fit.tail)
     ax = canvas.prepare(ax)
     _draw_lines(ax, fit.triangle, lines)
@@ -156,7 +165,7 @@ def warp(data: Any, drifts: Any, *, ax: "Axes | None" = None) -> "Axes":
     ages = canvas.place(ax.xaxis, triangle.ages, canvas.age_title(triangle))
     canvas.place(ax.yaxis, triangle.ages, "Age at which the pattern is read")
     span = len(ages) - 1
-    elapsed = np.linspace(0, span, 101)
+    elapsed = np.linspace(0, span, _CURVE_POINTS)
     ax.plot(ages[[0, -1]], ages[[0, -1]], color=canvas.ink(), linewidth=1, label="No drift")
     for number, value in enumerate(drifts):
         at, read = np.interp([elapsed, drift.warp(elapsed, value, span)], np.arange(len(ages)), ages)
@@ -182,20 +191,24 @@ def _draw_lines(ax: "Axes", triangle: Triangle, lines: list[PatternLine]) -> np.
 
 def _draw_points(ax: "Axes", problem: Problem, ages: np.ndarray, volume: bool) -> np.ndarray:
     """Draw each individual ratio, and return them."""
-    triangle, steps = problem.triangle, individual_ratios(problem).dropna()
-    used, left_out, count = steps[steps["used"]], steps[~steps["used"]], len(steps)
+    triangle = problem.triangle
+    steps = individual_ratios(problem).dropna()
+    used = steps[steps["used"]]
+    left_out = steps[~steps["used"]]
+    count = len(steps)
     area = canvas.dot_area(count)
     if len(left_out):
         crosses = ax.scatter(ages[left_out["age"]], left_out["ratio"], area, canvas.GREY, marker="x")
         crosses.set(label="Left out", linewidth=0.8, rasterized=canvas.crowded(count))
     if len(used):
-        positions, volumes = used["calendar"].to_numpy(), used["start"].abs()
+        positions = used["calendar"].to_numpy()
+        volumes = used["start"].abs()
         shares = volumes / volumes.groupby(used["age"]).transform("sum")
         areas = area * shares * used["age"].value_counts().max() if volume else np.full(len(used), area)
         shades = canvas.part_of("Blues", 0.25, 1)
         dots = ax.scatter(ages[used["age"]], used["ratio"], areas, positions, cmap=shades, linewidths=0)
         dots.set(clim=(positions[0] - 0.5, positions[-1] + 0.5), alpha=0.85, rasterized=canvas.crowded(count))
-        ticks = positions[0] + canvas.spread(int(np.ptp(positions)) + 1, 3)
+        ticks = positions[0] + canvas.spread(int(np.ptp(positions)) + 1, _CALENDAR_TICKS)
         labels = [canvas.literal(triangle.calendar_label(tick)) for tick in ticks]
         canvas.colour_bar(ax, dots, "Calendar period").set_ticks(ticks, labels=labels)
     return steps["ratio"].to_numpy()
@@ -203,9 +216,10 @@ def _draw_points(ax: "Axes", problem: Problem, ages: np.ndarray, volume: bool) -
 
 def _ratio_scale(ax: "Axes", pattern: np.ndarray, shown: np.ndarray) -> None:
     """Linear near 1 and logarithmic far from it, on both sides. Unlike a log, it can show zero and negative ratios."""
-    sizes = np.abs(pattern[pattern != 1] - 1)
+    distances = np.abs(pattern[pattern != 1] - 1)
     low, high = shown.min() - 1, shown.max() - 1
-    width = max(np.median(sizes), 1e-4) if len(sizes) else np.inf
+    # The width of the linear part is the pattern's typical distance from 1.
+    width = max(np.median(distances), _LEAST_DISTANCE) if len(distances) else np.inf
     if max(-low, high) <= max(_LINEAR_DISTANCE, _LINEAR_TIMES * width):
         ax.set_ylabel("Development ratio")
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -215,13 +229,22 @@ def _ratio_scale(ax: "Axes", pattern: np.ndarray, shown: np.ndarray) -> None:
         return np.arcsinh((ratio - 1) / width)
 
     ax.set_yscale("function", functions=(forward, lambda y: 1 + width * np.sinh(y)))
-    least_gap = np.ptp(forward(shown)) / 14
-    steps = np.outer(10.0 ** np.arange(-4, 16), (1, 2, 5)).ravel()
+    ticks = _stretched_ticks(forward, shown)
+    ax.set_yticks(ticks, [f"{tick:z,.10g}" for tick in ticks])
+    ax.set_ylabel("Development ratio (stretched near 1)")
+
+
+def _stretched_ticks(forward: Callable[[Any], Any], shown: np.ndarray) -> list[float]:
+    """Round ratios on each side of 1, as many as have room on the scale that `forward` gives."""
+    least_gap = np.ptp(forward(shown)) / _MOST_TICKS
+    round_numbers = np.outer(10.0 ** np.arange(-4, 16), (1, 2, 5)).ravel()
     ticks = [1.0]
     for sign in (-1, 1):
         last = 1.0
-        for tick in np.where(steps < 2, 1 + sign * steps, sign * steps):
-            if abs(forward(tick) - forward(last)) >= least_gap and low <= tick - 1 <= high:
-                ticks.append(last := tick)
-    ax.set_yticks(sorted(ticks), [f"{tick:z,.10g}" for tick in sorted(ticks)])
-    ax.set_ylabel("Development ratio (stretched near 1)")
+        # Near 1 it is the distance from 1 that is round, and further away the ratio itself.
+        for tick in np.where(round_numbers < 2, 1 + sign * round_numbers, sign * round_numbers):
+            has_room = abs(forward(tick) - forward(last)) >= least_gap
+            if has_room and shown.min() <= tick <= shown.max():
+                ticks.append(tick)
+                last = tick
+    return sorted(ticks)

@@ -11,6 +11,7 @@ from jaxcl.reporting.plots import canvas
 from jaxcl.reserving import (
     Fit,
     Problem,
+    Projection,
     Training,
     fit_of,
     make_problem,
@@ -19,6 +20,8 @@ from jaxcl.reserving import (
     ratios_of_pattern,
     training_of,
 )
+
+_COLOURS = (canvas.VERMILION, canvas.PINK, canvas.ORANGE, canvas.BLUE, canvas.GREY)  # green is the reference's
 
 
 class PatternLine(NamedTuple):
@@ -33,7 +36,10 @@ class PatternLine(NamedTuple):
 def setup_of(data: Any) -> Problem:
     """Of a triangle, a fit or a training."""
     if not isinstance(data, Triangle | Fit | Training):
-        raise InputError(f"Expected a Triangle, or the result of jaxcl.fit or jaxcl.train, not {type(data).__name__}.")
+        message = f"Expected a Triangle, or the result of jaxcl.fit or jaxcl.train, not {type(data).__name__}."
+        if isinstance(data, Projection):
+            message += " This plot draws a fitted pattern. For the data alone, pass the projection's triangle."
+        raise InputError(message)
     return make_problem(data) if isinstance(data, Triangle) else problem_of(fit_of(data))
 
 
@@ -61,14 +67,15 @@ def lines(data: Any, patterns: Mapping[str, Any] | None) -> list[PatternLine]:
     found = [PatternLine("Chain ladder", plain_ratios(problem.triangle), tail, {"color": canvas.ink(), "linewidth": 1})]
     found += reference_line(problem, tail)
     selected: list[tuple[Any, Any]] = []
-    if fit:
-        selected = [("Experience", fit.experience), ("Booked", fit)] if fit.adjustments else [("Selected", fit)]
+    if fit and fit.adjustments:
+        selected = [("Experience", fit.experience), ("Booked", fit)]
+    elif fit:
+        selected = [("Selected", fit)]
     if not isinstance(patterns, Mapping | None):
         raise InputError(f"patterns must map each label to a fit or to ratios, not be a {type(patterns).__name__}.")
-    colours = (canvas.VERMILION, canvas.PINK, canvas.ORANGE, canvas.BLUE, canvas.GREY)  # green is the reference's
     for number, (label, pattern) in enumerate([*selected, *(patterns or {}).items()]):
         own = fit_of(pattern) if isinstance(pattern, Fit | Training) else None
         ratios = ratios_of_pattern(own.ratios if own else pattern, f"Pattern {label!r}", problem.triangle)
-        style = canvas.series(2 * number) | {"color": colours[number % len(colours)], "linewidth": 1.8}
+        style = canvas.series(2 * number) | {"color": _COLOURS[number % len(_COLOURS)], "linewidth": 1.8}
         found.append(PatternLine(label, ratios, own.tail if own else 1.0, style))
     return found

@@ -21,10 +21,18 @@ from jaxcl.reserving import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_SPLITS, _SPLITS_ACROSS = 8, 4
+_MOST_SPLITS = 8
+_SPLITS_ACROSS = 4
+# From one split's unit square to the next. The gap below has room for a title.
+_COLUMN_PITCH = 1.12
+_ROW_PITCH = 1.3
 _CELLS = {"Fitted": canvas.SKY, "Scored": canvas.VERMILION, "Not used": canvas.PALE}
 _MOST_OUTLINED = 15  # origins or ages, for each cell to have a border
 _MOST_TICKS = 6
+_MOST_MARKED_SPLITS = 30
+_MOST_MARKED_VALUES = 40
+_LOGARITHMIC_FROM = 10  # times the median score
+_MOST_SHAPES = 100  # of a map. More go into a vector file as one picture.
 
 
 def splits(data: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -50,18 +58,22 @@ def splits(data: Any, *, ax: "Axes | None" = None) -> "Axes":
     if not len(cuts):
         raise InputError("This triangle is too small to have a split with anything to score.")
     ax = canvas.prepare(ax, grid=None)
-    shown, colours = cuts[canvas.spread(len(cuts), _MOST_SPLITS)], ListedColormap(list(_CELLS.values()))
+    shown = cuts[canvas.spread(len(cuts), _MOST_SPLITS)]
+    colours = ListedColormap(list(_CELLS.values()))
     for number, cut in enumerate(shown):
         row, column = divmod(number, _SPLITS_ACROSS)
-        left, top, cells = 1.12 * column, -1.3 * row, split_cells(problem, cut, run)
-        x, y = np.linspace(left, left + 1, cells.shape[1] + 1), np.linspace(top, top - 1, len(cells) + 1)
-        gaps = (
-            {"rasterized": True} if max(cells.shape) > _MOST_OUTLINED else {"edgecolor": ax.get_facecolor(), "lw": 0.4}
-        )
-        ax.pcolormesh(x, y, cells, cmap=colours, vmin=0, vmax=2, **gaps)
+        left = _COLUMN_PITCH * column
+        top = -_ROW_PITCH * row
+        cells = split_cells(problem, cut, run)  # each cell's place in _CELLS
+        x = np.linspace(left, left + 1, cells.shape[1] + 1)
+        y = np.linspace(top, top - 1, cells.shape[0] + 1)
+        look: dict[str, Any] = {"edgecolor": ax.get_facecolor(), "lw": 0.4}
+        if max(cells.shape) > _MOST_OUTLINED:
+            look = {"rasterized": True}
+        ax.pcolormesh(x, y, cells, cmap=colours, vmin=0, vmax=len(_CELLS) - 1, **look)
         ax.text(left, top + 0.05, canvas.literal(f"At {problem.triangle.calendar_label(cut)}"), size="small")
     for label, colour in _CELLS.items():
-        ax.fill([], [], color=colour, label=label)
+        ax.fill([], [], color=colour, label=label)  # only for the legend
     ax.set(aspect="equal", ylim=(top - 1, 0.25))
     ax.set_axis_off()
     canvas.legend(ax)
@@ -85,14 +97,15 @@ def split_scores(training: Training, *, ax: "Axes | None" = None) -> "Axes":
         'Held-out score'
     """
     run = subjects.trained(training)
-    table, baseline = run.splits, _baseline(run)
+    table = run.splits
+    baseline = _baseline(run)
     ax = canvas.prepare(ax)
     at = canvas.place(ax.xaxis, table.index, "Split, by its valuation")
-    few = len(table) <= 30
+    few = len(table) <= _MOST_MARKED_SPLITS
     ax.plot(at, table["chain_ladder"], "s-" if few else "-", color=canvas.ink(), lw=1, ms=3.5, label=baseline)
     ax.plot(at, table["best"], "o-" if few else "-", color=canvas.VERMILION, lw=1.8, ms=4.5, label="Best candidate")
     scores = table[["chain_ladder", "best"]].to_numpy()
-    if scores.min() > 0 and scores.max() > 10 * np.median(scores):
+    if scores.min() > 0 and scores.max() > _LOGARITHMIC_FROM * np.median(scores):
         ax.set_yscale("log")
         ax.tick_params(axis="y", which="minor", labelleft=False)
     elif scores.min() >= 0:
@@ -132,11 +145,12 @@ def surface(training: Training, *names: str, ax: "Axes | None" = None) -> "Axes"
     names = names or tuple(varied(run)[:2] or list(best)[:1])
     scores = lowest_scores(run, names)
     ax = canvas.prepare(ax, grid="y" if len(names) == 1 else None)
-    places, star = [], []
+    places = []  # on each axis, every candidate's position among the values tried
+    star = []  # the best candidate's coordinates
     for axis, name in zip((ax.xaxis, ax.yaxis), names, strict=False):
         values, where = np.unique(scores.index.get_level_values(name), return_inverse=True)
         ticks = canvas.spread(len(values), _MOST_TICKS)
-        axis.set_ticks(ticks, [f"{float(f'{value:.3g}'):,g}" for value in values[ticks]])
+        axis.set_ticks(ticks, [_three_figures(value) for value in values[ticks]])
         axis.set_label_text(canvas.literal(name))
         places.append(where)
         star.append(float(np.interp(best[name], values, np.arange(len(values)))))
@@ -145,11 +159,16 @@ def surface(training: Training, *names: str, ax: "Axes | None" = None) -> "Axes"
         star.append(run.score)
     else:
         _draw_map(ax, places[0], places[1], scores.to_numpy(), score_format(run))
-    ax.plot(
-        *star, "*", ms=13, color=canvas.VERMILION, mec="white", mew=0.7, label=f"Best, {run.score:{score_format(run)}}"
-    )
+    label = f"Best, {run.score:{score_format(run)}}"
+    ax.plot(*star, "*", ms=13, color=canvas.VERMILION, mec="white", mew=0.7, label=label)
     canvas.legend(ax)
     return ax
+
+
+def _three_figures(value: float) -> str:
+    """Rounded first, so that 1000 is not written as 1e+03."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,g}"
 
 
 def _baseline(run: Training) -> str:
@@ -157,9 +176,10 @@ def _baseline(run: Training) -> str:
 
 
 def _draw_curve(ax: "Axes", scores: np.ndarray, run: Training) -> None:
-    ax.plot(scores, "-" if len(scores) > 40 else "o-", color=canvas.BLUE, ms=4, label="_nolegend_")
+    ax.plot(scores, "-" if len(scores) > _MOST_MARKED_VALUES else "o-", color=canvas.BLUE, ms=4, label="_nolegend_")
     ax.axhline(run.chain_ladder_score, color=canvas.ink(), linewidth=1, label=_baseline(run))
-    if len(missing := np.flatnonzero(np.isnan(scores))):
+    missing = np.flatnonzero(np.isnan(scores))
+    if len(missing):
         along_top = ax.get_xaxis_transform()
         ax.plot(missing, np.full(len(missing), 0.97), "x", color=canvas.GREY, transform=along_top, label="Ruled out")
     _label_scores(ax)
@@ -174,20 +194,25 @@ def _label_scores(ax: "Axes") -> None:
 def _draw_map(ax: "Axes", across: np.ndarray, up: np.ndarray, scores: np.ndarray, form: str) -> None:
     from matplotlib.colors import PowerNorm
 
-    # The colours go to the flat ground near the minimum, and not to a few very bad candidates.
-    low, high = np.nanquantile(scores, [0, 0.9 if len(scores) > 20 else 1])
+    # Among many candidates, the worst tenth share one colour, so that the colours tell those near the minimum apart.
+    has_many = len(scores) > 20
+    low, high = np.nanquantile(scores, [0, 0.9 if has_many else 1])
+    least_span = 1e-9 * abs(low) or 1e-12  # so that equal scores still have a scale
     colours = canvas.part_of("YlGnBu", 0.05, 0.95).with_extremes(bad="#BDBDBD")
-    look: dict[str, Any] = {"cmap": colours, "norm": PowerNorm(0.6, low, max(high, low + (1e-9 * abs(low) or 1e-12)))}
-    shape = up.max() + 1, across.max() + 1
+    look: dict[str, Any] = {"cmap": colours, "norm": PowerNorm(gamma=0.6, vmin=low, vmax=max(high, low + least_span))}
+    rows, columns = up.max() + 1, across.max() + 1
+    is_scattered = rows * columns > max(4 * len(scores), _MOST_SHAPES)  # most cells of a grid would be empty
     shaded: Any
-    if shape[0] * shape[1] > max(4 * len(scores), 100):  # scattered candidates, which share no rows or columns
+    if is_scattered:
         shaded = ax.scatter(across, up, 2 * canvas.dot_area(len(scores)), scores, plotnonfinite=True, lw=0, **look)
     else:
-        table, tried = np.full(shape, np.nan), np.zeros(shape)
-        table[up, across], tried[up, across] = scores, 1
-        shaded = ax.pcolormesh(np.arange(shape[1] + 1) - 0.5, np.arange(shape[0] + 1) - 0.5, table, **look)
-        shaded.set_alpha(tried)
-    shaded.set_rasterized(len(scores) > 100)
+        table = np.full((rows, columns), np.nan)
+        table[up, across] = scores
+        tried = np.zeros((rows, columns))
+        tried[up, across] = 1
+        shaded = ax.pcolormesh(np.arange(columns + 1) - 0.5, np.arange(rows + 1) - 0.5, table, **look)
+        shaded.set_alpha(tried)  # a cell that was not tried is blank, and one that was ruled out is grey
+    shaded.set_rasterized(len(scores) > _MOST_SHAPES)
     if np.isnan(scores).any():
         ax.fill([], [], color=colours.get_bad(), label="Ruled out")
     bar = canvas.colour_bar(ax, shaded, "Held-out score", extend="max" if np.nanmax(scores) > high else "neither")

@@ -17,6 +17,7 @@ _HOW = (
     "edit, declare it as a judgement and run the review again."
 )
 _RATE_ROW = 3
+_NOTE_WIDTH = 120  # characters
 _SUMMED = ("premium", "paid", "case", "ibnr", "reserve", "ultimate", "present_value")
 
 
@@ -24,11 +25,13 @@ def write(sheets: Sheets, review: Review) -> None:
     summary, flows, exhibits, judgements, notes = map(
         sheets.add, ("Summary", "Cash flows", "As booked", "Judgements", "Notes")
     )
-    rate, written = _write_heading(summary, review), []
+    rate = _write_heading(summary, review)
+    written = []
     with progress_bar(len(review.segments), "segments in the workbook", None) as advance:
         for number, (name, own) in enumerate(review.segments.items(), 1):
-            written.append(SegmentSheet(sheets.add(numbered_name(number, name)), own, _fixed(review, name)))
-            written[-1].write(rate)
+            sheet = SegmentSheet(sheets.add(numbered_name(number, name)), own, _fixed(review, name))
+            sheet.write(rate)
+            written.append(sheet)
             advance(1)
     _write_summary(summary, review, written)
     _write_cash_flows(flows, review, written)
@@ -38,14 +41,17 @@ def write(sheets: Sheets, review: Review) -> None:
 
 
 def _fixed(review: Review, name: str) -> list[Exhibit]:
-    own, movement = review.segments[name], review.movement
+    """A segment's exhibits that do not follow edits."""
+    own = review.segments[name]
+    movement = review.movement
     since = [movement.experience_exhibit(name), movement.table_exhibit(name)] if movement else []
     return [*since, own.bridge_exhibit(), own.pattern_exhibit(), review.one_year.exhibit(name)]
 
 
 def _write_heading(sheet: SheetWriter, review: Review) -> str | None:
     """Give the cell of the discount rate, or None for a curve."""
-    sheet.put(0, 0, f"Reserve review{f' of {review.source}' * bool(review.source)} at {review.valuation}", "title")
+    subject = f"Reserve review of {review.source}" if review.source else "Reserve review"
+    sheet.put(0, 0, f"{subject} at {review.valuation}", "title")
     sheet.put(1, 0, _HOW, "caption")
     discount = review.settings.discount
     if discount and len(discount.rates) > 1:
@@ -57,20 +63,15 @@ def _write_heading(sheet: SheetWriter, review: Review) -> str | None:
 
 
 def _write_summary(sheet: SheetWriter, review: Review, written: Sequence[SegmentSheet]) -> None:
-    rows, absent, whole = range(len(written)), len(review.refused), review.complete
-    present = [*(own.segment.present_value for own in written), *[None] * absent]
-    exhibit = segment.with_every_column(review.segment_exhibit(), present, review.present_value if whole else None)
-    columns = dict(exhibit.columns)
-    reserves, flags = columns["reserve"], columns.pop("flag")
-    change = Column([0.0] * len(rows) + [None] * absent, f"+{reserves.form}", "change by edits", 0.0 if whole else None)
-    added = {"as_booked": replace(reserves, heading="reserve as booked"), "change": change, "flag": flags}
-    block = Block(replace(exhibit, columns=columns | added), _RATE_ROW + 2)
+    block = Block(_summary_exhibit(review), _RATE_ROW + 2)
+    rows = range(len(written))
     formulas = {
         key: [own.sheet.prefix + own.booked.total(key) if key in own.booked.places else "" for own in written]
         for key in _SUMMED
     }
-    formulas["change"] = [f"{block.at(n, 'reserve')}-{block.at(n, 'as_booked')}" for n in rows]
-    formulas = {key: texts + [""] * absent for key, texts in formulas.items()}
+    formulas["change"] = [f"{block.at(row, 'reserve')}-{block.at(row, 'as_booked')}" for row in rows]
+    for_refused = [""] * len(review.refused)  # their rows come last, and have no sheet to follow
+    formulas = {key: texts + for_refused for key, texts in formulas.items()}
     sheet.put_block(block, formulas | segment.derived_formulas(block, rows), totals=segment.ratio_of_totals(block))
     place = len(block.places)
     sheet.put(block.first - 1, place, "sheet", "heading left")
@@ -81,19 +82,41 @@ def _write_summary(sheet: SheetWriter, review: Review, written: Sequence[Segment
     sheet.raw.fit_to_pages(1, 0)
 
 
+def _summary_exhibit(review: Review) -> Exhibit:
+    """The amounts by segment, with the reserve as it was booked and how far edits have moved it."""
+    for_refused = [None] * len(review.refused)
+    present = [*(own.present_value for own in review.segments.values()), *for_refused]
+    total_present = review.present_value if review.complete else None
+    exhibit = segment.with_every_column(review.segment_exhibit(), present, total_present)
+    columns = dict(exhibit.columns)
+    flags = columns.pop("flag")  # to put it last
+    reserves = columns["reserve"]
+    no_changes = [*[0.0] * len(review.segments), *for_refused]
+    columns["as_booked"] = replace(reserves, heading="reserve as booked")
+    columns["change"] = Column(no_changes, f"+{reserves.form}", "change by edits", 0.0 if review.complete else None)
+    columns["flag"] = flags
+    return replace(exhibit, columns=columns)
+
+
 def _write_cash_flows(sheet: SheetWriter, review: Review, written: Sequence[SegmentSheet]) -> None:
+    # Segments may differ in grain. For each, `places` says in which common period each of its own periods falls.
     labels, places = common_periods([own.segment.data.paid for own in written], [own.years for own in written])
-    top: Block | int = 0
-    for title, row in (("Cash flows of the booked reserve", FLOW), ("Their present values", PRESENT)):
-        amounts = [own.flows if row == FLOW else own.present for own in written]
-        table = np.array([np.bincount(*pair, len(labels)) for pair in zip(places, amounts, strict=True)])
-        columns, formulas = {"segment": Column(list(review.segments))}, {}
+    tables = (
+        ("Cash flows of the booked reserve", FLOW, [own.flows for own in written]),
+        ("Their present values", PRESENT, [own.present for own in written]),
+    )
+    top = 0
+    for title, row, amounts in tables:
+        sums = np.array([np.bincount(at, own, len(labels)) for at, own in zip(places, amounts, strict=True)])
+        columns = {"segment": Column(list(review.segments))}
+        formulas = {}
         for n, label in enumerate(labels):
-            total = float(table[:, n].sum()) if review.complete else None
-            columns[str(n)] = Column(table[:, n], review.amount_format, str(label), total)
-            formulas[str(n)] = [_sum_of(own, row, place == n) for own, place in zip(written, places, strict=True)]
-        top = Block(Exhibit(title, columns, review.shortfall), top)
-        sheet.put_block(top, formulas)
+            total = float(sums[:, n].sum()) if review.complete else None
+            columns[str(n)] = Column(sums[:, n], review.amount_format, str(label), total)
+            formulas[str(n)] = [_sum_of(own, row, at == n) for own, at in zip(written, places, strict=True)]
+        block = Block(Exhibit(title, columns, review.shortfall), top)
+        sheet.put_block(block, formulas)
+        top = block.end
     sheet.raw.freeze_panes(0, 1)
 
 
@@ -103,10 +126,15 @@ def _sum_of(own: SegmentSheet, row: int, chosen: np.ndarray) -> str:
 
 
 def _write_fixed(sheet: SheetWriter, review: Review) -> None:
-    movement, top = review.movement, 0
-    since = [movement.exhibit(), movement.table_exhibit(), movement.experience_exhibit()] if movement else []
-    bridge = [review.bridge_exhibit()] if review.complete else []
-    for exhibit in filter(len, [*since, review.ranges.exhibit(), review.one_year.exhibit(), *bridge]):
+    movement = review.movement
+    exhibits = []
+    if movement:
+        exhibits += [movement.exhibit(), movement.table_exhibit(), movement.experience_exhibit()]
+    exhibits += [review.ranges.exhibit(), review.one_year.exhibit()]
+    if review.complete:
+        exhibits.append(review.bridge_exhibit())
+    top = 0
+    for exhibit in filter(len, exhibits):
         block = Block(segment.as_booked(exhibit), top)
         segment.put_fixed(sheet, block)
         top = block.end
@@ -120,5 +148,5 @@ def _write_notes(sheet: SheetWriter, review: Review) -> None:
     for row, (kind, sentence) in enumerate(rows, 1):
         sheet.put(row, 0, kind, "strong top")
         sheet.put(row, 1, sentence, "prose")
-    del sheet.widths[1]
-    sheet.raw.set_column(1, 1, 120)
+    del sheet.widths[1]  # or it would be fitted to its content, within a narrower limit
+    sheet.raw.set_column(1, 1, _NOTE_WIDTH)

@@ -15,6 +15,8 @@ _TIMING = (
     "A method that has payments of its own keeps them, as far as it has weight. The rest of a reserve is spread by "
     "the two tables of shares."
 )
+_FIRST_BLOCK_ROW = 2  # below the title
+_ANY_AMOUNT = -1e300  # Excel's check that a cell holds a number needs a limit
 _YEARS, _RATE, _FACTOR = range(3)  # the rows of the discounting
 FLOW, PRESENT = range(2)  # the rows of the cash flows
 
@@ -24,22 +26,27 @@ class SegmentSheet:
 
     def __init__(self, sheet: SheetWriter, segment: Segment, fixed: Sequence[Exhibit]) -> None:
         """`fixed` are the exhibits that no formula refers to."""
-        self.sheet, self.segment, self.form = sheet, segment, segment.amount_format
-        self.methods, self.rows = list(segment.estimates), range(len(segment.origins))
-        timing, payments = segment.timing, {name: segment.method_payments(name) for name in self.methods}
+        self.sheet = sheet
+        self.segment = segment
+        self.form = segment.amount_format
+        self.methods = list(segment.estimates)
+        self.rows = range(len(segment.origins))
+        timing = segment.timing
+        payments = {name: segment.method_payments(name) for name in self.methods}
         self.years = mid_periods(segment.data.paid, timing.within.shape[1])
         self.periods = [f"period {n}" for n in range(len(self.years))]
-        self.own = {
+        # For each method that has payments of its own, those [origin, period] up to the last age.
+        self.own_payments = {
             name: amounts - late[:, None] * timing.beyond
             for name, (amounts, late) in payments.items()
             if segment.estimates[name].source is not None
         }
         discount = segment.discount
-        rates = discount.rates_at(self.years) if discount else 0 * self.years
+        rates = discount.rates_at(self.years) if discount else np.zeros(len(self.years))
         factors = discount.factors(self.years) if discount else np.ones(len(self.years))
         self.flows = np.pad(segment.cash_flows.to_numpy(), (0, len(self.years) - len(segment.cash_flows)))
         self.present = self.flows * factors
-        self._blocks: list[Block] = []
+        self._next_row = _FIRST_BLOCK_ROW
 
         self.booked = self._add(booked_exhibit(segment))
         weights = {name: Column(segment.method_weights[name], SHARE, METHODS[name]) for name in self.methods}
@@ -55,18 +62,20 @@ class SegmentSheet:
         self.parts = self._by_origin("Workings: the parts of each reserve", self._parts(), _TIMING)
         late = {name: Column(payments[name][1], self.form, METHODS[name]) for name in self.methods}
         self.late = self._by_origin("Workings: what each method pays after the last age", late)
+        # Each part of a reserve has a table [origin, period]. A cash flow is the sum of their products.
         self.spreads = {
             "within": self._matrix("the shares of what the paid pattern spreads", timing.within, SHARE),
             "beyond": self._matrix("the shares of what is paid after the last age", timing.beyond, SHARE),
             **{
                 name: self._matrix(f"the payments of the {METHODS[name]}, up to the last age", amounts, self.form)
-                for name, amounts in self.own.items()
+                for name, amounts in self.own_payments.items()
             },
         }
 
     def _add(self, exhibit: Exhibit) -> Block:
-        self._blocks.append(Block(exhibit, self._blocks[-1] if self._blocks else 2))
-        return self._blocks[-1]
+        block = Block(exhibit, self._next_row)
+        self._next_row = block.end
+        return block
 
     def _by_origin(self, title: str, columns: dict[str, Column], caption: str = "") -> Block:
         return self._add(Exhibit(title, {"origin": Column(self.segment.origins), **columns}, caption))
@@ -77,35 +86,36 @@ class SegmentSheet:
         return self._add(Exhibit(title, {"period": Column(labels), **columns}))
 
     def _matrix(self, title: str, table: np.ndarray, form: str) -> Block:
+        # Zeros are left blank, so that the shape of the run-off shows.
         sparse = np.where(table == 0, None, table)  # type: ignore[call-overload]
         return self._by_period(f"Workings: {title}", list(self.segment.origins), sparse, form)
 
     def _parts(self) -> dict[str, Column]:
-        segment, table = self.segment, self.segment.by_origin
-        shares = {name: segment.method_weights[name] * segment.overrides.isna().to_numpy() for name in self.own}
-        own = sum(shares[name] * amounts.sum(axis=1) for name, amounts in self.own.items())
+        segment = self.segment
+        table = segment.by_origin
+        is_weighted = segment.overrides.isna().to_numpy()
+        shares = {name: segment.method_weights[name] * is_weighted for name in self.own_payments}
+        own = sum(shares[name] * amounts.sum(axis=1) for name, amounts in self.own_payments.items())
         return {
             "within": Column(table["reserve"] - table["beyond_last_age"] - own, self.form, "by the paid pattern"),
             "beyond": Column(table["beyond_last_age"], self.form, "after the last age"),
-            **{name: Column(shares[name], SHARE, f"share of the {METHODS[name]}") for name in self.own},
+            **{name: Column(shares[name], SHARE, f"share of the {METHODS[name]}") for name in self.own_payments},
             "tail": Column([segment.paid_tail] * len(table), RATIO, "paid tail"),
             "open": Column(segment.open_at_last_age, self.form, "case open at the last age"),
         }
 
     def write(self, rate: str | None) -> None:
         """`rate` is the cell of the discount rate, or None if each period has its own."""
-        sheet, weights, booked, periods = self.sheet, self.weights, self.booked, self.periods
+        sheet = self.sheet
         sheet.put(0, 0, f"{self.segment.name}, valued at {self.segment.valuation}", "title")
-        formulas, totals = self._booked_formulas(), ratio_of_totals(booked)
-        sheet.put_block(booked, formulas, totals=totals)
-        sheet.put_block(weights, inputs=[*self.methods, "override"])
-        for keys, least in ((self.methods, 0), (["override"], -1e300)):
-            if keys:
-                cells = f"{weights.at(0, keys[0])}:{weights.at(self.rows[-1], keys[-1])}"
-                sheet.raw.data_validation(cells, {"validate": "decimal", "criteria": ">=", "value": least})
-        sheet.put_block(self.cash, {key: self._flow_formulas(key) for key in periods})
+        sheet.put_block(self.booked, self._booked_formulas(), totals=ratio_of_totals(self.booked))
+        sheet.put_block(self.weights, inputs=[*self.methods, "override"])
+        if self.methods:
+            self._accept_only_numbers(self.methods, least=0)
+        self._accept_only_numbers(["override"], least=_ANY_AMOUNT)
+        sheet.put_block(self.cash, {key: self._flow_formulas(key) for key in self.periods})
         at = self.discount.at
-        factors = {key: ["", rate or "", f"(1+{at(_RATE, key)})^(-{at(_YEARS, key)})"] for key in periods}
+        factors = {key: ["", rate or "", f"(1+{at(_RATE, key)})^(-{at(_YEARS, key)})"] for key in self.periods}
         sheet.put_block(self.discount, factors)
         sheet.put_block(self.parts, self._part_formulas())
         for block in (self.ultimates, self.late, *self.spreads.values()):
@@ -113,10 +123,16 @@ class SegmentSheet:
         for block in self.fixed:
             put_fixed(sheet, block)
         sheet.raw.freeze_panes(0, 1)
-        sheet.raw.print_area(0, 0, self.cash.top - 1, max(len(self.methods) + 1, len(booked.places)))
+        sheet.raw.print_area(0, 0, self.cash.top - 1, max(len(self.methods) + 1, len(self.booked.places)))
         sheet.raw.fit_to_pages(1, 0)
 
+    def _accept_only_numbers(self, keys: Sequence[str], least: float) -> None:
+        """In those neighbouring columns of the weights and overrides."""
+        cells = f"{self.weights.at(0, keys[0])}:{self.weights.at(self.rows[-1], keys[-1])}"
+        self.sheet.raw.data_validation(cells, {"validate": "decimal", "criteria": ">=", "value": least})
+
     def _weighted(self, row: int, block: Block) -> str:
+        """The weighted mean of a block that has a column for each method."""
         if not self.methods:
             return "NA()"
         weights = self.weights.across(row, self.methods)
@@ -126,7 +142,9 @@ class SegmentSheet:
         return f'IF({self.weights.at(row, "override")}="",{weighted},{otherwise})'
 
     def _booked_formulas(self) -> dict[str, list[str]]:
-        at, rows, factors = self.booked.at, self.rows, self.discount.across(_FACTOR, self.periods)
+        at = self.booked.at
+        rows = self.rows
+        factors = self.discount.across(_FACTOR, self.periods)
 
         def present(row: int) -> str:
             return "+".join(
@@ -146,15 +164,21 @@ class SegmentSheet:
         }
 
     def _part_formulas(self) -> dict[str, list[str]]:
-        at, formulas = self.parts.at, {key: list[str]() for key in self.spreads}
+        at = self.parts.at
+        formulas: dict[str, list[str]] = {key: [] for key in self.spreads}
         for n in self.rows:
-            reserve, ultimate = self.booked.at(n, "reserve"), self.booked.at(n, "ultimate")
-            late = f"MIN(MAX({ultimate}*(1-1/{at(n, 'tail')}),{at(n, 'open')},0),MAX({reserve},0))"
-            late = reserve if self.segment.timing.is_over[n] else late
+            reserve = self.booked.at(n, "reserve")
+            ultimate = self.booked.at(n, "ultimate")
+            # What an override pays after the last age: all of it, if the origin has got there. Otherwise it is the
+            # larger of the tail's part and the open case reserves, but no more than the reserve.
+            if self.segment.timing.is_over[n]:
+                late = reserve
+            else:
+                late = f"MIN(MAX({ultimate}*(1-1/{at(n, 'tail')}),{at(n, 'open')},0),MAX({reserve},0))"
             formulas["beyond"].append(self._unless_overridden(n, self._weighted(n, self.late), late))
-            own = [f"{at(n, name)}*SUM({self.spreads[name].across(n, self.periods)})" for name in self.own]
+            own = [f"{at(n, name)}*SUM({self.spreads[name].across(n, self.periods)})" for name in self.own_payments]
             formulas["within"].append("-".join([reserve, at(n, "beyond"), *own]))
-            for name in self.own:
+            for name in self.own_payments:
                 share = f"{self.weights.at(n, name)}/SUM({self.weights.across(n, self.methods)})"
                 formulas[name].append(self._unless_overridden(n, share, "0"))
         return formulas
@@ -165,8 +189,8 @@ class SegmentSheet:
 
 
 def booked_exhibit(segment: Segment) -> Exhibit:
-    exhibit, table = segment.origin_exhibit(), segment.by_origin
-    return with_every_column(exhibit, table["present_value"].tolist(), segment.present_value)
+    present = segment.by_origin["present_value"].tolist()
+    return with_every_column(segment.origin_exhibit(), present, segment.present_value)
 
 
 def with_every_column(exhibit: Exhibit, present: list[float | None], total: float | None) -> Exhibit:
@@ -179,12 +203,21 @@ def with_every_column(exhibit: Exhibit, present: list[float | None], total: floa
 
 def derived_formulas(block: Block, rows: range) -> dict[str, list[str]]:
     """The loss ratio and the flag of those first rows of a table of booked amounts."""
-    at, rest = block.at, [""] * (len(block.exhibit) - len(rows))
-    size = [f"(ABS({at(n, 'ultimate')})+ABS({at(n, 'case')}))" for n in rows]
-    formulas = {"flag": [f'IF({at(n, "ibnr")}<-{size[n]}/10^9,"{NEGATIVE_IBNR}","")' for n in rows] + rest}
-    if ratios := block.exhibit.columns.get("loss_ratio"):
-        known = [n for n in rows if not np.isnan(ratios.values[n])]
-        formulas["loss_ratio"] = [f"{at(n, 'ultimate')}/{at(n, 'premium')}" * (n in known) for n in rows] + rest
+    at = block.at
+
+    def flag(row: int) -> str:
+        rounding = f"(ABS({at(row, 'ultimate')})+ABS({at(row, 'case')}))/10^9"  # an IBNR within this of zero is zero
+        return f'IF({at(row, "ibnr")}<-{rounding},"{NEGATIVE_IBNR}","")'
+
+    def loss_ratio(row: int) -> str:
+        if np.isnan(block.exhibit.columns["loss_ratio"].values[row]):
+            return ""
+        return f"{at(row, 'ultimate')}/{at(row, 'premium')}"
+
+    other_rows = [""] * (len(block.exhibit) - len(rows))
+    formulas = {"flag": [*map(flag, rows), *other_rows]}
+    if "loss_ratio" in block.places:
+        formulas["loss_ratio"] = [*map(loss_ratio, rows), *other_rows]
     return formulas
 
 

@@ -1,5 +1,6 @@
 """Writing cells: text that stays text, numbers, and formulas with their values, in a few named styles."""
 
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
@@ -10,11 +11,18 @@ import pandas as pd
 
 from jaxcl.exhibits import TOTAL, Exhibit, formatted
 
-_INK, _INPUT, _SHADE, _GREY = "#1F3552", "#0B47A1", "#EAF0F7", "#6B6B6B"
+_INK = "#1F3552"
+_INPUT = "#0B47A1"
+_SHADE = "#EAF0F7"
+_GREY = "#6B6B6B"
+
 _LONGEST_TEXT = 32_767  # that Excel holds in a cell
 _LONGEST_NAME = 31  # of a sheet, in UTF-16 code units
 _NOT_IN_NAMES = "[]:*?/\\'\"!()"  # Excel refuses the first seven, and the rest have meanings in a formula
 _NARROWEST, _WIDEST = 9, 48  # columns, in characters
+_PADDING = 2  # characters
+_COLUMNS_ON_A_PAGE = 16
+_NO_GRIDLINES = 2  # XlsxWriter's code for hiding them on screen and on paper
 
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14, "font_color": _INK},
@@ -43,10 +51,12 @@ class Formula(NamedTuple):
 class Block:
     """An exhibit's place on a sheet: a title, a caption, the headings, the rows, any totals, and a gap."""
 
-    def __init__(self, exhibit: Exhibit, after: "Block | int") -> None:
-        self.exhibit, self.top = exhibit, after if isinstance(after, int) else after.end
-        self.first = self.top + 3
-        self.end: int = self.first + len(exhibit) + exhibit.has_totals + 1
+    def __init__(self, exhibit: Exhibit, top: int) -> None:
+        self.exhibit = exhibit
+        self.top = top
+        self.first = top + 3  # the row of the first values, below the title, the caption and the headings
+        total_rows = 1 if exhibit.has_totals else 0
+        self.end = self.first + len(exhibit) + total_rows + 1  # the top of the next block
         self.places = {key: place for place, key in enumerate(exhibit.columns)}
 
     def at(self, row: int, key: str) -> str:
@@ -74,7 +84,8 @@ class Sheets:
             return book.add_format(named | {"num_format": _number_format(form)})
 
         self.format = cache(cell_format)
-        self.book, self._sheets = book, list[SheetWriter]()
+        self.book = book
+        self._sheets: list[SheetWriter] = []
 
     def add(self, name: str) -> "SheetWriter":
         self._sheets.append(SheetWriter(self, name))
@@ -83,21 +94,22 @@ class Sheets:
     def finish(self) -> None:
         for sheet in self._sheets:
             for column, width in sheet.widths.items():
-                sheet.raw.set_column(column, column, min(max(width, _NARROWEST), _WIDEST) + 2)
+                sheet.raw.set_column(column, column, min(max(width, _NARROWEST), _WIDEST) + _PADDING)
 
 
 class SheetWriter:
     """Rows and columns count from 0. A style is any of the names in `_STYLES`, with spaces between."""
 
     def __init__(self, sheets: Sheets, name: str) -> None:
-        self._sheets, self.name = sheets, name
+        self._sheets = sheets
+        self.name = name
         self.raw = sheets.book.add_worksheet(name)
         self.widths: dict[int, int] = {}
         self.keys: list[str] = []  # of the columns of its exhibit
-        self.raw.hide_gridlines(2)
+        self.raw.hide_gridlines(_NO_GRIDLINES)
         self.raw.set_landscape()
-        self.raw.set_header("&L&A")
-        self.raw.set_footer("&R&P of &N")
+        self.raw.set_header("&L&A")  # on the left, the sheet's name
+        self.raw.set_footer("&R&P of &N")  # on the right, the page and the number of pages
 
     def put(self, row: int, column: int, content: Any, style: str = "", form: str = "") -> None:
         value = content.value if isinstance(content, Formula) else content
@@ -110,7 +122,7 @@ class SheetWriter:
             self.raw.write_number(row, column, content, cell_format)
         else:
             self._put_text(row, column, str(content), cell_format)
-        if not {"prose", "title", "caption"} & set(style.split()) and style != "heading wrapped":
+        if _widens_its_column(style):
             self.widths[column] = max(self.widths.get(column, 0), len(formatted(value, form)))
 
     def put_link(self, row: int, column: int, target: "SheetWriter") -> None:
@@ -132,11 +144,14 @@ class SheetWriter:
             By a column's key, how another sheet refers to its total.
         """
         self.start_table(exhibit.headings)
-        self.keys, count = list(exhibit.columns), len(exhibit)
+        self.keys = list(exhibit.columns)
+        count = len(exhibit)
         rows = [{key: cell(row + 1, place) for place, key in enumerate(self.keys)} for row in range(count)]
-        given = {key: [text] * count if isinstance(text, str) else text for key, text in (formulas or {}).items()}
-        shown = [key for key in given if key in self.keys]
-        filled = {key: [x.format(**cells) for x, cells in zip(given[key], rows, strict=True)] for key in shown}
+        filled = {}
+        for key, given in (formulas or {}).items():
+            if key in self.keys:
+                texts = [given] * count if isinstance(given, str) else given
+                filled[key] = [text.format(**cells) for text, cells in zip(texts, rows, strict=True)]
         self._put_rows(1, exhibit, filled, inputs)
         if exhibit.caption:
             self.put(0, len(exhibit.columns) + 1, exhibit.caption, "caption")
@@ -178,7 +193,10 @@ class SheetWriter:
     ) -> None:
         last = first + len(exhibit)
         for place, (key, column) in enumerate(exhibit.columns.items()):
-            style = "input" if key in inputs else "" if place else "strong left wrapped"
+            is_labels = place == 0
+            style = "strong left wrapped" if is_labels else ""
+            if key in inputs:
+                style = "input"
             texts = formulas.get(key) or [""] * len(exhibit)
             for row, (value, text) in enumerate(zip(column.values, texts, strict=True), first):
                 if text:
@@ -189,7 +207,7 @@ class SheetWriter:
                 text = (totals or {}).get(key, f"SUM({column_range(first, last - 1, place)})")
                 self.put(last, place, Formula(text, column.total) if text else column.total, "total", column.form)
             elif exhibit.has_totals:
-                self.put(last, place, None if place else TOTAL, "total")
+                self.put(last, place, TOTAL if is_labels else None, "total")
 
     def start_table(self, names: Iterable[Any]) -> None:
         """Begin a sheet that is one table, with its first row and column always in view."""
@@ -199,7 +217,7 @@ class SheetWriter:
         self.raw.freeze_panes(1, 1)
         self.raw.repeat_rows(0)
         self.raw.repeat_columns(0)
-        self.raw.fit_to_pages(-(-len(names) // 16), 0)
+        self.raw.fit_to_pages(math.ceil(len(names) / _COLUMNS_ON_A_PAGE), 0)
 
     def merge(self, row: int, first: int, last: int, style: str) -> None:
         self.raw.merge_range(row, first, row, last, "", self._sheets.format(style))
@@ -214,12 +232,18 @@ class SheetWriter:
         return f"{self.name}!" if self.name.isalpha() else f"'{self.name}'!"
 
     def _put_text(self, row: int, column: int, text: str, cell_format: Any) -> None:
-        text = text.encode(errors="backslashreplace").decode()
-        text = text if len(text) <= _LONGEST_TEXT else f"{text[: _LONGEST_TEXT - 3]}..."
+        text = text.encode(errors="backslashreplace").decode()  # XML cannot hold half a surrogate pair
+        if len(text) > _LONGEST_TEXT:
+            text = f"{text[: _LONGEST_TEXT - 3]}..."
         if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for its own markup
             self.raw.write_rich_string(row, column, text[0], text[1], text[2:], cell_format)
         else:
             self.raw.write_string(row, column, text, cell_format)
+
+
+def _widens_its_column(style: str) -> bool:
+    """Text that wraps or runs on into the next cells does not."""
+    return style != "heading wrapped" and {"prose", "title", "caption"}.isdisjoint(style.split())
 
 
 def numbered_name(number: int, text: str) -> str:
@@ -231,7 +255,8 @@ def numbered_name(number: int, text: str) -> str:
 
 def _number_format(form: str) -> str:
     """Excel's nearest to one of Python's formats."""
-    if not (found := re.fullmatch(r"(\+?)z?(,?)\.(\d+)([f%])", form)):
+    found = re.fullmatch(r"(\+?)z?(,?)\.(\d+)([f%])", form)
+    if not found:
         return "General"
     sign, commas, decimals, kind = found.groups()
     digits = ("#,##" if commas else "") + format(0, f".{decimals}{kind}")

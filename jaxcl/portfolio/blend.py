@@ -6,18 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
-from jaxcl.portfolio.accounts import CASE, INCURRED, PAID, AnalysedBook, Basis
-from jaxcl.portfolio.peers import Peerage
-from jaxcl.reserving import benktander_ultimates, cape_cod_loss_ratios, stretched_decay
+from jaxcl.data.segment import INCURRED, PAID
+from jaxcl.portfolio.analysis import CASE, AnalysedBook, PlainLadder
+from jaxcl.portfolio.peers import PeerData
+from jaxcl.reserving import Predictive, benktander_ultimates, cape_cod_loss_ratios, stretched_decay
+
+CAP = 5  # a reserve is at most so many times the largest plain chain ladder's
 
 _WEIGHTS = {PAID: 3.0, INCURRED: 1.0, CASE: 3.0}
 _WEIGHTS_WITHOUT_CASE = {PAID: 2.0, INCURRED: 1.0}
-_DECAY = 0.5
+_CAPE_COD_DECAY = 0.5
 _LEAST_FACTOR = 0.5  # below this, repeating Bornhuetter-Ferguson diverges
-CAP = 5
 
 
 class Blend(NamedTuple):
+    """A book's reserve, and how its bases make it up."""
+
     steps: dict[str, float]  # the reserve after each
     reserves: dict[str, float]  # by basis
     weights: dict[str, float]
@@ -29,51 +33,74 @@ class Blend(NamedTuple):
 
 
 def blend(
-    account: AnalysedBook,
+    book: AnalysedBook,
     ratios: Mapping[str, np.ndarray],
-    peerages: Mapping[str, Peerage],
+    peers: Mapping[str, PeerData],
     *,
     use_premium: bool = True,
     tail: float = 1.0,
 ) -> Blend:
     """Blend the bases that have `ratios`, each as an estimate of what will be paid by the last age."""
-    bases, paid = account._bases, account._bases[PAID]
-    premium = account._exposure if use_premium else None
-    tempering = premium is not None or peerages[PAID].has_peers
-    ultimates = {
-        name: tempered(bases[name], pattern, premium)
-        if tempering
-        else bases[name].latest * bases[name].factors(pattern)
-        for name, pattern in ratios.items()
-    }
-    by_paid = ultimates[PAID] - paid.latest
-    reserves = {PAID: float(by_paid.sum())}
-    for name in (name for name in ratios if name != PAID):
-        unpaid = np.maximum(peerages[name].paid_share * ultimates[name] - paid.latest, np.minimum(by_paid, 0))
-        both_observed = (bases[name].triangle.latest_index >= 0) & (account.paid.latest_index >= 0)
-        reserves[name] = float(np.where(both_observed, unpaid, by_paid).sum())
+    premium = book.exposure if use_premium else None
+    uses_exposure = premium is not None or peers[PAID].has_peers
+    ultimates = {}
+    for basis, pattern in ratios.items():
+        plain = book.bases[basis]
+        if uses_exposure:
+            ultimates[basis] = exposure_ultimates(plain, pattern, premium)
+        else:
+            ultimates[basis] = plain.latest * plain.factors(pattern)
+
+    reserves = _reserves_by_basis(book, ultimates, peers)
     stated = _WEIGHTS if CASE in ratios else _WEIGHTS_WITHOUT_CASE
-    weights = {name: stated[name] / sum(stated[other] for other in ratios) for name in ratios}
-    blended = sum(weights[name] * reserves[name] for name in ratios)
-    # A lone paid triangle has only been trained, and the guard has already judged that.
-    limit = CAP * max(abs(account._plain_reserve(name)) for name in ratios) if tempering or len(ratios) > 1 else np.inf
+    total_weight = sum(stated[basis] for basis in ratios)
+    weights = {basis: stated[basis] / total_weight for basis in ratios}
+    blended = sum(weights[basis] * reserves[basis] for basis in ratios)
+
+    capped = blended
+    if uses_exposure or len(ratios) > 1:  # a lone paid triangle has only been trained, and the guard has judged that
+        limit = CAP * max(abs(book.plain_reserve(basis)) for basis in ratios)
+        capped = min(max(blended, -limit), limit)
     steps = {
-        "paid chain ladder": account._plain_reserve(PAID),
-        "training": paid.reserve(ratios[PAID]),
+        "paid chain ladder": book.plain_reserve(PAID),
+        "training": book.bases[PAID].development(ratios[PAID]),
         "exposure": reserves[PAID],
         "blending": blended,
-        "cap": min(max(blended, -limit), limit) + 0.0,
+        "cap": capped + 0.0,  # a limit of zero would otherwise give -0.0
     }
     if tail != 1:
-        steps["tail"] = (account._paid_to_date + steps["cap"]) * tail - account._paid_to_date
+        steps["tail"] = (book.paid_to_date + steps["cap"]) * tail - book.paid_to_date
     return Blend(steps, reserves, weights, tail)
 
 
-def tempered(
-    basis: Basis, ratios: np.ndarray, premium: np.ndarray | None, *, iterations: int = 2, decay: float = _DECAY
+def _reserves_by_basis(
+    book: AnalysedBook, ultimates: Mapping[str, np.ndarray], peers: Mapping[str, PeerData]
+) -> dict[str, float]:
+    """An incurred ultimate counts only for the share that is paid by the last age."""
+    paid = book.bases[PAID].latest
+    on_paid = ultimates[PAID] - paid
+    floor = np.minimum(on_paid, 0)
+    reserves = {}
+    for basis, by_origin in ultimates.items():
+        if basis == PAID:
+            reserves[basis] = float(on_paid.sum())
+        else:
+            unpaid = np.maximum(peers[basis].paid_share * by_origin - paid, floor)
+            both_observed = (book.bases[basis].triangle.latest_index >= 0) & (book.paid.latest_index >= 0)
+            reserves[basis] = float(np.where(both_observed, unpaid, on_paid).sum())
+    return reserves
+
+
+def exposure_ultimates(
+    plain: PlainLadder,
+    ratios: np.ndarray,
+    premium: np.ndarray | None,
+    *,
+    iterations: int = 2,
+    decay: float = _CAPE_COD_DECAY,
 ) -> np.ndarray:
     """Benktander's ultimates by origin, from a Cape Cod prior. Without premium, every origin has the same exposure."""
-    triangle, latest, factors = basis.triangle, basis.latest, basis.factors(ratios)
+    triangle, latest, factors = plain.triangle, plain.latest, plain.factors(ratios)
     exposure = (latest > 0) if premium is None else premium
     usable = (exposure > 0) & (factors >= _LEAST_FACTOR) & (triangle.latest_index >= 0)
     exposure, developed = usable * exposure, divide(1.0, factors, usable)
@@ -82,3 +109,18 @@ def tempered(
     loss_ratios, _ = cape_cod_loss_ratios(usable * latest, exposure * developed, position, decay)
     prior = exposure * np.maximum(loss_ratios, 0)
     return np.where(usable, benktander_ultimates(latest, developed, prior, iterations), latest * factors)
+
+
+def distribution_of(book: AnalysedBook, blend: Blend) -> Predictive:
+    """The range grows with the plain chain ladders' errors, the size of the book and the bases' disagreement."""
+    weights = np.array(list(blend.weights.values()))
+    reserves = np.array([blend.reserves[basis] for basis in blend.weights])
+    errors = [book.bases[basis].mack_error for basis in blend.weights]
+    years = max(book.paid.shape[0] * book.paid.origin_months / 12, 1)
+    return Predictive.of(
+        blend.reserve,
+        mack_error=blend.tail * weights @ errors,
+        year=(book.paid_to_date + blend.reserve) / years,
+        spread=blend.tail * np.sqrt(weights @ (reserves - weights @ reserves) ** 2),
+        bases=len(weights),
+    )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jaxcl.core.sweep.model import Model
-from jaxcl.portfolio.accounts import PAID
+from jaxcl.data.segment import PAID
 from jaxcl.portfolio.plan import Plan, Task
 from jaxcl.reserving import (
     OPTIONS,
@@ -17,6 +17,7 @@ from jaxcl.reserving import (
     named,
 )
 
+# Released checkpoints describe these in full. Any later field enters only if it differs from its default.
 _SETTINGS = ("rho_score", "max_splits", "select", "guard", "refine", "keep", "averaged", "sharpness")
 _TIMELINE = (
     *("origins", "ages", "counts", "origin_months", "age_months", "first_age_months"),
@@ -36,14 +37,16 @@ def describe_portfolio(tasks: Sequence[Task], plan: Plan, trials: Sequence[tuple
     return {
         "settings": {name: settings[name] for name in _SETTINGS} | added(settings, vars(make_settings()), _SETTINGS),
         "precision": plan.resources.precision,
-        "trials": [_trial(job, model) for job, model in trials],
-        "triangles": [_triangle(task) for task in tasks],
+        "trials": [_describe_trial(job, model) for job, model in trials],
+        "triangles": [_describe_task(task) for task in tasks],
     }
 
 
-def _trial(job: Job, model: Model) -> Description:
-    problem, plain = job.problem, make_problem(job.problem.given)
-    arrays, plain_arrays = (each.arrays(each.cuts(None)) for each in (problem, plain))
+def _describe_trial(job: Job, model: Model) -> Description:
+    problem = job.problem
+    plain = make_problem(problem.given)  # only what differs from this has to be described
+    arrays = problem.arrays(problem.cuts(None))
+    plain_arrays = plain.arrays(plain.cuts(None))
     options = {name: getattr(problem, name) for name in OPTIONS}
     return added(options, vars(plain), _OPTIONS) | {
         "model": describe_model(model, problem.book(model.cuts)),
@@ -56,12 +59,12 @@ def _trial(job: Job, model: Model) -> Description:
     }
 
 
-def _triangle(task: Task) -> Description:
-    triangle = getattr(task.account, task.basis)
+def _describe_task(task: Task) -> Description:
+    triangle = task.triangle
     return {
         "timeline": named(triangle.timeline, *_TIMELINE),
         "values": triangle.values,
         "paid": task.basis == PAID,
-        "has_peers": task.peerage.has_peers,
-        "peer_ratios": task.peerage.ratios,
+        "has_peers": task.peers.has_peers,
+        "peer_ratios": task.peers.ratios,
     } | added({"short_months": triangle.short_months}, {"short_months": 0}, ())

@@ -7,27 +7,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
-from jaxcl.portfolio.accounts import AnalysedBook
+from jaxcl.portfolio.analysis import AnalysedBook
 from jaxcl.reserving import Cohort, industry_patterns, medians_across
 
 _LEAST_PAID_SHARE = 0.5
-_OWN_SHARE_WEIGHT = 0.75
+_OWN_SHARE_WEIGHT = 0.75  # the rest is on the median of the line's other books
 
 
-class Peerage(NamedTuple):
-    """One basis of one book, in the light of its line."""
+class PeerData(NamedTuple):
+    """What its line says of one basis of one book."""
 
     ratios: np.ndarray  # [calendar position, period]: the peers' median, or the book's own where they are too few
     has_peers: bool  # whether any ratio at the valuation date is the peers'
     paid_share: float  # the part of this basis that is paid by the last age
 
 
-class _Cohort(Cohort):
-    """The accounts of a line that have the same cells, on one basis."""
+class _PeerGroup(NamedTuple):
+    """What triangles must share to be each other's peers."""
 
-    def __init__(self, accounts: Sequence[AnalysedBook], numbers: list[int], basis: str) -> None:
-        super().__init__(accounts[numbers[0]].paid, np.stack([getattr(accounts[n], basis).values for n in numbers]))
-        self.numbers, self.paid = numbers, np.stack([accounts[n].paid.values for n in numbers])
+    basis: str
+    line: Any
+    calendar: tuple[Any, ...]  # ratios compare only at one grain, and dates only on one kind of calendar
+
+
+class _BookCohort(Cohort):
+    """The books of a line that have the same cells, on one basis. `numbers` are their places among all the books."""
+
+    def __init__(self, books: Sequence[AnalysedBook], numbers: list[int], basis: str) -> None:
+        members = [books[number] for number in numbers]
+        super().__init__(members[0].paid, np.stack([book.bases[basis].triangle.values for book in members]))
+        self.numbers = numbers
+        self.paid = np.stack([book.paid.values for book in members])
 
     def paid_shares(self, month: int, age: int) -> np.ndarray:
         """Paid over this basis, in the origins that had reached an age. It is NaN unless both are positive."""
@@ -35,42 +45,47 @@ class _Cohort(Cohort):
             return np.full(len(self.numbers), np.nan)
         both = np.stack([self.paid[..., age], self.values[..., age]])
         positions = self.like.offsets + age
-        known = ~np.isnan(both).any(0) & (positions <= self.position(month))
+        known = ~np.isnan(both).any(axis=0) & (positions <= self.position(month))
         if self.like.short_months and positions[0] < self.like.valuation:  # an older origin has reached the whole age
             known &= positions < self.like.valuation
-        paid, whole = np.where(known, both, 0).sum(-1)
+        paid, whole = np.where(known, both, 0).sum(axis=-1)
         return np.clip(divide(paid, whole, (paid > 0) & (whole > 0), np.nan), _LEAST_PAID_SHARE, 1)
 
 
-def find_peerages(accounts: Sequence[AnalysedBook], *, alone: bool = False) -> list[Mapping[str, Peerage]]:
-    """For each account, by basis. If they are to be estimated `alone`, no book is another's peer."""
-    lines: dict[Any, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for number, account in enumerate(accounts):
-        time = account.paid.timeline
-        # Ratios compare only at one grain, and dates only on one kind of calendar.
-        kind = time.origin_months, time.age_months, time.first_age_months, time.numbered, bool(time.template)
-        for basis in account._bases:
-            lines[basis, number if alone else account.line, kind][
-                time, account.paid.valuation, account.paid.short_months
-            ].append(number)
-    found: list[dict[str, Peerage]] = [{} for _ in accounts]
-    for (basis, *_), groups in lines.items():
-        cohorts = [_Cohort(accounts, numbers, basis) for numbers in groups.values()]
+def find_peer_data(books: Sequence[AnalysedBook], *, alone: bool = False) -> list[Mapping[str, PeerData]]:
+    """For each book, by basis. If they are to be estimated `alone`, no book is another's peer."""
+    groups: dict[_PeerGroup, dict[Any, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for number, book in enumerate(books):
+        time = book.paid.timeline
+        calendar = (time.origin_months, time.age_months, time.first_age_months, time.numbered, bool(time.template))
+        cells = (time, book.paid.valuation, book.paid.short_months)
+        for basis in book.bases:
+            groups[_PeerGroup(basis, number if alone else book.line, calendar)][cells].append(number)
+
+    found: list[dict[str, PeerData]] = [{} for _ in books]
+    for group, by_cells in groups.items():
+        cohorts = [_BookCohort(books, numbers, group.basis) for numbers in by_cells.values()]
         patterns = industry_patterns(cohorts)
         for cohort, (ratios, has_peers), shares in zip(cohorts, patterns, _paid_shares(cohorts), strict=True):
-            for n, number in enumerate(cohort.numbers):
-                found[number][basis] = Peerage(ratios[n], bool(has_peers[n]), float(shares[n]))
+            for row, number in enumerate(cohort.numbers):
+                found[number][group.basis] = PeerData(ratios[row], bool(has_peers[row]), float(shares[row]))
     return list(found)
 
 
-def _paid_shares(cohorts: list[_Cohort]) -> list[np.ndarray]:
+def _paid_shares(cohorts: list[_BookCohort]) -> list[np.ndarray]:
     """Each book's own share at its last age, drawn towards the other books' median at that age and date."""
     ends = [(cohort.months[-1], cohort.periods) for cohort in cohorts]
     blended = {}
     for end in set(ends):
-        owns = [cohort.paid_shares(*end) for cohort in cohorts]
-        for n, (own, line) in enumerate(zip(owns, medians_across(owns), strict=True)):
-            if ends[n] == end:
-                own, line = np.where(np.isnan(own), line, own), np.where(np.isnan(line), own, line)
-                blended[n] = np.nan_to_num(line + _OWN_SHARE_WEIGHT * (own - line), nan=1.0)
-    return [blended[n] for n in range(len(cohorts))]
+        shares = [cohort.paid_shares(*end) for cohort in cohorts]
+        for place, (own, of_line) in enumerate(zip(shares, medians_across(shares), strict=True)):
+            if ends[place] == end:
+                blended[place] = _drawn_towards(own, of_line)
+    return [blended[place] for place in range(len(cohorts))]
+
+
+def _drawn_towards(own: np.ndarray, of_line: np.ndarray) -> np.ndarray:
+    """Either stands in for the other where that is not known. With neither, all is taken to be paid."""
+    own = np.where(np.isnan(own), of_line, own)
+    of_line = np.where(np.isnan(of_line), own, of_line)
+    return np.nan_to_num(of_line + _OWN_SHARE_WEIGHT * (own - of_line), nan=1.0)

@@ -1,7 +1,7 @@
 """How every triangle of a portfolio is to be trained."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,9 +11,12 @@ import pandas as pd
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import period_means
 from jaxcl.core.book.history import kept
+from jaxcl.data.reading.segments import READING
+from jaxcl.data.segment import PAID
+from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
-from jaxcl.portfolio.accounts import BASES, PAID, PEERS, AnalysedBook, checked_data, spoken
-from jaxcl.portfolio.peers import Peerage, find_peerages
+from jaxcl.portfolio.analysis import BASES, PEERS, AnalysedBook, checked_data, in_words
+from jaxcl.portfolio.peers import PeerData, find_peer_data
 from jaxcl.reserving import (
     HARDWARE,
     SETTINGS,
@@ -38,17 +41,21 @@ from jaxcl.reserving import (
     tabulated_reference,
 )
 
-FALLBACK = "The plain chain ladder is used."  # ends the warning of a triangle that could not be trained
-METHODS = BLEND, JOINT = "blend", "joint"
-READING = ("sheet", "cell_range", "decimal", "encoding")
+BLEND = "blend"
+JOINT = "joint"
+METHODS = (BLEND, JOINT)
 
 
 class Task(NamedTuple):
-    """One triangle of an account, to be trained."""
+    """One triangle of a book, to be trained."""
 
-    account: AnalysedBook
+    book: AnalysedBook
     basis: str
-    peerage: Peerage
+    peers: PeerData
+
+    @property
+    def triangle(self) -> Triangle:
+        return self.book.bases[self.basis].triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +63,7 @@ class Plan:
     """The keywords of `jaxcl.train`, for any triangle, and those for reading the table."""
 
     grid: Any
-    declared: Mapping[str, Any]
+    declared: Mapping[str, Any]  # the keywords of `jaxcl.fit`
     references: Mapping[str, Any]  # by basis, in the place of the line's median
     settings: Settings
     resources: Resources
@@ -66,26 +73,6 @@ class Plan:
     method: str = BLEND
     weights: JointWeights | None = None  # the joint ladder's; None learns them from the table
 
-    def given(self, accounts: Sequence[AnalysedBook]) -> tuple[list[AnalysedBook], list[Mapping[str, Peerage]]]:
-        """The accounts with only the data that may be used, and what their peers then tell each."""
-        accounts = [account._with_only(self.data) for account in accounts]
-        return accounts, find_peerages(accounts, alone=PEERS not in self.data)
-
-    def job(self, task: Task) -> Job:
-        # The other bases are brought to what is paid by the last age, so only the paid pattern has a tail.
-        declared = {name: value for name, value in self.declared.items() if name != "tail" or task.basis == PAID}
-        reference, unasked = self._reference(task), not (self.needs_reference or task.basis in self.references)
-        if reference is not None and unasked and isinstance(self.grid, str):
-            declared["alpha_ref"] = 0  # a penalty may read the line's median, but the neutral grid does not lean to it
-        job = make_job(getattr(task.account, task.basis), self.grid, reference=reference, **declared)
-        # The blend projects such an origin from its last amount, where the fit would take it as zero.
-        if job.problem.zeros == "missing" and len(stale := job.problem.stale[0]):
-            raise InputError(
-                f"{each_origin(job.problem.given.origins[stale])} lacks its latest {spoken(task.basis)} amount, which "
-                "could be zero or unknown where zeros count as missing. Give the amount, or write 0."
-            )
-        return job
-
     @property
     def quiet_resources(self) -> Resources:
         """A portfolio has one progress bar, and not one for each sweep."""
@@ -94,58 +81,109 @@ class Plan:
     @property
     def needs_reference(self) -> bool:
         """Whether the user has asked for a pull towards one."""
-        trained = isinstance(self.grid, Mapping | pd.DataFrame) and "alpha_ref" in self.grid
-        return trained or any(self.declared.get(name) is not None for name in ("alpha_ref", "reference_weights"))
+        is_trained = isinstance(self.grid, Mapping | pd.DataFrame) and "alpha_ref" in self.grid
+        return is_trained or any(self.declared.get(name) is not None for name in ("alpha_ref", "reference_weights"))
+
+    def allowed(self, books: Sequence[AnalysedBook]) -> tuple[list[AnalysedBook], list[Mapping[str, PeerData]]]:
+        """The books with only the data that may be used, and what their peers then tell each."""
+        books = [book.with_only(self.data) for book in books]
+        return books, find_peer_data(books, alone=PEERS not in self.data)
+
+    def job(self, task: Task) -> Job:
+        declared = dict(self.declared)
+        if task.basis != PAID:  # the other bases are brought to what is paid by the last age, so they have no tail
+            declared.pop("tail", None)
+        reference = self._reference(task)
+        is_asked_for = self.needs_reference or task.basis in self.references
+        if reference is not None and not is_asked_for and isinstance(self.grid, str):
+            declared["alpha_ref"] = 0  # a penalty may read the line's median, but the neutral grid does not lean to it
+        job = make_job(task.triangle, self.grid, reference=reference, **declared)
+        _check_latest_cells(job.problem, task.basis)
+        return job
 
     def _reference(self, task: Task) -> Any:
         if task.basis in self.references:
             return self.references[task.basis]
         could_use = self.grid is None or self.declared.get("penalties") or self.declared.get("constraints")
-        if not (self.needs_reference or (could_use and task.peerage.has_peers)):
+        if not (self.needs_reference or (could_use and task.peers.has_peers)):
             return None
-        description = f"the median {spoken(task.basis)} ratio of the line's other books"
-        return tabulated_reference(
-            task.peerage.ratios,
-            range(len(task.peerage.ratios)),
-            description if task.peerage.has_peers else "the book's own chain ladder",
+        if task.peers.has_peers:
+            description = f"the median {in_words(task.basis)} ratio of the line's other books"
+        else:
+            description = "the book's own chain ladder"
+        return tabulated_reference(task.peers.ratios, range(len(task.peers.ratios)), description)
+
+
+def _check_latest_cells(problem: Problem, basis: str) -> None:
+    """The blend projects an origin from its last amount, where a fit with missing zeros would take it as zero."""
+    if problem.zeros != "missing":
+        return
+    stale_rows = problem.stale[0]
+    if len(stale_rows):
+        raise InputError(
+            f"{each_origin(problem.given.origins[stale_rows])} lacks its latest {in_words(basis)} amount, which "
+            "could be zero or unknown where zeros count as missing. Give the amount, or write 0."
         )
 
 
 def make_plan(grid: Any, keywords: Mapping[str, Any]) -> Plan:
-    """Sort the keywords of `jaxcl.train`. A `reference` is the paid triangle's, or a mapping by basis."""
+    """Sort the keywords of `estimate` by what they are for."""
     declared = dict(keywords)
     data = checked_data(declared.pop("data", None))
-    method, weights = checks.choice(declared.pop("method", BLEND), "method", METHODS), declared.pop("weights", None)
+    method = checks.choice(declared.pop("method", BLEND), "method", METHODS)
+    weights = declared.pop("weights", None)
+    reading = _taken(declared, READING)
     if method == JOINT:
         declared = _joint_keywords({"grid": grid, **declared})
     elif weights is not None:
         raise InputError("weights are the joint ladder's, so they need method='joint' (--method joint).")
-    settings, hardware, reading = (
-        {n: declared.pop(n) for n in names if n in declared} for names in (SETTINGS, HARDWARE, READING)
-    )
-    given = {PAID: declared.pop("reference")} if "reference" in declared else {}
-    # The keys of a mapping are bases, unless they are the ages of one pattern.
-    by_basis = isinstance(given.get(PAID), Mapping) and not re.search(r"\d", "".join(map(str, given[PAID])))
-    references = given[PAID] if by_basis else given
-    for basis in references:
-        checks.choice(basis, "A key of reference", BASES)
-    if isinstance(declared.get("tail"), str) and declared["tail"] == "reference" and references.get(PAID) is None:
+    settings = _taken(declared, SETTINGS)
+    hardware = _taken(declared, HARDWARE)
+    references = _by_basis(declared.pop("reference")) if "reference" in declared else {}
+    tail = declared.get("tail")
+    if isinstance(tail, str) and tail == "reference" and references.get(PAID) is None:
         raise InputError("tail='reference' needs a declared reference that is longer than the triangles.")
-    plan = Plan(grid, declared, references, make_settings(**settings), find_resources(**hardware), reading, data)
-    return replace(plan, method=method, weights=None if weights is None else as_weights(weights))
+    return Plan(
+        grid=grid,
+        declared=declared,
+        references=references,
+        settings=make_settings(**settings),
+        resources=find_resources(**hardware),
+        reading={name: value for name, value in reading.items() if value is not None},
+        data=data,
+        method=method,
+        weights=None if weights is None else as_weights(weights),
+    )
+
+
+def _taken(keywords: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """Move the keywords that have these names to a dictionary of their own."""
+    return {name: keywords.pop(name) for name in names if name in keywords}
+
+
+def _by_basis(reference: Any) -> Mapping[str, Any]:
+    """A reference is the paid triangle's, unless it is a mapping whose keys are bases and not the ages of a pattern."""
+    if not isinstance(reference, Mapping) or any(re.search(r"\d", str(key)) for key in reference):
+        return {PAID: reference}
+    for basis in reference:
+        checks.choice(basis, "A key of reference", BASES)
+    return reference
 
 
 def _joint_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in keywords.items() if value is not None and value is not False}
-    if others := sorted(given.keys() - {"exclude", "tail", *HARDWARE, *READING}):
+    if others := sorted(given.keys() - {"exclude", "tail", *HARDWARE}):
         raise InputError(f"{others[0]} does not apply to the joint ladder, which takes weights, exclude and tail.")
-    return given | ({"tail": parse_joint_tail(given["tail"])} if "tail" in given else {})
+    if "tail" in given:
+        given["tail"] = parse_joint_tail(given["tail"])
+    return given
 
 
 def plain_fit(problem: Problem, declared: Mapping[str, float] | None = None) -> Fit:
     """The plain chain ladder, with the declared exclusions and tail. It needs no solver, and so no compiling."""
-    tail, problem = problem.tail_at(Members.of(problem, declared or {}).mean), problem.plain()
-    growth = period_means(problem.history, kept(problem.history, problem.triangle.valuation, problem.rules))[1]
+    tail = problem.tail_at(Members.of(problem, declared or {}).mean)
+    plain = problem.plain()
+    _, growth = period_means(plain.history, kept(plain.history, plain.triangle.valuation, plain.rules))
     if tail.from_reference or tail.fitted:  # the plain problem has neither source, so it takes this tail as a factor
-        problem = replace(problem, tail=Tail(tail.checked_factor(1 + growth, interim_of(problem.triangle))))
-    return make_fit(Pattern(problem, Members.of(problem, {}), growth[np.newaxis], Status.OK, "dense"), {})
+        plain = replace(plain, tail=Tail(tail.checked_factor(1 + growth, interim_of(plain.triangle))))
+    return make_fit(Pattern(plain, Members.of(plain, {}), growth[np.newaxis], Status.OK, "dense"), {})

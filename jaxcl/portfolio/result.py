@@ -2,22 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from jaxcl.core.base.devices import host, spans_processes
 from jaxcl.data.account import Account
+from jaxcl.data.reading.segments import Refusal
+from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, suggest
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.accounts import PAID, Refusal
-from jaxcl.portfolio.batches import TaskResult, train_tasks
+from jaxcl.frozen import FrozenDict
+from jaxcl.portfolio.analysis import book_label
+from jaxcl.portfolio.batches import train_tasks
 from jaxcl.portfolio.joint import JointValuation, neutral_plan
 from jaxcl.portfolio.plan import Plan, Task
 from jaxcl.portfolio.valuation import Valuation
 from jaxcl.reserving import Fit, JointFit, JointWeights, Training
+
+BookResult: TypeAlias = Valuation | JointValuation | Refusal
+
+_MOST_SUGGESTED = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +49,7 @@ class Estimate:
     @property
     def account(self) -> Account:
         """The book's labels, triangles and premium."""
-        return self._valuation.account.account
+        return self._valuation.book.account
 
     @property
     def reserve(self) -> float:
@@ -53,7 +59,7 @@ class Estimate:
     @property
     def ultimate(self) -> float:
         """What has been paid so far, plus the reserve."""
-        return self._valuation.account._paid_to_date + self.reserve
+        return self._valuation.book.paid_to_date + self.reserve
 
     @property
     def steps(self) -> pd.Series:
@@ -68,10 +74,12 @@ class Estimate:
     @property
     def bases(self) -> pd.DataFrame:
         """By basis: its plain "chain_ladder" reserve, its "paid_share" at the last age, its "reserve" and "weight"."""
-        blend, peerages = self._valuation.blend, self._valuation.peerages
+        valuation = self._valuation
+        blend = valuation.blend
+        paid_shares = {basis: valuation.peers[basis].paid_share for basis in blend.weights} | {PAID: 1.0}
         columns = {
-            "chain_ladder": {name: self._valuation.account._plain_reserve(name) for name in blend.weights},
-            "paid_share": {name: 1.0 if name == PAID else peerages[name].paid_share for name in blend.weights},
+            "chain_ladder": {basis: valuation.book.plain_reserve(basis) for basis in blend.weights},
+            "paid_share": paid_shares,
             "reserve": blend.reserves,
             "weight": blend.weights,
         }
@@ -83,7 +91,7 @@ class Estimate:
         return self._valuation.warnings
 
     def __repr__(self) -> str:
-        book = f"{self.account.company}, {self.account.line}"
+        book = book_label(self.account.company, self.account.line)
         return f"<Estimate of {book}: ultimate {self.ultimate:,.2f}, reserve {self.reserve:,.2f}>"
 
 
@@ -103,7 +111,7 @@ class Portfolio:
 
     notes: tuple[str, ...]
     _table: pd.DataFrame
-    _books: tuple[Valuation | JointValuation | Refusal, ...]
+    _results: tuple[BookResult, ...]
     _plan: Plan
 
     @property
@@ -129,47 +137,60 @@ class Portfolio:
         keeping every book's scores would take gigabytes.
 
         Args:
-            company: The company's label in the table.
+            company: The company's label in the table, or the segment's name if the table has no companies.
             line: The label of the line of business. It is needed only if the company has several.
 
         Returns:
             The book's `Estimate`, with its fits, its weights and the reserve after each step.
         """
-        book = self._books[self._row(company, line)]
-        if isinstance(book, Refusal) or book.failure:
-            raise InputError(f"That book has no estimate. {book.reason if isinstance(book, Refusal) else book.failure}")
-        plan = self._plan
-        if isinstance(book, JointValuation):
-            if isinstance(book.outcome, JointFit):
-                return book.outcome
-            assert isinstance(book.outcome, Valuation)
-            book, plan = book.outcome, neutral_plan(plan)
-        if spans_processes(plan.resources.devices):  # the others may not be asking
-            plan = replace(plan, resources=replace(plan.resources, devices=host()))
-        tasks = [Task(book.account, name, book.peerages[name]) for name in book.selected]
-        outcomes: dict[str, TaskResult] = {}
-        for task in tasks:  # one at a time, so that they share the program of `jaxcl.train`
-            (outcome,) = train_tasks([task], plan, book.selected[task.basis].released)
-            if isinstance(outcome, InputError):
-                raise outcome
-            outcomes[task.basis] = outcome
-        fits = {name: outcome.fit for name, outcome in outcomes.items()}
-        trainings = {name: outcome.training for name, outcome in outcomes.items() if outcome.training}
-        return Estimate(MappingProxyType(fits), MappingProxyType(trainings), book)
+        result = self._results[self._row(company, line)]
+        if isinstance(result, Refusal):
+            raise InputError(f"That book has no estimate. {result.reason}")
+        if result.failure:
+            raise InputError(f"That book has no estimate. {result.failure}")
+        if isinstance(result, Valuation):
+            return _trained_again(result, self._plan)
+        if isinstance(result.outcome, Valuation):
+            return _trained_again(result.outcome, neutral_plan(self._plan))
+        assert isinstance(result.outcome, JointFit)
+        return result.outcome
 
     def _row(self, company: Any, line: Any) -> int:
         rows = np.arange(len(self._table))
-        for name, label in (("company", company), ("line", line)):
-            known = np.array([str(cell) for cell in self._table[name].iloc[rows]])
-            if label is not None or name == "company":
-                if str(label) not in known:
-                    raise InputError(f"There is no {name} {label!r}. {suggest(label, np.unique(known)[:50].tolist())}")
-                rows = rows[known == str(label)]
-            elif len(rows) > 1:
-                raise InputError(f"Company {company} has several lines. Name one of {', '.join(known)}.")
+        if line is None and company is not None and self._table["company"].isna().all():
+            return int(self._with_label(rows, "line", company)[0])
+        rows = self._with_label(rows, "company", company)
+        if line is not None:
+            rows = self._with_label(rows, "line", line)
+        elif len(rows) > 1:
+            lines = ", ".join(map(str, self._table["line"].iloc[rows]))
+            raise InputError(f"Company {company} has several lines. Name one of {lines}.")
         return int(rows[0])
+
+    def _with_label(self, rows: np.ndarray, column: str, label: Any) -> np.ndarray:
+        """Those of the rows that have it. Labels are compared as text, so that 669 finds "669"."""
+        known = np.array([str(cell) for cell in self._table[column].iloc[rows]])
+        if str(label) not in known:
+            hint = suggest(label, np.unique(known)[:_MOST_SUGGESTED].tolist())
+            raise InputError(f"There is no {column} {label!r}. {hint}")
+        return rows[known == str(label)]
 
     def __repr__(self) -> str:
         estimated = int((self._table["status"] == "ok").sum())
         total = f"reserve {self._table['reserve'].sum():,.2f}"
         return f"<Portfolio: {estimated:,} of {counted(len(self._table), 'book')} estimated, {total}>"
+
+
+def _trained_again(valuation: Valuation, plan: Plan) -> Estimate:
+    if spans_processes(plan.resources.devices):  # the other processes may not be asking
+        plan = replace(plan, resources=replace(plan.resources, devices=host()))
+    fits = {}
+    trainings = {}
+    for basis, pattern in valuation.selected.items():  # one at a time, so that they share the program of `jaxcl.train`
+        (result,) = train_tasks([Task(valuation.book, basis, valuation.peers[basis])], plan, pattern.released)
+        if isinstance(result, InputError):
+            raise result
+        fits[basis] = result.fit
+        if result.training is not None:
+            trainings[basis] = result.training
+    return Estimate(FrozenDict(fits), FrozenDict(trainings), valuation)

@@ -5,8 +5,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
+from jaxcl.data.segment import PAID
 from jaxcl.exhibits import Column, Exhibit, amount_format, printable
-from jaxcl.portfolio.accounts import PAID
 from jaxcl.portfolio.result import Estimate
 from jaxcl.reporting.projections import has_no_pattern, method_name
 from jaxcl.reserving import (

@@ -8,14 +8,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import jaxcl
-from jaxcl.portfolio.ledgers import read_ledgers
-from jaxcl.portfolio.peers import find_peerages
+from jaxcl.data.reading.segments import read_ledgers
+from jaxcl.portfolio.analysis import analyse
+from jaxcl.portfolio.peers import find_peer_data
 from jaxcl.reserving.industry import medians_of_others
 
 
-def peerages(table):
-    accounts = [ledger.account() for ledger in read_ledgers(table)[0]]
-    return dict(zip((account.company for account in accounts), find_peerages(accounts), strict=True))
+def peer_data(table):
+    books = [analyse(ledger) for ledger in read_ledgers(table).books]
+    return dict(zip((book.company for book in books), find_peer_data(books), strict=True))
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +43,7 @@ def test_medians_of_others_are_numpys(values):
 
 @pytest.mark.parametrize("measure", ["paid", "incurred", "case_incurred"])
 def test_a_schedule_p_books_reference_is_the_industrys(medical, measure):
-    for company, found in list(peerages(medical).items())[::8]:
+    for company, found in list(peer_data(medical).items())[::8]:
         book = jaxcl.datasets.schedule_p(company, "medmal", 1988)
         expected = jaxcl.references.industry(book, measure)._known_at(getattr(book, measure), range(10))
         np.testing.assert_array_equal(found[measure].ratios, expected)
@@ -55,7 +56,7 @@ def test_peers_are_aligned_by_date_and_age(ragged):
         pairs = square.reindex(columns=[lag, lag + 1])[square.index + lag <= year].dropna()
         return pairs[lag + 1].sum() / pairs[lag].sum() if len(pairs) else None
 
-    for company, found in list(peerages(ragged).items())[1:4]:
+    for company, found in list(peer_data(ragged).items())[1:4]:
         for (position, period), value in np.ndenumerate(found["paid"].ratios):
             if period < position:
                 year = squares[company].index[0] + position
@@ -68,19 +69,19 @@ def test_the_paid_share_is_the_books_own_drawn_towards_its_peers_at_that_age_and
     known = ragged[(ragged["lag"] == 7) & (ragged["origin"] <= 2000)].groupby("company").sum(numeric_only=True)
     assert len(known) == 4
     shares = known["paid"] / known["incurred"]
-    assert peerages(ragged)[1]["incurred"].paid_share == pytest.approx(
+    assert peer_data(ragged)[1]["incurred"].paid_share == pytest.approx(
         0.75 * shares[1] + 0.25 * shares.drop(1).median()
     )
 
 
 def test_no_book_sees_a_peer_after_its_own_valuation_or_split(ragged):
-    before = peerages(ragged)[1]
+    before = peer_data(ragged)[1]
     later = ragged["origin"] + ragged["lag"] - 1
-    after = peerages(ragged.assign(paid=ragged["paid"].where(later <= 2006, 1.7 * ragged["paid"])))[1]
+    after = peer_data(ragged.assign(paid=ragged["paid"].where(later <= 2006, 1.7 * ragged["paid"])))[1]
     np.testing.assert_array_equal(after["paid"].ratios, before["paid"].ratios)
     assert after["incurred"].paid_share == before["incurred"].paid_share
 
-    after = peerages(ragged.assign(paid=ragged["paid"].where(later <= 2004, 1.7 * ragged["paid"])))[1]
+    after = peer_data(ragged.assign(paid=ragged["paid"].where(later <= 2004, 1.7 * ragged["paid"])))[1]
     np.testing.assert_array_equal(after["paid"].ratios[:5], before["paid"].ratios[:5])
     assert (after["paid"].ratios[5] != before["paid"].ratios[5]).any()
 
@@ -88,6 +89,6 @@ def test_no_book_sees_a_peer_after_its_own_valuation_or_split(ragged):
 def test_peers_need_the_same_line_and_grain_and_must_have_begun(ragged):
     own, others = ragged[ragged["company"] == 1], ragged[ragged["company"] != 1]
     quarters = [f"{2000 + n // 4}Q{n % 4 + 1}" for n in others["origin"] - 1997]
-    assert peerages(ragged)[1]["paid"].has_peers
+    assert peer_data(ragged)[1]["paid"].has_peers
     for change in ({"line": "home"}, {"origin": quarters}, {"origin": others["origin"] + 10}):
-        assert not peerages(pd.concat([own, others.assign(**change)], ignore_index=True))[1]["paid"].has_peers
+        assert not peer_data(pd.concat([own, others.assign(**change)], ignore_index=True))[1]["paid"].has_peers

@@ -9,10 +9,11 @@ from scipy.optimize import isotonic_regression, lsq_linear
 
 import jaxcl
 from jaxcl import InputError
+from jaxcl.data.reading.segments import read_ledgers
 from jaxcl.data.schedule_p import line_squares
 from jaxcl.penalties import absolute, hinge, monotone, quadratic, total_variation, trend_filter
-from jaxcl.portfolio.ledgers import read_ledgers
-from jaxcl.portfolio.peers import find_peerages
+from jaxcl.portfolio.analysis import analyse
+from jaxcl.portfolio.peers import find_peer_data
 from jaxcl.portfolio.plan import Task, make_plan
 from jaxcl.reserving.engine.resources import Resources
 from jaxcl.reserving.training.batching import train_many
@@ -238,8 +239,8 @@ def test_the_commands_take_the_ready_penalties(cli, tmp_path):
 
 def test_a_constraint_does_not_make_the_neutral_grid_lean_to_the_lines_median():
     table = jaxcl.datasets.schedule_p_table(1988, line="medmal")
-    accounts = [ledger.account(9) for ledger in read_ledgers(table)[0]]
-    task = Task(accounts[0], "paid", find_peerages(accounts)[0]["paid"])
+    books = [analyse(ledger, 9) for ledger in read_ledgers(table)[0]]
+    task = Task(books[0], "paid", find_peer_data(books)[0]["paid"])
     falling = {"constraints": {"falling": jaxcl.penalties.monotone}}
     job = make_plan("neutral", falling).job(task)
     assert (list(job.grid.columns), job.problem.reference is None) == (["rho"], False)

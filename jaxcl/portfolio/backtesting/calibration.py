@@ -1,7 +1,6 @@
 """Whether the ranges hold the outcomes as often as they claim, and how sharply."""
 
 import warnings
-from collections.abc import Iterable
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
@@ -9,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.core.base.arrays import divide
+from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, JaxclWarning
-from jaxcl.portfolio.accounts import PAID, AnalysedBook
-from jaxcl.portfolio.backtesting.cases import Case
+from jaxcl.portfolio.analysis import AnalysedBook
 from jaxcl.portfolio.backtesting.names import MACK
 from jaxcl.portfolio.plan import plain_fit
 from jaxcl.reserving import Predictive, Resources, bootstrap, make_problem
 
-_COVERAGES = (50, 75, 90, 95)
-_LEVELS = (np.arange(199) + 0.5) / 199
+COVERAGES = (50, 75, 90, 95)  # the central intervals that are judged, in per cent
+_LEVELS = (np.arange(199) + 0.5) / 199  # evenly spread, and odd in number so that the median is among them
 _NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(level) for level in _LEVELS])
 _SAMPLES = 1000
 
@@ -29,37 +28,48 @@ class Forecast(NamedTuple):
     percentile: float  # of the outcome
 
 
-def forecast(distribution: Predictive, actual: float) -> Forecast:
-    return Forecast(distribution.quantile(_LEVELS), float(distribution.cdf(actual)))
+class RangeScore(NamedTuple):
+    """A row of `Backtest.percentiles`."""
+
+    company: Any
+    line: Any
+    method: str
+    percentile: float
+    crps: float  # over the outcome
 
 
-def mack_forecast(account: AnalysedBook, actual: float) -> Forecast:
+def forecast(distribution: Predictive, actual: float, beyond_last_age: float = 0.0) -> Forecast:
+    """The outcome stops at the last age, so the distribution is moved down by what it has for after that."""
+    return Forecast(distribution.quantile(_LEVELS) - beyond_last_age, float(distribution.cdf(actual + beyond_last_age)))
+
+
+def mack_forecast(book: AnalysedBook, actual: float) -> Forecast:
     """Normal about the paid chain ladder's reserve."""
-    mean, error = account._plain_reserve(PAID), account._bases[PAID].mack_error
-    percentile = NormalDist(mean, error).cdf(actual) if error > 0 else (1 + np.sign(actual - mean)) / 2
+    mean = book.plain_reserve(PAID)
+    error = book.bases[PAID].mack_error
+    percentile = NormalDist(mean, error).cdf(actual) if error > 0 else _share_below(actual, np.array([mean]))
     return Forecast(mean + error * _NORMAL_QUANTILES, percentile)
 
 
-def bootstrap_forecast(account: AnalysedBook, actual: float, resources: Resources) -> Forecast | None:
+def bootstrap_forecast(book: AnalysedBook, actual: float, resources: Resources) -> Forecast | None:
     """The over-dispersed Poisson bootstrap of the paid chain ladder, or None unless every sample succeeds."""
     hardware: dict[str, Any] = {"devices": resources.devices, "memory": resources.memory, "progress": False}
     try:
         with warnings.catch_warnings(action="error", category=JaxclWarning):
-            samples = bootstrap(
-                plain_fit(make_problem(account.paid)), samples=_SAMPLES, method="odp", **hardware
-            ).reserves.to_numpy()
+            fit = plain_fit(make_problem(book.paid))
+            samples = bootstrap(fit, samples=_SAMPLES, method="odp", **hardware).reserves.to_numpy()
     except (InputError, JaxclWarning):
         return None
-    return Forecast(np.quantile(samples, _LEVELS), (1 + np.sign(actual - samples).mean()) / 2)
+    return Forecast(np.quantile(samples, _LEVELS), _share_below(actual, samples))
 
 
-def judge(forecasts: Iterable[tuple[str, Case, Forecast]]) -> pd.DataFrame:
-    """Each outcome's percentile and relative CRPS, under each method that has a forecast for it."""
-    rows = [
-        (case.book.company, case.book.line, method, made.percentile, crps(made.quantiles, case.actual) / case.actual)
-        for method, case, made in forecasts
-    ]
-    return pd.DataFrame(rows, columns=["company", "line", "method", "percentile", "crps"])
+def _share_below(actual: float, samples: np.ndarray) -> float:
+    """A sample that equals the outcome counts as a half."""
+    return (1 + np.sign(actual - samples).mean()) / 2
+
+
+def score(method: str, book: AnalysedBook, made: Forecast, actual: float) -> RangeScore:
+    return RangeScore(book.company, book.line, method, made.percentile, crps(made.quantiles, actual) / actual)
 
 
 def crps(quantiles: np.ndarray, outcome: float) -> float:
@@ -79,16 +89,18 @@ def calibrate(percentiles: pd.DataFrame) -> pd.DataFrame:
     mack = percentiles.loc[percentiles["method"] == MACK, [*book, "crps"]].rename(columns={"crps": "mack"})
     rows = []
     for (vintage, method), books in percentiles.merge(mack, "left", book).groupby(["vintage", "method"], sort=False):
-        found, score, usual = books["percentile"].to_numpy(), books["crps"].median(), books["mack"].median()
+        found = books["percentile"].to_numpy()
+        own_crps = books["crps"].median()
+        mack_crps = books["mack"].median()
         rows.append(
             {
                 "vintage": vintage,
                 "method": method,
                 "books": len(books),
-                **{f"cover{level}": (abs(found - 0.5) <= level / 200).mean() for level in _COVERAGES},
+                **{f"cover{level}": (abs(found - 0.5) <= level / 200).mean() for level in COVERAGES},
                 "ks": distance_from_uniform(found),
-                "crps": score,
-                "crps_ratio": float(divide(score, usual, usual > 0, np.nan)),
+                "crps": own_crps,
+                "crps_ratio": float(divide(own_crps, mack_crps, mack_crps > 0, np.nan)),
             }
         )
     return pd.DataFrame(rows)

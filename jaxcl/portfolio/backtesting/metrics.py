@@ -10,8 +10,11 @@ from jaxcl.core.base.arrays import divide
 from jaxcl.errors import InputError, suggest
 from jaxcl.portfolio.backtesting.names import BENCHMARK
 
+ATTRIBUTION = ("source", "ratio", "gain", "share", "without")
+
 _RESAMPLES = 1000
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE = 2**20  # resampled books in memory
+_INTERVAL = (0.025, 0.975)
 _WILD = 10
 _TIE = 1e-9  # a method that only rounds differently has not won
 
@@ -30,12 +33,21 @@ def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         premium = np.maximum(np.nan_to_num(methods[BENCHMARK]["premium"].to_numpy()), 0)
         for method, books in methods.items():
             errors = books["error"].to_numpy()
-            if (has := ~np.isnan(errors)).any():
-                figures = _with_intervals(_figures, errors[has], benchmark[has], premium[has])
-                names = dict(zip(by, labels, strict=True)) | {"method": method, "books": int(has.sum())}
-                flags = {"wild": books["wild"], "fallbacks": books["status"] == "fallback", "missing": ~has}
-                counts = {name: int(flagged.sum()) for name, flagged in flags.items()}
-                rows.append(names | figures | counts | {"data": books["data"].iloc[0]})
+            has_error = ~np.isnan(errors)
+            if not has_error.any():
+                continue
+            rows.append(
+                {
+                    **dict(zip(by, labels, strict=True)),
+                    "method": method,
+                    "books": int(has_error.sum()),
+                    **_with_intervals(_figures, errors[has_error], benchmark[has_error], premium[has_error]),
+                    "wild": int(books["wild"].sum()),
+                    "fallbacks": int((books["status"] == "fallback").sum()),
+                    "missing": int((~has_error).sum()),
+                    "data": books["data"].iloc[0],
+                }
+            )
     return pd.DataFrame(rows)
 
 
@@ -55,14 +67,15 @@ def paired(estimates: pd.DataFrame, method: str, against: str) -> pd.DataFrame:
         groups["mean"] = both
     rows = {}
     for label, group in groups.items():
-        columns = [group[side].unstack().to_numpy().T for side in group]
+        columns = [group[side].unstack("vintage").to_numpy().T for side in ("own", "other")]
         rows[label] = {"books": len(group), **_with_intervals(_mean_of_vintages, *columns)}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("vintage")
 
 
 def _mean_of_vintages(sizes: np.ndarray, against: np.ndarray) -> dict[str, np.ndarray]:
     """The errors' sizes are [vintage, ..., book], with NaN where a book was not scored."""
-    usual, books = _median(against), (~np.isnan(sizes)).sum(-1)
+    usual = _median(against)
+    books = (~np.isnan(sizes)).sum(axis=-1)
     return {
         "ratio": divide(_median(sizes), usual, usual > 0, np.nan).mean(0),
         "wins": divide((sizes < against - _TIE).sum(-1), books, books > 0, np.nan).mean(0),
@@ -71,8 +84,10 @@ def _mean_of_vintages(sizes: np.ndarray, against: np.ndarray) -> dict[str, np.nd
 
 def _figures(errors: np.ndarray, benchmark: np.ndarray, premium: np.ndarray) -> dict[str, np.ndarray]:
     """The books lie along the last axis."""
-    size, usual, total = abs(errors), _median(benchmark), premium.sum(-1)
+    size = abs(errors)
     error = _median(size)
+    usual = _median(benchmark)
+    total = premium.sum(axis=-1)
     return {
         "error": error,
         "ratio": divide(error, usual, usual > 0, np.nan),
@@ -84,13 +99,16 @@ def _figures(errors: np.ndarray, benchmark: np.ndarray, premium: np.ndarray) -> 
 
 def _median(values: np.ndarray) -> np.ndarray:
     """Along the last axis, leaving out NaN. NumPy's sort is vectorised, and its median is not."""
-    ranked, count = np.sort(values), (~np.isnan(values)).sum(-1, keepdims=True)
-    return np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2], axis=-1), -1).mean(-1)
+    ranked = np.sort(values)  # NaN comes last
+    count = (~np.isnan(values)).sum(axis=-1, keepdims=True)
+    middle_two = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ranked, middle_two, axis=-1).mean(axis=-1)
 
 
 def _draws(books: int) -> Iterator[np.ndarray]:
     """The same resamples whenever the number of books is the same, which pairs the methods."""
-    generator, step = np.random.default_rng(0), max(_CELLS_AT_ONCE // books, 1)
+    generator = np.random.default_rng(0)
+    step = max(_CELLS_AT_ONCE // books, 1)
     for first in range(0, _RESAMPLES, step):
         yield generator.integers(books, size=(min(step, _RESAMPLES - first), books))
 
@@ -102,21 +120,22 @@ def _with_intervals(measure: Callable[..., dict[str, np.ndarray]], *columns: np.
     for name, value in measure(*columns).items():
         samples = np.concatenate([part[name] for part in parts])
         samples = samples[~np.isnan(samples)]
-        low, high = np.quantile(samples, [0.025, 0.975]) if len(samples) else (np.nan, np.nan)
+        low, high = np.quantile(samples, _INTERVAL) if len(samples) else (np.nan, np.nan)
         figures |= {name: float(value), f"{name}_low": float(low), f"{name}_high": float(high)}
     return figures
 
 
 def attribute(
     actual: np.ndarray, benchmark: np.ndarray, sources: Mapping[str, tuple[np.ndarray, np.ndarray]]
-) -> list[dict[str, Any]]:
+) -> pd.DataFrame:
     """Each source has two sets of estimates: with it and those before it, and with all but it."""
     usual = np.median(abs(benchmark / actual - 1))
-    ratios, withouts = (
-        divide(np.median(abs(np.array(estimates) / actual - 1), axis=1), usual, usual > 0, np.nan)
-        for estimates in zip(*sources.values(), strict=True)
-    )
+
+    def ratios_of(estimates: list[np.ndarray]) -> np.ndarray:
+        return divide(np.median(abs(np.array(estimates) / actual - 1), axis=1), usual, usual > 0, np.nan)
+
+    ratios = ratios_of([once_added for once_added, _ in sources.values()])
+    withouts = ratios_of([without for _, without in sources.values()])
     gains = -np.diff(ratios, prepend=1)
     shares = divide(gains, gains.sum(), gains.sum() != 0, np.nan)
-    names = "source", "ratio", "gain", "share", "without"
-    return [dict(zip(names, row, strict=True)) for row in zip(sources, ratios, gains, shares, withouts, strict=True)]
+    return pd.DataFrame(dict(zip(ATTRIBUTION, (list(sources), ratios, gains, shares, withouts), strict=True)))

@@ -5,7 +5,7 @@ import importlib.util
 import pandas as pd
 
 from jaxcl.errors import InputError
-from jaxcl.portfolio.backtesting.names import BENCHMARK, OURS
+from jaxcl.portfolio.backtesting.names import BENCHMARK, featured
 
 VINTAGE = 1988
 # Kuo (2019), "DeepTriangle: A Deep Learning Approach to Loss Reserving".
@@ -31,12 +31,13 @@ def select_companies(line: str | None) -> dict[str, list[int]]:
 
 def compare(estimates: pd.DataFrame, companies: dict[str, list[int]]) -> pd.DataFrame:
     """The mean absolute percentage error of the ultimate, over all of those companies, scored or not."""
+    of_vintage = estimates[estimates["vintage"] == VINTAGE]
+    method = featured(estimates["method"])
     rows = []
     for line, codes in companies.items():
-        books = estimates[
-            (estimates["vintage"] == VINTAGE) & (estimates["line"] == line) & estimates["company"].isin(codes)
-        ]
-        errors = (abs(books["estimate"] - books["actual"]) / (books["paid"] + books["actual"])).groupby(books["method"])
-        means = {method: errors.mean()[method] for method in (OURS, BENCHMARK)}
-        rows.append({"line": line, "books": errors.count()[OURS], **means, "DeepTriangle": DEEP_TRIANGLE[line]})
+        books = of_vintage[(of_vintage["line"] == line) & of_vintage["company"].isin(codes)]
+        errors = abs(books["estimate"] - books["actual"]) / (books["paid"] + books["actual"])
+        by_method = errors.groupby(books["method"])
+        means = {name: by_method.mean()[name] for name in (method, BENCHMARK)}
+        rows.append({"line": line, "books": by_method.count()[method], **means, "DeepTriangle": DEEP_TRIANGLE[line]})
     return pd.DataFrame(rows)

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from jaxcl.exhibits import COUNT, Exhibit, Formats
-from jaxcl.portfolio.backtesting.names import OURS
+from jaxcl.portfolio.backtesting.calibration import COVERAGES
+from jaxcl.portfolio.backtesting.names import BENCHMARK, featured
 from jaxcl.portfolio.backtesting.result import Backtest
 
 _ERRORS: Formats = {
@@ -16,13 +17,14 @@ _ERRORS: Formats = {
     "bias": "+z.1%",
     "wins": ".0%",
 }
+_METHODS_BY_LINE = 3  # more columns would not fit on a page
 _COUNTS: Formats = {"books": COUNT, "wild": COUNT, "missing": COUNT}
 _AGAINST = "Errors of the reserve, with 95% intervals. Ratio and wins are against the paid chain ladder."
 _SOURCES: Formats = {"source": "", "ratio": ".3f", "gain": "z.3f", "share": "z.0%", "without": ".3f"}
 _RANGES: Formats = {
     "method": "",
     "books": COUNT,
-    **{f"cover{level}": ".0%" for level in (50, 75, 90, 95)},
+    **{f"cover{level}": ".0%" for level in COVERAGES},
     "ks": (".3f", "Kolmogorov-Smirnov"),
     "crps": (".3f", "CRPS"),
     "crps_ratio": (".3f", "over Mack's"),
@@ -33,23 +35,28 @@ def of_vintage(table: pd.DataFrame, vintage: Any) -> pd.DataFrame:
     return table[table["vintage"] == vintage]
 
 
+def method_phrase(method: str) -> str:
+    """How a sentence names a method."""
+    return f"the {method}" if method == BENCHMARK else f"the {method} method"
+
+
 def vintage_tables(backtest: Backtest, vintage: Any) -> list[Exhibit]:
     """Those that have any rows."""
     # With all five intervals a row would not fit on a page.
-    errors, by_line = (
-        of_vintage(table, vintage).drop(columns=["weighted_error_low", "bias_low"])
-        for table in (backtest.summary, backtest.by_line)
-    )
-    ours = by_line[by_line["method"] == OURS].drop(columns="wins_low")
+    hidden_intervals = ["weighted_error_low", "bias_low"]
+    errors = of_vintage(backtest.summary, vintage).drop(columns=hidden_intervals)
+    by_line = of_vintage(backtest.by_line, vintage).drop(columns=hidden_intervals)
+    method = featured(errors["method"])
+    its_lines = by_line[by_line["method"] == method].drop(columns="wins_low")
     ratios = by_line.pivot_table("ratio", "line", "method", sort=False).reset_index()
     tables = [
-        Exhibit.of("Every method", errors, {"method": "", **_ERRORS}, _AGAINST, [OURS]),
-        Exhibit.of("What each method was given", errors, {"method": "", **_COUNTS, "data": ""}, marked=[OURS]),
-        Exhibit.of("By line", ours, {"line": "", **_ERRORS, **_COUNTS}, "The errors of the portfolio method."),
+        Exhibit.of("Every method", errors, {"method": "", **_ERRORS}, _AGAINST, [method]),
+        Exhibit.of("What each method was given", errors, {"method": "", **_COUNTS, "data": ""}, marked=[method]),
+        Exhibit.of("By line", its_lines, {"line": "", **_ERRORS, **_COUNTS}, f"The errors of {method_phrase(method)}."),
         Exhibit.of(
             "Methods by line",
             ratios,
-            {"line": "", **{name: (".3f", name) for name in errors["method"][:3]}},
+            {"line": "", **{name: (".3f", name) for name in errors["method"][:_METHODS_BY_LINE]}},
             "The ratio by line.",
         ),
         Exhibit.of(
@@ -63,7 +70,7 @@ def vintage_tables(backtest: Backtest, vintage: Any) -> list[Exhibit]:
             of_vintage(backtest.calibration, vintage),
             _RANGES,
             "Ranges: cover90 is the share of outcomes inside the 90% interval. The CRPS is relative, and a median.",
-            [OURS],
+            [method],
         ),
         Exhibit.of(
             "Books that were not scored",
@@ -71,7 +78,7 @@ def vintage_tables(backtest: Backtest, vintage: Any) -> list[Exhibit]:
             {"reason": ("", "Left out, where"), "books": COUNT},
         ),
     ]
-    return list(filter(len, tables))
+    return [table for table in tables if len(table)]
 
 
 def meyers_table(table: pd.DataFrame) -> Exhibit:

@@ -2,25 +2,28 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.accounts import PAID, AnalysedBook, spoken
+from jaxcl.portfolio.analysis import BASES, AnalysedBook, book_label, in_words
 from jaxcl.portfolio.backtesting import calibration
-from jaxcl.portfolio.backtesting.baselines import CHAIN_LADDERS
+from jaxcl.portfolio.backtesting.answers import KnownBooks, Run
+from jaxcl.portfolio.backtesting.baselines import on_paid
 from jaxcl.portfolio.backtesting.cases import Case
-from jaxcl.portfolio.backtesting.methods import Function, Run, run_methods
-from jaxcl.portfolio.backtesting.metrics import attribute, is_wild
-from jaxcl.portfolio.backtesting.names import BENCHMARK, BOOTSTRAP, MACK, ON_PAID, OURS
+from jaxcl.portfolio.backtesting.methods import Rows, run_rows
+from jaxcl.portfolio.backtesting.metrics import ATTRIBUTION, attribute, is_wild
+from jaxcl.portfolio.backtesting.names import BOOTSTRAP, MACK, PORTFOLIO
 from jaxcl.portfolio.plan import Plan
 from jaxcl.portfolio.valuation import Valuation
 from jaxcl.reserving import Resources, progress_bar
+
+_SHORTFALLS = {"has no estimate for": ("failed", "skipped"), "fell back to a simpler method on": ("fallback",)}
 
 
 class Trial(NamedTuple):
@@ -33,100 +36,122 @@ class Trial(NamedTuple):
     notes: list[str]
 
 
-def run_trial(
-    cases: Sequence[Case], plan: Plan, own: Mapping[str, Function | Plan], folder: Path | None, bootstrap: bool
-) -> Trial:
-    """Only accounts reach the methods, and an account holds nothing from after the valuation date."""
-    valued = [case for case in cases if isinstance(case.book, AnalysedBook)]
-    accounts, actual = [case.account for case in valued], np.array([case.actual for case in valued])
-    ours, runs = run_methods(accounts, plan, own, folder)
+class _Scored(NamedTuple):
+    row: int  # its place among each run's answers
+    book: AnalysedBook
+    actual: float
 
-    reasons = [case.left_out or "it has no estimate" * bool(b.failure) for case, b in zip(valued, ours, strict=True)]
-    scored = np.array([not reason for reason in reasons])
-    if not scored.any():
-        raise InputError(f"No book that can be scored has an estimate. {next(b.failure for b in ours if b.failure)}")
-    rows = np.flatnonzero(scored)
-    left_out = Counter([*filter(None, reasons), *(c.left_out for c in cases if not isinstance(c.book, AnalysedBook))])
-    judged, notes = [valued[n] for n in rows], list(_shortfalls(accounts, runs, rows))
-    bootstraps = list(_bootstraps(judged, plan.resources)) if bootstrap else []
-    if bootstrap and len(bootstraps) < len(judged):
-        notes.append(f"the plain bootstrap failed on {counted(len(judged) - len(bootstraps), 'scored book')}.")
-    estimates = {name: run.reserves[rows] for name, run in runs.items()}
+
+def run_trial(cases: Sequence[Case], plan: Plan, rows: Rows, folder: Path | None, bootstrap: bool) -> Trial:
+    """Only the books reach the methods, and never the outcomes."""
+    books = [case.book for case in cases if case.book is not None]
+    actual = np.array([case.actual for case in cases if case.book is not None])
+    known = KnownBooks(books, plan, folder)
+    runs = run_rows(rows, known)
+
+    reasons = [case.left_out for case in cases if case.book is not None]
+    if PORTFOLIO in runs:
+        reasons = _with_failures(reasons, runs[PORTFOLIO])
+    scored = [_Scored(row, books[row], actual[row]) for row, reason in enumerate(reasons) if not reason]
+    left_out = Counter([*filter(None, reasons), *(case.left_out for case in cases if case.book is None)])
+
+    notes = list(_shortfalls(scored, runs))
+    ranges = list(_ranges(scored, runs))
+    if bootstrap:
+        bootstraps = list(_bootstraps(scored, plan.resources))
+        ranges += bootstraps
+        if failures := len(scored) - len(bootstraps):
+            notes.append(f"the plain bootstrap failed on {counted(failures, 'scored book')}.")
     return Trial(
-        estimates=_tabulate(accounts, runs, actual, scored),
+        estimates=_tabulate(books, runs, actual, np.array([not reason for reason in reasons])),
         left_out=pd.DataFrame(left_out.most_common(), columns=["reason", "books"]).astype({"books": int}),
-        attribution=_attribution([ours[n] for n in rows], estimates, actual[rows]),
-        ranges=calibration.judge(chain(_forecasts(judged, rows, runs), bootstraps)),
+        attribution=_attribution(scored, known.portfolio) if PORTFOLIO in runs else pd.DataFrame(columns=ATTRIBUTION),
+        ranges=pd.DataFrame(ranges, columns=calibration.RangeScore._fields),
         notes=notes,
     )
 
 
-def _forecasts(
-    cases: list[Case], rows: np.ndarray, runs: Mapping[str, Run]
-) -> Iterator[tuple[str, Case, calibration.Forecast]]:
-    """`rows` says where the scored `cases` are among each run's answers."""
+def _with_failures(reasons: list[str], run: Run) -> list[str]:
+    """A book that the backtest's own keywords do not suit is left out for every method."""
+    reasons = list(reasons)
+    failures = {row: answer.reason for row, answer in enumerate(run.answers) if answer.status == "failed"}
+    for row in failures:
+        reasons[row] = reasons[row] or "it has no estimate"
+    if all(reasons):
+        raise InputError(f"No book that can be scored has an estimate. {next(iter(failures.values()))}")
+    return reasons
+
+
+def _ranges(scored: list[_Scored], runs: Mapping[str, Run]) -> Iterator[calibration.RangeScore]:
     for name, run in runs.items():
-        for case, row in zip(cases, rows, strict=True):
-            if distribution := run.answers[row].distribution:
-                yield name, case, calibration.forecast(distribution(), case.actual)
-    for case in cases:
-        yield MACK, case, calibration.mack_forecast(case.account, case.actual)
+        for row, book, actual in scored:
+            answer = run.answers[row]
+            if answer.distribution is not None:
+                forecast = calibration.forecast(answer.distribution(), actual, answer.beyond_last_age)
+                yield calibration.score(name, book, forecast, actual)
+    for _, book, actual in scored:
+        yield calibration.score(MACK, book, calibration.mack_forecast(book, actual), actual)
 
 
-def _bootstraps(cases: list[Case], resources: Resources) -> Iterator[tuple[str, Case, calibration.Forecast]]:
-    with progress_bar(len(cases), "bootstraps", resources.progress) as advance:
-        for case in cases:
-            if forecast := calibration.bootstrap_forecast(case.account, case.actual, resources):
-                yield BOOTSTRAP, case, forecast
+def _bootstraps(scored: list[_Scored], resources: Resources) -> Iterator[calibration.RangeScore]:
+    with progress_bar(len(scored), "bootstraps", resources.progress) as advance:
+        for _, book, actual in scored:
+            if forecast := calibration.bootstrap_forecast(book, actual, resources):
+                yield calibration.score(BOOTSTRAP, book, forecast, actual)
             advance(1)
 
 
 def _tabulate(
-    accounts: list[AnalysedBook], runs: Mapping[str, Run], actual: np.ndarray, scored: np.ndarray
+    books: list[AnalysedBook], runs: Mapping[str, Run], actual: np.ndarray, is_scored: np.ndarray
 ) -> pd.DataFrame:
-    books = pd.DataFrame({"company": [a.company for a in accounts], "line": [a.line for a in accounts]})
-    sizes = {
-        "paid": [account._paid_to_date for account in accounts],
-        "premium": [np.nan if account._premium is None else account._premium.sum() for account in accounts],
-    }
-    chain_ladders, judged = np.array([runs[name].reserves for name in CHAIN_LADDERS]), np.where(scored, actual, np.nan)
+    labels = pd.DataFrame({"company": [book.company for book in books], "line": [book.line for book in books]})
+    paid = [book.paid_to_date for book in books]
+    premium = [np.nan if book.data.premium is None else book.data.premium.sum() for book in books]
+    chain_ladders = np.array(
+        [[book.plain_reserve(basis) if basis in book.bases else np.nan for book in books] for basis in BASES]
+    )
+    outcomes = np.where(is_scored, actual, np.nan)
     return pd.concat(
-        books.assign(
+        labels.assign(
             method=name,
             estimate=run.reserves,
             actual=actual,
-            error=run.reserves / judged - 1,
-            scored=scored,
-            wild=is_wild(run.reserves, judged, chain_ladders),
-            **sizes,
+            error=run.reserves / outcomes - 1,
+            scored=is_scored,
+            wild=is_wild(run.reserves, outcomes, chain_ladders),
+            paid=paid,
+            premium=premium,
             status=[answer.status for answer in run.answers],
             reason=[answer.reason for answer in run.answers],
-            data=", ".join(map(spoken, run.data)),
+            data=", ".join(map(in_words, run.data)),
         )
         for name, run in runs.items()
     )
 
 
-def _attribution(books: list[Valuation], estimates: Mapping[str, np.ndarray], actual: np.ndarray) -> pd.DataFrame:
-    untrained = np.array([book.blend_of(book.selected, trained=False).reserve for book in books])
-    without_incurred = np.array([book.blend_of([PAID]).reserve for book in books])
-    without_premium = np.array([book.blend_of(book.selected, premium=False).reserve for book in books])
+def _attribution(scored: list[_Scored], portfolio: list[Valuation]) -> pd.DataFrame:
+    valuations = [portfolio[row] for row, _, _ in scored]
+    with_everything = np.array([own.blend.reserve for own in valuations])
+    only_trained = np.array([on_paid(own).reserve for own in valuations])
+    untrained = np.array([own.blend_of(own.selected, trained=False).reserve for own in valuations])
+    without_incurred = np.array([own.blend_of([PAID]).reserve for own in valuations])
+    without_premium = np.array([own.blend_of(own.selected, premium=False).reserve for own in valuations])
     sources = {
-        "training": (estimates[ON_PAID], untrained),
+        "training": (only_trained, untrained),
         "incurred data": (without_premium, without_incurred),
-        "premium": (estimates[OURS], without_premium),
+        "premium": (with_everything, without_premium),
     }
-    return pd.DataFrame(attribute(actual, estimates[BENCHMARK], sources))
+    actual = np.array([case.actual for case in scored])
+    return attribute(actual, np.array([case.book.plain_reserve(PAID) for case in scored]), sources)
 
 
-def _shortfalls(accounts: list[AnalysedBook], runs: Mapping[str, Run], scored: np.ndarray) -> Iterator[str]:
+def _shortfalls(scored: list[_Scored], runs: Mapping[str, Run]) -> Iterator[str]:
     """For each method, the scored books on which it did not run as it was meant to, with the first reason."""
-    kinds = {"has no estimate for": ("failed", "skipped"), "fell back to a simpler method on": ("fallback",)}
     for name, run in runs.items():
-        for what, statuses in kinds.items():
-            if rows := [row for row in scored if run.answers[row].status in statuses]:
-                first = accounts[rows[0]]
+        for what, statuses in _SHORTFALLS.items():
+            if short := [case for case in scored if run.answers[case.row].status in statuses]:
+                first = short[0]
                 yield (
-                    f"{name!r} {what} {len(rows):,} of {counted(len(scored), 'scored book')}. The first is "
-                    f"{first.company}, {first.line}: {run.answers[rows[0]].reason}"
+                    f"{name!r} {what} {len(short):,} of {counted(len(scored), 'scored book')}. The first is "
+                    f"{book_label(first.book.company, first.book.line)}: {run.answers[first.row].reason}"
                 )

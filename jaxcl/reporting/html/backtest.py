@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.backtesting.names import BENCHMARK, MACK, OURS
+from jaxcl.portfolio.backtesting.names import BENCHMARK, MACK, featured
 from jaxcl.portfolio.backtesting.result import Backtest
-from jaxcl.portfolio.backtesting.tables import meyers_table, of_vintage, vintage_tables
+from jaxcl.portfolio.backtesting.tables import method_phrase, meyers_table, of_vintage, vintage_tables
 from jaxcl.reporting.html.elements import Bullets, Element, Figure, Heading, Page, Section, Tile, warnings
 from jaxcl.reporting.plots import backtests
 
@@ -45,10 +45,11 @@ def page(backtest: Backtest) -> Page:
 
 def _tiles(backtest: Backtest, vintage: Any) -> Iterator[Tile]:
     errors = of_vintage(backtest.summary, vintage).dropna(subset="error").set_index("method")
-    if OURS in errors.index:
-        ours = errors.loc[OURS]
+    method = featured(backtest.summary["method"])
+    if method in errors.index:
+        ours = errors.loc[method]
         books = counted(int(ours["books"]), "book")
-        yield Tile("Median error", f"{ours['error']:.1%}", f"Of the portfolio method, on {books}")
+        yield Tile("Median error", f"{ours['error']:.1%}", f"Of {method_phrase(method)}, on {books}")
         yield Tile("Paid chain ladder", f"{errors.loc[BENCHMARK, 'error']:.1%}", "Its median error, on the same books")
         yield Tile(
             "Ratio of the two",
@@ -56,21 +57,23 @@ def _tiles(backtest: Backtest, vintage: Any) -> Iterator[Tile]:
             f"95% interval {ours['ratio_low']:.2f} to {ours['ratio_high']:.2f}",
         )
     cover = of_vintage(backtest.calibration, vintage).set_index("method")["cover90"].dropna()
-    if OURS in cover.index:
+    if method in cover.index:
         yield Tile(
             "Outcomes in the 90% interval",
-            f"{cover[OURS]:.0%}",
+            f"{cover[method]:.0%}",
             f"Mack's holds {cover[MACK]:.0%}" if MACK in cover.index else "",
         )
 
 
 def _warnings(backtest: Backtest) -> Iterator[str]:
-    for row in backtest.summary[backtest.summary["method"] == OURS].itertuples():
+    summary = backtest.summary
+    method = featured(summary["method"])
+    for row in summary[summary["method"] == method].itertuples():
         if row.wild:
-            yield f"In {row.vintage}, the portfolio method made {counted(int(row.wild), 'wild estimate')}."
-        if row.ratio_high >= 1:
+            yield f"In {row.vintage}, {method_phrase(method)} made {counted(int(row.wild), 'wild estimate')}."
+        if row.ratio_high >= 1 and method != BENCHMARK:
             yield (
-                f"In {row.vintage}, these books do not show that the portfolio method beats the paid chain ladder: "
+                f"In {row.vintage}, these books do not show that {method_phrase(method)} beats the paid chain ladder: "
                 f"the ratio's interval reaches {row.ratio_high:.2f}."
             )
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.errors import InputError, suggest
-from jaxcl.portfolio.backtesting.names import BENCHMARK, OURS
+from jaxcl.portfolio.backtesting.names import BENCHMARK, featured
 from jaxcl.portfolio.backtesting.result import Backtest
 from jaxcl.reporting.plots import canvas
 from jaxcl.reserving import checks
@@ -23,8 +23,8 @@ def errors(backtest: Backtest, *, by: str = "method", vintage: Any = None, ax: "
     Args:
         backtest: The result of `jaxcl.portfolio.backtest`.
         by: What to draw: "method" for each method's median error, with its 95% interval; "line" for that of the
-            portfolio method and the paid chain ladder in each line; "book" for the share of books within each size of
-            error.
+            portfolio method (or, without it, the review or the last method) and the paid chain ladder in each line;
+            "book" for the share of books within each size of error.
         vintage: The vintage to show. By default it is the last.
         ax: The matplotlib axes to draw on. By default they are those of a new figure.
 
@@ -40,12 +40,13 @@ def errors(backtest: Backtest, *, by: str = "method", vintage: Any = None, ax: "
     tables = {"method": "summary", "line": "by_line", "book": "estimates"}
     table = _rows(backtest, tables[checks.choice(by, "by", tables)], vintage)
     ax = canvas.prepare(ax, grid="both" if by == "book" else "x")
+    ours = featured(backtest.summary["method"])
     if by == "book":
-        _draw_shares(ax, table[table["scored"]])
+        _draw_shares(ax, table[table["scored"]], ours)
     elif by == "line":
-        _draw_medians(ax, table[table["method"].isin([OURS, BENCHMARK])], by)
+        _draw_medians(ax, table[table["method"].isin([ours, BENCHMARK])], by, ours)
     else:
-        _draw_medians(ax, table, by)
+        _draw_medians(ax, table, by, ours)
     canvas.percent(ax.xaxis)
     return ax
 
@@ -79,7 +80,8 @@ def calibration(backtest: Backtest, *, vintage: Any = None, ax: "Axes | None" = 
     band = _KS_LIMIT / np.sqrt(table["method"].value_counts().max())
     ax.fill_between(ends, ends - band, ends + band, color=canvas.GREY, alpha=0.15, linewidth=0)
     ax.plot(ends, ends, color=canvas.ink(), linewidth=0.8)
-    methods = sorted(table["method"].unique(), key=lambda method: method != OURS)  # ours first
+    ours = featured(backtest.summary["method"])
+    methods = sorted(table["method"].unique(), key=lambda method: method != ours)  # ours first
     for number, method in enumerate(methods):
         _draw_cumulative(ax, table.loc[table["method"] == method, "percentile"], method, canvas.series(number))
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Predicted percentile", ylabel="Share of outcomes at or below it")
@@ -99,10 +101,10 @@ def _rows(backtest: Any, name: str, vintage: Any) -> pd.DataFrame:
     return table[table["vintage"].astype(str) == chosen]
 
 
-def _draw_medians(ax: "Axes", table: pd.DataFrame, by: str) -> None:
+def _draw_medians(ax: "Axes", table: pd.DataFrame, by: str, ours: str) -> None:
     rows, labels = pd.factorize(table[by])
     # Each method's colour and marker, and its shift within a row that it shares.
-    looks = {OURS: (canvas.VERMILION, "o", -0.14), BENCHMARK: (canvas.ink(), "s", 0.14)}
+    looks = {ours: (canvas.VERMILION, "o", -0.14), BENCHMARK: (canvas.ink(), "s", 0.14)}
     for method, group in table.assign(row=rows).groupby("method", sort=False):
         colour, marker, shift = looks.get(method, (canvas.BLUE, "o", 0.0))
         heights = group["row"] + (shift if by == "line" else 0)
@@ -116,8 +118,9 @@ def _draw_medians(ax: "Axes", table: pd.DataFrame, by: str) -> None:
         canvas.legend(ax)
 
 
-def _draw_shares(ax: "Axes", table: pd.DataFrame) -> None:
-    for method, style in ((OURS, canvas.series(0)), (BENCHMARK, {"color": canvas.ink(), "linewidth": 1})):
+def _draw_shares(ax: "Axes", table: pd.DataFrame, ours: str) -> None:
+    styles = {ours: canvas.series(0), BENCHMARK: {"color": canvas.ink(), "linewidth": 1}}
+    for method, style in styles.items():
         _draw_cumulative(ax, table.loc[table["method"] == method, "error"].abs(), method, style)
     ax.set(xlim=(0, 1), ylim=(0, 1), xlabel="Error, against the actual reserve", ylabel="Share of books within it")
     canvas.legend(ax, "lower right")

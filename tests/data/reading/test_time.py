@@ -10,7 +10,7 @@ import pytest
 
 from jaxcl import InputError, Triangle
 from jaxcl.data.reading import read_triangle
-from jaxcl.portfolio.ledgers import read_ledgers
+from jaxcl.data.reading.segments import read_ledgers
 
 nan = np.nan
 START = 12 * 2018  # months are counted from January of year 0
@@ -212,8 +212,8 @@ def test_year_ends_and_a_short_last_diagonal(month):
     for source in (long, by_age):
         books = source.set_axis(["origin", "lag", "paid"], axis=1).assign(company="A", line="motor")
         (ledger,), _ = read_ledgers(books)
-        check(ledger.account().paid, last)
-        check(ledger.account(3).paid, 48)
+        check(ledger.book().paid, last)
+        check(ledger.book(3).paid, 48)
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,11 @@ def in_own_table(whole: SourceCells, options: Options, roles: Roles) -> Iterator
         yield name, column(replace(grid, cells=grid.cells.iloc[rows]), origins[0], chosen, options)
 
 
+def is_unlabelled(given: pd.Series) -> bool:
+    """Whether the premiums are only listed in the order of the origins."""
+    return isinstance(given.index, pd.RangeIndex) and given.index.name is None
+
+
 def by_origin(given: TableAmounts | pd.Series, paid: Triangle, options: Options) -> tuple[Floats | None, list[str]]:
     """The premium of each of a triangle's origins as known at its valuation, and any warning."""
     month = paid.timeline.month(paid.valuation) - paid.short_months
@@ -123,7 +128,7 @@ def by_origin(given: TableAmounts | pd.Series, paid: Triangle, options: Options)
         last = month + paid.short_months * (raw.age_months == paid.age_months)  # a short cell has its column's age
         known = pd.DataFrame(np.where(months <= last, raw.values, np.nan))
         given = pd.Series(known.ffill(axis=1).iloc[:, -1].to_numpy(), raw.origins).dropna()
-    if isinstance(given.index, pd.RangeIndex) and given.index.name is None:
+    if is_unlabelled(given):
         if len(given) != paid.shape[0]:
             raise InputError(f"The premium has {len(given)} amounts and no labels, for {paid.shape[0]} origins.")
         rows: list[int | None] = list(range(len(given)))

@@ -12,7 +12,7 @@ from jaxcl.data.reading.base.options import option
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
 
-PAID, INCURRED, OUTSTANDING, BULK, PREMIUM = MEASURES = ("paid", "incurred", "outstanding", "bulk", "premium")
+PAID, INCURRED, OUTSTANDING, BULK, PREMIUM = ROLES = ("paid", "incurred", "outstanding", "bulk", "premium")
 
 COMPANY = re.compile(r"(?:company|entity|insurer|carrier|syndicate|group|gr)(?: ?(?:name|code|id))?")
 SEGMENT = re.compile(
@@ -45,7 +45,7 @@ class Roles:
     year_end: int | None = None
 
     def __post_init__(self) -> None:
-        for name in MEASURES:
+        for name in ROLES:
             if not isinstance(getattr(self, name), str | None):
                 raise InputError(f"{name} must be the name of a column or a sheet, not {getattr(self, name)!r}.")
         if self.incurred and self.outstanding and self.paid:
@@ -57,7 +57,7 @@ class Roles:
     @property
     def named(self) -> dict[str, str]:
         """The names that were given, by measure. An empty one says that the measure is not to be used."""
-        return {measure: name for measure in MEASURES if (name := getattr(self, measure)) is not None}
+        return {measure: name for measure in ROLES if (name := getattr(self, measure)) is not None}
 
     def measure_of(self, text: Any, *, within: bool = False) -> str | None:
         """The measure that a name stands for. With `within`, a given name may be only some of its words."""

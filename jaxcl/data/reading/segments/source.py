@@ -3,12 +3,13 @@
 import os
 import re
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import lookalikes
@@ -16,7 +17,10 @@ from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.files.blocks import find_tables, range_warnings, within
 from jaxcl.data.reading.files.sources import Source, load, load_sheets, naming
 from jaxcl.data.reading.segments import premium, splitting
-from jaxcl.data.reading.segments.drawing_up import conventions, draw_up
+from jaxcl.data.reading.segments.building import build_segment, conventions, premium_at, ungrouped
+from jaxcl.data.reading.segments.cell_table import names_cells, read_cells
+from jaxcl.data.reading.segments.keywords import how_to_read
+from jaxcl.data.reading.segments.ledger import Ledger, Refusal
 from jaxcl.data.reading.segments.roles import PREMIUM, Roles, quoted, usual_measure
 from jaxcl.data.reading.segments.tables import Found, Parts, long_parts, wide_parts
 from jaxcl.data.reading.tables.headers import is_triangle_header, with_header
@@ -25,6 +29,7 @@ from jaxcl.data.reading.triangles.reader import is_wide
 from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
 from jaxcl.data.vocabulary import same_name, words
 from jaxcl.errors import InputError, suggest
+from jaxcl.exhibits import counted
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], object]]]
 
@@ -39,6 +44,20 @@ class Segments(NamedTuple):
     warnings: list[str]
 
 
+class Ledgers(NamedTuple):
+    """Each book of a source or the reason why it could not be read, in their order, and notes on the reading."""
+
+    books: list[Ledger | Refusal]
+    notes: tuple[str, ...]
+
+
+class _Built(NamedTuple):
+    name: str
+    parts: Parts
+    book: SegmentData | None
+    fault: str  # why there is no book
+
+
 class _Table(NamedTuple):
     title: str  # of its sheet or its block, if the source has several tables
     cells: SourceCells
@@ -50,45 +69,140 @@ def names_a_file(name: str | None) -> bool:
 
 
 def read_segments(source: Source, options: Options, roles: Roles, progress: Progress) -> Segments:
-    """Every segment of a source. `progress` takes a count of segments, and gives a function that counts them off."""
+    """Every book of a source. `progress` takes a count of segments, and gives a function that counts them off."""
+    with naming(source):
+        sheets = load_sheets(source, options)
+    built, warnings = _build_segments(source, sheets, options, roles, progress)
+    data = [segment.book for segment in built if segment.book]
+    refused = {segment.name: segment.fault for segment in built if not segment.book}
+    return Segments(data, refused, warnings)
+
+
+def read_ledgers(source: Source, **keywords: Any) -> Ledgers:
+    """Every book of a source, in a form that can be rolled back to any date. The `keywords` are among `READING`."""
+    options, roles = how_to_read(keywords)
+    with naming(source):
+        sheets = load_sheets(source, options)
+        as_given = _ledgers_as_given(source, sheets, options, roles)
+    if as_given is None:
+        return _detected_ledgers(source, sheets, options, roles)
+    if not any(isinstance(book, Ledger) and not book.faults for book in as_given.books):
+        # It has the names of a table of cells and may be something else, such as a listing of payments.
+        with suppress(InputError):
+            detected = _detected_ledgers(source, sheets, options, roles)
+            if any(isinstance(book, Ledger) for book in detected.books):
+                return detected
+    return as_given
+
+
+def _ledgers_as_given(source: Source, sheets: list[SourceCells], options: Options, roles: Roles) -> Ledgers | None:
+    """Those of the source's table of cells, if it has just one and no keyword says to read it in another way."""
+    finding_the_rows = {key: getattr(options, key) for key in ("sheet", "cell_range", "decimal", "encoding", "where")}
+    if options != Options(**finding_the_rows) or roles != Roles():
+        return None
+    grids = []
+    for sheet in sheets:
+        with suppress(InputError):  # it is then no table of cells, and any other reading names the fault
+            in_range = within(sheet, options.cell_range).noting(*range_warnings(sheet, options.cell_range))
+            grid = with_header(in_range, names_cells, options)
+            if is_triangle_header(_header_of(grid), options):
+                grids.append(grid)
+    if len(grids) != 1 or not names_cells(_header_of(grids[0])):
+        return None
+    grid = select_rows(grids[0], options)
+    if len(sheets) > 1:
+        grid = grid.noting(f"Sheet {grid.sheet!r} was read, the only one with a table of claims.")
+    place = "" if isinstance(source, pd.DataFrame) else f"{source}: "
+    books, notes = read_cells(grid, options, place)
+    return Ledgers(books, (*notes, *_timing_notes(books)))
+
+
+def _header_of(grid: SourceCells) -> list[Any]:
+    assert grid.header is not None
+    return list(grid.header.values())
+
+
+def _detected_ledgers(source: Source, sheets: list[SourceCells], options: Options, roles: Roles) -> Ledgers:
+    """The books that `read_segments` gives. A note that holds for only some of them becomes their warning."""
+    built, warnings = _build_segments(source, sheets, options, roles, lambda _: nullcontext(lambda _: None))
+    notes = [segment.book.notes for segment in built if segment.book]
+    common = [note for note in notes[0] if all(note in others for others in notes)] if notes else []
+    books: list[Ledger | Refusal] = []
+    for name, parts, book, fault in built:
+        if book is None:
+            books.append(Refusal(parts.company, name if parts.line is None else parts.line, fault))
+            continue
+        own_notes = [note for note in book.notes if note not in common]
+        book = replace(book, warnings=(*book.warnings, *own_notes))
+        books.append(Ledger.of(book, partial(premium_at, parts.premium, options, roles)))
+    return Ledgers(books, (*common, *warnings, *_timing_notes(books)))
+
+
+def _timing_notes(books: list[Ledger | Refusal]) -> Iterator[str]:
+    frames = [book.frame for book in books if isinstance(book, Ledger)]
+    if interim := sum(frame.short_months > 0 for frame in frames):
+        yield (
+            f"The last valuation of {counted(interim, 'book')} is an interim one. The ratios come from whole periods, "
+            "and each latest amount is carried from its true age on a straight line in the share developed."
+        )
+    if partly_exposed := sum(0 < frame.latest_age_months[-1] < frame.origin_months for frame in frames):
+        yield (
+            f"The newest origin of {counted(partly_exposed, 'book')} is not yet fully exposed. Its reserve includes "
+            "accidents yet to happen, and its premium must be that of the whole period."
+        )
+
+
+def _build_segments(
+    source: Source, sheets: list[SourceCells], options: Options, roles: Roles, progress: Progress
+) -> tuple[list[_Built], list[str]]:
+    """Each segment's book or fault, and warnings about the source."""
+    reading = ungrouped(options, roles)
+    segments, warnings = _find_segments(source, sheets, reading, roles)
+    usual = conventions((parts for _, parts in segments), reading)
+    built = []
+    with progress(len(segments)) as advance, np.errstate(over="ignore", invalid="ignore"):
+        for given_name, parts in segments:
+            name = given_name or ONLY_SEGMENT
+            try:
+                built.append(_Built(name, parts, build_segment(name, parts, options, roles, usual), ""))
+            except InputError as error:
+                built.append(_Built(name, parts, None, str(error)))
+            advance(1)
+    return built, warnings
+
+
+def _find_segments(
+    source: Source, sheets: list[SourceCells], options: Options, roles: Roles
+) -> tuple[list[tuple[str, Parts]], list[str]]:
+    """Each segment's name and parts, from all the sheets and any file of premiums, and warnings about the source."""
     warnings: list[str] = []
     found: dict[str, tuple[str, Parts]] = {}  # by the words of the name, which sheets may spell differently
     own_file = roles.premium if names_a_file(roles.premium) else None
     in_source = replace(roles, premium="") if own_file else roles
-    reading = options if roles.year_end is None else replace(options, origin_months=None, age_months=None)
     with naming(source), np.errstate(over="ignore", invalid="ignore"):
-        tables = list(_tables(load_sheets(source, options), reading, in_source, warnings))
-        for name, parts in _parts(tables, reading, in_source, warnings):
+        tables = list(_tables(sheets, options, in_source, warnings))
+        for name, parts in _parts(tables, options, in_source, warnings):
             _join(found, name, parts, warnings, exact=len(tables) == 1)
         _check_names(found, in_source, tables)
     if own_file:
         with naming(own_file):
             grid = load(own_file, Options(decimal=options.decimal))
-            for name, amounts in premium.in_own_table(grid, reading, in_source):
+            for name, amounts in premium.in_own_table(grid, options, in_source):
                 _join(found, name, Parts(premium=amounts, sources={PREMIUM: os.path.basename(own_file)}), warnings)
 
-    if len(found) > 1 and (totals := [key for key, (name, _) in found.items() if splitting.is_a_total(name)]):
-        names = quoted(found.pop(key)[0] for key in totals) if len(totals) < len(found) else ""
-        warnings += [f"The segment {names} was left out, since its name says that it sums others."] * bool(names)
+    totals = [key for key, (name, _) in found.items() if splitting.is_a_total(name)]
+    if 0 < len(totals) < len(found):
+        names = quoted(found.pop(key)[0] for key in totals)
+        warnings.append(f"The segment {names} was left out, since its name says that it sums others.")
     warnings += lookalikes(name for name, _ in found.values())
-    usual = conventions((parts for _, parts in found.values()), reading)
-    data, refused = [], {}
-    with progress(len(found)) as advance:
-        for name, parts in found.values():
-            try:
-                with np.errstate(over="ignore", invalid="ignore"):
-                    data.append(draw_up(name or ONLY_SEGMENT, parts, options, roles, usual))
-            except InputError as error:
-                refused[name or ONLY_SEGMENT] = str(error)
-            advance(1)
-    return Segments(data, refused, warnings)
+    return list(found.values()), warnings
 
 
 def _tables(sheets: list[SourceCells], options: Options, roles: Roles, warnings: list[str]) -> Iterator[_Table]:
     """Each sheet, or its blocks if they stand under the names of different measures."""
     recognise = partial(is_triangle_header, options=options)
     for sheet in sheets:
-        name = (sheet.sheet or "") * (len(sheets) > 1)
+        name = sheet.sheet if sheet.sheet and len(sheets) > 1 else ""
         warnings += range_warnings(sheet, options.cell_range, recognise)
         blocks = [] if sheet.header is not None or options.cell_range else list(find_tables(sheet, recognise))
         if len(blocks) > 1 and any(roles.measure_of(title, within=True) for _, title in blocks):
@@ -126,6 +240,8 @@ def _parts(tables: list[_Table], options: Options, roles: Roles, warnings: list[
         for name, parts in found:
             if measure and table.title:
                 parts.sources[measure] = table.title
+            if prefix and parts.line is not None:
+                parts.line = f"{prefix} / {parts.line}"
             yield " / ".join(filter(None, [prefix, name])), parts
 
 

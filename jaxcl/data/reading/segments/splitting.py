@@ -1,6 +1,7 @@
 """The columns that split a table's rows into segments and measures."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from jaxcl.data.reading.segments.roles import CLAIM, COMPANY, INCURRED, PAID, SE
 from jaxcl.data.reading.tables.measures import is_measure
 from jaxcl.data.reading.tables.table import distinct, find_column
 from jaxcl.data.reading.triangles.valuations import are_single_days
+from jaxcl.data.segment import ONLY_SEGMENT
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
 
@@ -99,6 +101,29 @@ def groups(grid: SourceCells, by: list[int]) -> Iterator[tuple[str, np.ndarray]]
     order = np.argsort(codes, kind="stable")
     for rows in sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: rows[0]):
         yield " / ".join(text[own[rows[0]]] for (own, _), text in zip(found, texts, strict=True)), rows
+
+
+class SegmentLabels:
+    """Finds the company and the line of a group of rows."""
+
+    def __init__(self, grid: SourceCells, by: list[int]) -> None:
+        usual = [column for column in grid.cells if column not in by and SEGMENT.fullmatch(words(grid.name(column)))]
+        constant = [column for column in usual if grid.cells[column].nunique(dropna=False) == 1]
+        companies = [column for column in (*by, *constant) if COMPANY.fullmatch(words(grid.name(column)))]
+        self._company = companies[0] if companies else None
+        self._lines = [column for column in by if column != self._company]
+        if not self._lines:
+            self._lines = [column for column in constant if column not in companies][:1]
+        self._cells = {column: grid.cells[column] for column in (*companies[:1], *self._lines)}
+
+    def of(self, rows: np.ndarray) -> tuple[Any, Any]:
+        """Without a column of companies both are None, since the segment's name then says all."""
+        if self._company is None:
+            return None, None
+        labels = {column: clean_label(cells.iat[rows[0]]) for column, cells in self._cells.items()}
+        lines = [labels[column] for column in self._lines if labels[column] is not None]
+        line = lines[0] if len(lines) == 1 else " / ".join(map(str, lines)) or ONLY_SEGMENT
+        return labels[self._company], line
 
 
 def check_named(grid: SourceCells, by: list[int], rows: np.ndarray) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from jaxcl.data.reading.segments.roles import INCURRED, PAID, PREMIUM, UNDERWRIT
 from jaxcl.data.reading.tables.headers import one_measure
 from jaxcl.data.reading.tables.measures import is_measure, value_column
 from jaxcl.data.reading.tables.table import columns_for, without_remarks, zero_warnings
-from jaxcl.data.reading.triangles.layout import TableAmounts, lay_out
+from jaxcl.data.reading.triangles.layout import TableAmounts
 from jaxcl.data.reading.triangles.long import LongTable, key_columns, names_payments, place_rows, read_long
 from jaxcl.data.reading.triangles.records import gather
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
@@ -35,6 +36,8 @@ class Parts:
     underwriting: bool = False
     warnings: list[str] = field(default_factory=list)
     fault: str = ""
+    company: Any = None
+    line: Any = None
 
 
 Found = Iterator[tuple[str, Parts]]  # the name is empty if the table names no segment
@@ -72,12 +75,19 @@ def long_parts(grid: SourceCells, options: Options, roles: Roles, measure: str |
             movements |= {PAID, INCURRED} - said
         grid = whole.grid
     activity = _activity(whole, columns, options) if whole and whole.keys.age_months else None
+    underwriting = bool(UNDERWRITING.search(vocabulary.words(grid.name(origin))))
+    segment_labels = splitting.SegmentLabels(grid, by)
+    place = (
+        partial(_some_rows, whole)
+        if whole
+        else _SharedLayouts(grid, [origin, *development], by, placing, columns).place
+    )
     for name, rows in splitting.groups(grid, by):
-        underwriting = bool(UNDERWRITING.search(vocabulary.words(grid.name(origin))))
         parts = Parts(movements=frozenset(movements), underwriting=underwriting)
+        parts.company, parts.line = segment_labels.of(rows)
         try:
             splitting.check_named(grid, by, rows)
-            own = _some_rows(whole, rows) if whole else _placed(_with_rows(grid, rows), placing, columns)
+            own = place(rows)
             own = own._replace(others=[column for column in own.others if column != kind])
             for key, (source, table) in _by_measure(own, columns, kind, roles, parts).items():
                 parts.sources[key] = source
@@ -95,6 +105,36 @@ def long_parts(grid: SourceCells, options: Options, roles: Roles, measure: str |
         except InputError as error:
             parts.fault = str(error)
         yield name, parts
+
+
+class _SharedLayouts:
+    """Places each segment's rows in their cells. Segments with the same origins and ages are placed only once."""
+
+    def __init__(
+        self, grid: SourceCells, keys: list[int], by: list[int], options: Options, columns: Mapping[str, int]
+    ) -> None:
+        self._grid = grid
+        self._options = options
+        self._columns = columns
+        self._labels = np.stack([pd.factorize(grid.cells[column])[0] for column in keys], axis=1)
+        # A blank, or text among the amounts, can change which rows and columns are read.
+        are_numbers = all(grid.cells[column].dtype.kind in "fiu" for column in grid.cells if column not in (*keys, *by))
+        self._is_plain = grid.cells.notna().all(axis=1).to_numpy() & are_numbers
+        self._placed: dict[bytes, LongTable] = {}
+
+    def place(self, rows: np.ndarray) -> LongTable:
+        grid = _with_rows(self._grid, rows)
+        if not self._is_plain[rows].all():
+            return _placed(grid, self._options, self._columns)
+        labels = self._labels[rows].tobytes()
+        if labels in self._placed:
+            known = self._placed[labels]
+            return known._replace(grid=replace(known.grid, cells=grid.cells), parsing=None)
+        table = _placed(grid, self._options, self._columns)
+        # Dates are turned into ages with the help of the amounts, so only a layout by age holds for other segments.
+        if table.keys.age_months is None and table.grid.cells.shape == grid.cells.shape:
+            self._placed[labels] = table
+        return table
 
 
 def _says_running_total(name: str) -> bool:
@@ -160,9 +200,11 @@ def wide_parts(grid: SourceCells, options: Options, roles: Roles, measure: str |
     beside = roles.choose({c: grid.name(c) for c in rest if roles.measure_of(grid.name(c)) == PREMIUM}).get(PREMIUM)
     headings = roles.choose({name: str(name) for c in ages if (name := grid.groups.get(c)) is not None}, within=True)
     repeats = len({grid.header[column] for column in ages}) < len(ages)
+    segment_labels = splitting.SegmentLabels(grid, by)
     for name, rows in splitting.groups(grid, by):
         corner = vocabulary.words(grid.name(origins[0]) if origins else "")
         parts, own = Parts(underwriting=bool(UNDERWRITING.search(corner))), _with_rows(grid, rows)
+        parts.company, parts.line = segment_labels.of(rows)
         try:
             splitting.check_named(grid, by, rows)
             tables: dict[str, tuple[Any, SourceCells]] = {measure or PAID: (grid.sheet or "", own)}
@@ -176,7 +218,7 @@ def wide_parts(grid: SourceCells, options: Options, roles: Roles, measure: str |
                 parts.sources[key], parts.amounts[key] = source, replace(amounts, hints=(source, *amounts.hints))
                 parts.warnings += zero_warnings(table, ages)
             if PREMIUM in parts.amounts:
-                parts.premium = lay_out(parts.amounts.pop(PREMIUM), options).latest
+                parts.premium = parts.amounts.pop(PREMIUM)
             elif beside is not None and tables:
                 table, label = next(iter(tables.values()))[1], (origins or [c for c in grid.cells if c not in by])[0]
                 parts.sources[PREMIUM], parts.premium = grid.name(beside), premium.column(table, label, beside, options)

@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from jaxcl.data.amounts import Floats
 from jaxcl.data.axes import origin_axis
 from jaxcl.data.matching import origin_rows
 from jaxcl.data.periods import GRAINS
@@ -40,7 +42,7 @@ def conventions(segments: Iterable[Parts], options: Options) -> dict[str, bool]:
     return found
 
 
-def draw_up(name: str, parts: Parts, options: Options, roles: Roles, usual: Mapping[str, bool]) -> SegmentData:
+def build_segment(name: str, parts: Parts, options: Options, roles: Roles, usual: Mapping[str, bool]) -> SegmentData:
     """A segment's data. `usual` says which measures are cumulative in the source as a whole."""
     if parts.fault:
         raise InputError(parts.fault)
@@ -59,7 +61,7 @@ def draw_up(name: str, parts: Parts, options: Options, roles: Roles, usual: Mapp
             own = replace(options, cumulative=not _are_movements(amounts, options))
         if measure in parts.movements:
             own = replace(own, cumulative=False)
-        read[measure] = _in_fiscal_years(assemble(amounts, _ungrouped(own, roles), name), options, roles)
+        read[measure] = _in_fiscal_years(assemble(amounts, ungrouped(own, roles), name), options, roles)
     frame = next(iter(read.values()))
     values = {measure: _like(frame, triangle, measure) for measure, triangle in read.items()}
     warnings = [*parts.warnings, *(sentence for own in read.values() if own is not frame for sentence in own.warnings)]
@@ -87,13 +89,30 @@ def draw_up(name: str, parts: Parts, options: Options, roles: Roles, usual: Mapp
     )
     amounts_by_origin = None
     if parts.premium is not None:
-        amounts_by_origin, doubts = premium.by_origin(parts.premium, paid, _ungrouped(options, roles))
+        amounts_by_origin, doubts = premium.by_origin(parts.premium, paid, ungrouped(options, roles))
         warnings += doubts
     elif roles.named.get(PREMIUM):
         warnings.append("It has no premium, so there are no exposure methods.")
-    remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
-    book = SegmentData(name, {PAID: paid}, amounts_by_origin, parts.underwriting, *remarks)
-    return book.with_triangles({INCURRED: incurred, BULK: bulk})
+    triangles = {PAID: paid, INCURRED: incurred, BULK: bulk}
+    return SegmentData(
+        name=name,
+        triangles={measure: triangle for measure, triangle in triangles.items() if triangle is not None},
+        premium=amounts_by_origin,
+        underwriting=parts.underwriting,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(warnings)),
+        company=parts.company,
+        line=parts.line,
+    )
+
+
+def premium_at(given: TableAmounts | pd.Series | None, options: Options, roles: Roles, paid: Triangle) -> Floats | None:
+    """A segment's premium by origin as it was known at the valuation of `paid`, which may be an earlier one."""
+    if given is None:
+        return None
+    if isinstance(given, pd.Series) and premium.is_unlabelled(given):
+        given = given.iloc[: paid.shape[0]]
+    return premium.by_origin(given, paid, ungrouped(options, roles))[0]
 
 
 def _are_movements(amounts: TableAmounts, options: Options) -> bool:
@@ -128,7 +147,8 @@ def _from_first_origin(amounts: TableAmounts, held: set[object] | None = None) -
     )
 
 
-def _ungrouped(options: Options, roles: Roles) -> Options:
+def ungrouped(options: Options, roles: Roles) -> Options:
+    """Fiscal years are grouped after the reading, so that is then at the table's own grain."""
     return options if roles.year_end is None else replace(options, origin_months=None, age_months=None)
 
 

@@ -5,17 +5,24 @@ from typing import Any
 import click
 
 from jaxcl.cli import runtime
-from jaxcl.cli.portfolio import TRAINING_FLAGS, WEIGHTS_FLAG
+from jaxcl.cli.portfolio import READING_FLAGS, TRAINING_FLAGS, WEIGHTS_FLAG
 from jaxcl.cli.sections import SectionedCommand, path, section, text
 
+_READING_FLAGS = [flag for flag in READING_FLAGS if flag.name != "as_of"]  # a backtest has its own
 
-@click.command(cls=SectionedCommand, params=list(TRAINING_FLAGS))
+
+@click.command(cls=SectionedCommand, params=[*_READING_FLAGS, *TRAINING_FLAGS])
 @click.argument("file", required=False)
 @section(
     "Backtest",
     ("--vintage", "Schedule P's first accident year, 1988 to 1998. Repeatable.", text("YEAR", type=int, multiple=True)),
     ("--as-of", "With FILE, the period to roll it back to. Repeatable.", text("PERIOD", multiple=True)),
     ("--line", "Only this line of business.", text("NAME")),
+    (
+        "--baselines",
+        "The built-in methods to run beside the paid chain ladder, such as review. By default, all but review.",
+        text("NAME,...", multiple=True),
+    ),
     WEIGHTS_FLAG,
     ("--compare", "Give the paired interval between these two methods.", text("METHOD AGAINST", nargs=2)),
     ("--meyers", "Add the errors on Meyers' 200 companies.", {"is_flag": True}),
@@ -40,6 +47,7 @@ def command(
     \b
     Examples:
       jaxcl backtest
+      jaxcl backtest --baselines review
       jaxcl backtest --vintage 1993 --line wkcomp --json
       jaxcl backtest books.csv --as-of 2018 --report backtest.html
     """

@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from jaxcl.cli import runtime, words
-from jaxcl.cli.portfolio import TRAINING_FLAGS
+from jaxcl.cli import runtime
+from jaxcl.cli.portfolio import READING_FLAGS
 from jaxcl.cli.sections import SectionedCommand, path, section, text
 
 
-@click.command(cls=SectionedCommand, params=[flag for flag in TRAINING_FLAGS if flag.name in words.TABLE_READING])
+@click.command(cls=SectionedCommand, params=list(READING_FLAGS))
 @click.argument("file")
 @section(
     "Learning",

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from jaxcl.cli import runtime, train, words
+from jaxcl.cli import review, runtime, train, words
 from jaxcl.cli.sections import SectionedCommand, one_of, path, section, text
 from jaxcl.cli.values import NumberList
 
@@ -14,10 +14,10 @@ _FOR_EVERY_BOOK = {
     *words.PENALTY_HYPERPARAMETERS,
     *words.SETTINGS,
     *words.EXCLUSIONS,
-    *words.TABLE_READING,
     *("grid", "zeros", "loss", "smoothing", "curve", "constraint"),
 }
 TRAINING_FLAGS = [flag for flag in train.command.params if flag.name in _FOR_EVERY_BOOK]
+READING_FLAGS = [flag for flag in review.command.params if flag.name in words.BOOK_READING]
 _METHOD = one_of(*words.PORTFOLIO_METHODS)
 WEIGHTS_FLAG = "--weights", "The joint ladder's; by default they are learned from the books.", text("FILE|shipped")
 
@@ -26,7 +26,7 @@ def _tail(given: str) -> float | str:
     return given if given in ("open", "penalty") else float(given)
 
 
-@click.command(cls=SectionedCommand, params=list(TRAINING_FLAGS))
+@click.command(cls=SectionedCommand, params=[*READING_FLAGS, *TRAINING_FLAGS])
 @click.argument("file")
 @section(
     "Estimates",
@@ -49,7 +49,8 @@ def command(file: str, out: str | None, quantiles: Any, hardware: dict[str, Any]
     """Estimate the reserve of every book in a table, with a range.
 
     FILE has a row for each cell, with the columns company, line, origin, lag and cumulative paid, and optionally
-    incurred, bulk and premium. A book with bad data gets a status and a reason, and does not affect the others.
+    incurred, bulk and premium. It may also be any other file that jaxcl review reads. A book with bad data gets a
+    status and a reason, and does not affect the others.
 
     \b
     Examples:

@@ -10,7 +10,11 @@ PENALTY_HYPERPARAMETERS = (
     "alpha_monotone",
 )
 SETTINGS = ("select", "guard", "refine", "rho_score", "max_splits", "keep", "score")
-TABLE_READING = ("sheet", "cell_range", "decimal", "encoding")
+BOOK_READING = (
+    *("by", "paid", "incurred", "outstanding", "bulk", "premium", "year_end"),
+    *("origin", "development", "where", "cumulative", "duplicates", "origin_months", "age_months"),
+    *("sheet", "cell_range", "decimal", "date_order", "encoding", "as_of"),
+)
 PORTFOLIO_METHODS = ("blend", "joint")
 REVIEW_METHODS = (
     *("paid_ladder", "incurred_ladder", "paid_pattern", "incurred_pattern", "munich", "paid_cape_cod"),

@@ -52,3 +52,19 @@ def test_bad_flags(cli, flags, message):
     status, out, err = cli("backtest", *flags)
     assert (status, out) == (2, "")
     assert message in err
+
+
+def test_baselines_and_a_reviews_flags_for_reading(cli, tmp_path):
+    table = jaxcl.datasets.schedule_p_table(1988, line="medmal", runoff=True).query("company == 669")
+    table.rename(columns={"paid": "out", "line": "kind"}).drop(columns="company").to_csv(
+        tmp_path / "own.csv", index=False
+    )
+    reading = tmp_path / "own.csv", "--by", "kind", "--paid", "out", "--as-of", 1997
+    status, out, _ = cli("backtest", *reading, "--baselines", "review, Cape Cod", "--json")
+    assert status == 0
+    found = {row["method"]: row["estimate"] for row in json.loads(out)["estimates"]}
+    assert list(found) == ["review", "paid chain ladder", "Cape Cod"]
+    expected = jaxcl.fit(jaxcl.datasets.schedule_p(669, "medmal", 1988).paid).reserve
+    assert found["paid chain ladder"] == pytest.approx(expected)
+    status, out, _ = cli("portfolio", *reading)
+    assert (status, out.splitlines()[1].split(",")[:3]) == (0, ["", "medical_malpractice", "ok"])

@@ -39,6 +39,6 @@ def test_the_names_are_there_however_the_package_is_first_used(python, program):
 def test_the_flags_words_are_those_of_the_library():
     assert (words.FORMS, words.HYPERPARAMETERS) == (reserving.FORMS, reserving.STANDARD)
     assert set(words.SETTINGS) == set(reserving.SETTINGS)
-    assert (words.TABLE_READING, words.PORTFOLIO_METHODS) == (plan.READING, plan.METHODS)
+    assert (words.BOOK_READING, words.PORTFOLIO_METHODS) == (plan.READING, plan.METHODS)
     assert tuple(booking.METHODS) == words.REVIEW_METHODS
     assert reserving.PAPER_BOOK[::2] == (words.PAPER_COMPANY, words.PAPER_VINTAGE)

@@ -26,6 +26,7 @@ def run(
     if console.is_writer():
         check_outputs({".html": report}, [file, hardware["checkpoint"], flags["weights"]])
     repeatable = {name: flags[name] or None for name in ("vintage", "as_of")}
+    repeatable["baselines"] = _baselines(flags["baselines"])
     result = backtest(file, **training_keywords(flags | repeatable), **hardware)
     # What is printed is made first, so that no file is replaced by a run that then fails.
     printed = console.json_text(_as_json(result, compare)) if json else Text.of(*_passages(result, compare))
@@ -33,6 +34,13 @@ def run(
         write_report(result, report)
     console.show(printed)
     console.remark("Note", result.notes)
+
+
+def _baselines(given: tuple[str, ...]) -> list[str] | None:
+    """The flag may be repeated, and each may list several names. An empty one leaves only the paid chain ladder."""
+    if not given:
+        return None
+    return [name.strip() for listed in given for name in listed.split(",") if name.strip()]
 
 
 def _as_json(result: Backtest, compare: tuple[str, str] | None) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from jaxcl.cli import console
+from jaxcl.cli.work.portfolio import given_flags
 from jaxcl.errors import InputError
 from jaxcl.output import check_outputs
 from jaxcl.portfolio import learn
@@ -15,7 +16,7 @@ def run(file: str, out: str, hardware: dict[str, Any], **flags: Any) -> None:
             raise InputError(f"--{name} does not apply to learning, which takes a fixed memory and time, in float32.")
     if console.is_writer():
         check_outputs({".json": out}, [file, flags["start"]])
-    weights = learn(file, devices=devices, **{name: value for name, value in flags.items() if value is not None})
+    weights = learn(file, devices=devices, **given_flags(flags))
     if console.is_writer():
         weights.save(out)
     console.show(weights.description)

@@ -6,12 +6,13 @@ import pandas as pd
 
 from jaxcl.cli import console
 from jaxcl.cli.terms import term_keywords
-from jaxcl.cli.values import as_list
+from jaxcl.cli.values import as_list, where_pairs
 from jaxcl.cli.words import EXCLUSIONS, PENALTY_HYPERPARAMETERS
 from jaxcl.cli.work.train import split_grid
 from jaxcl.exhibits import counted
 from jaxcl.output import check_outputs, write_whole
 from jaxcl.portfolio import estimate
+from jaxcl.portfolio.analysis import book_label
 from jaxcl.reserving import STANDARD
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -45,7 +46,7 @@ def _shortfalls(table: pd.DataFrame) -> list[str]:
     estimated = table["status"] == "ok"
     missing = table[~estimated]
     named = missing.head(_MOST_NAMED)
-    sentences = [f"{book.company}, {book.line} has no estimate. {book.reason}" for book in named.itertuples()]
+    sentences = [f"{book_label(row.company, row.line)} has no estimate. {row.reason}" for row in named.itertuples()]
     if len(missing) > len(named):
         sentences.append(f"{len(missing) - len(named):,} more have none: see the status and reason columns.")
     warned = int((table.loc[estimated, "reason"] != "").sum())
@@ -54,9 +55,15 @@ def _shortfalls(table: pd.DataFrame) -> list[str]:
     return sentences
 
 
+def given_flags(flags: dict[str, Any]) -> dict[str, Any]:
+    """Those that were given, with the repeatable ones for reading as the library takes them."""
+    repeatable = {"by": list(flags["by"]) or None, "where": where_pairs(flags["where"]) or None}
+    return {name: value for name, value in (flags | repeatable).items() if value is not None}
+
+
 def training_keywords(flags: dict[str, Any]) -> dict[str, Any]:
-    """The grid and the other keywords of `estimate` that `TRAINING_FLAGS` were given."""
-    given = {name: value for name, value in flags.items() if value is not None}
+    """The grid and the other keywords of `estimate` that `READING_FLAGS` and `TRAINING_FLAGS` were given."""
+    given = given_flags(flags)
     given |= term_keywords(given)
     for name in ("curve", "constraint"):  # they are now among the penalties and the constraints
         given.pop(name, None)

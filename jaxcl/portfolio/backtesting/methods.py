@@ -23,14 +23,14 @@ from jaxcl.reserving import HARDWARE, checks
 OwnMethod: TypeAlias = Callable[[Account], Any] | Mapping[str, Any]
 
 
-class Rows(NamedTuple):
+class ChosenRows(NamedTuple):
     """The methods of a backtest, by name."""
 
     built_in: Mapping[str, Baseline]
     own: Mapping[str, Runner]
 
 
-def choose_rows(baselines: Any, methods: Mapping[str, OwnMethod] | None, plan: Plan) -> Rows:
+def choose_rows(baselines: Any, methods: Mapping[str, OwnMethod] | None, plan: Plan) -> ChosenRows:
     """Check `baselines=` and `methods=`. The user's methods run on the hardware of the backtest's `plan`."""
     by_default = {name for name, baseline in BASELINES.items() if baseline.by_default}
     chosen = by_default
@@ -55,10 +55,10 @@ def choose_rows(baselines: Any, methods: Mapping[str, OwnMethod] | None, plan: P
         else:
             own[name] = _plan_row(keywords, plan, checkpoint=f"method-{plans}")
             plans += 1
-    return Rows({name: baseline for name, baseline in BASELINES.items() if name in chosen}, own)
+    return ChosenRows({name: baseline for name, baseline in BASELINES.items() if name in chosen}, own)
 
 
-def check_followed(arguments: Mapping[str, Any], rows: Rows) -> None:
+def check_followed(arguments: Mapping[str, Any], rows: ChosenRows) -> None:
     """Refuse an argument of the backtest that none of the chosen rows would follow."""
     for argument, value in arguments.items():
         if value is None or argument in (*HARDWARE, *READING):
@@ -112,7 +112,7 @@ def _plan_row(keywords: dict[str, Any], backtest_plan: Plan, checkpoint: str) ->
     return partial(run_blend, plan=plan, checkpoint=checkpoint)
 
 
-def run_rows(rows: Rows, known: KnownBooks) -> dict[str, Run]:
+def run_rows(rows: ChosenRows, known: KnownBooks) -> dict[str, Run]:
     """Every method's run, in the order in which to show them."""
     # Several processes must all launch their programs in the same order, so they use no threads.
     threaded = [name for name, baseline in rows.built_in.items() if baseline.own_thread and jax.process_count() == 1]

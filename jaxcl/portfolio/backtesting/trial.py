@@ -16,7 +16,7 @@ from jaxcl.portfolio.backtesting import calibration
 from jaxcl.portfolio.backtesting.answers import KnownBooks, Run
 from jaxcl.portfolio.backtesting.baselines import on_paid
 from jaxcl.portfolio.backtesting.cases import Case
-from jaxcl.portfolio.backtesting.methods import Rows, run_rows
+from jaxcl.portfolio.backtesting.methods import ChosenRows, run_rows
 from jaxcl.portfolio.backtesting.metrics import ATTRIBUTION, attribute, is_wild
 from jaxcl.portfolio.backtesting.names import BOOTSTRAP, MACK, PORTFOLIO
 from jaxcl.portfolio.plan import Plan
@@ -42,7 +42,7 @@ class _Scored(NamedTuple):
     actual: float
 
 
-def run_trial(cases: Sequence[Case], plan: Plan, rows: Rows, folder: Path | None, bootstrap: bool) -> Trial:
+def run_trial(cases: Sequence[Case], plan: Plan, rows: ChosenRows, folder: Path | None, bootstrap: bool) -> Trial:
     """Only the books reach the methods, and never the outcomes."""
     books = [case.book for case in cases if case.book is not None]
     actual = np.array([case.actual for case in cases if case.book is not None])

@@ -193,3 +193,10 @@ def test_damaged_bytes_give_a_result_or_our_error(save, seed, shape, name):
     start = random.integers(len(data))
     end = random.choice([start, start + 1, start + 9, len(data)])
     read_every_way(save(data[:start] + random.bytes(random.integers(3)) + data[end:], name))
+
+
+def test_names_that_are_padded_with_zero_bytes(save):
+    text = "line,origin,age,paid\nMotor\0\0,2022,12,100\nMotor\0\0,2022,24,150\nMotor\0\0,2023,12,110\n"
+    assert read_triangle(save(text), where={"line": "Motor"}).latest.tolist() == [150, 110]
+    with pytest.raises(ValueError, match="binary data"):
+        read_triangle(save(text.replace("150", "1\0\0")))

@@ -21,12 +21,16 @@ _DELIMITER_NAMES = {"\t": "tabs", ";": "semicolons", "|": "vertical bars", ",": 
 _SAMPLE_BYTES = 2**17  # a file no larger than this is split in Python, which starts sooner
 _BLOCK_BYTES = 2**18  # scanned at a time, so as to stay in the processor's cache
 _CONTROL_CHARACTER = re.compile(r"[\x01-\x08\x0e-\x1a]")
+# Fixed-width exports fill up a name with zero bytes. A longer run, or one after a digit, may be damage.
+_PADDING = re.compile(rb'(?<![\0\d])\0{1,255}(?=[,;|\t"\r\n])')
 _MARKUP = re.compile(r'\s*(?:<(?:[?!]|html|table|meta|head)|\[?\s*\{\s*")', re.IGNORECASE)
 
 
 def read_delimited(data: bytes, options: Options) -> SourceCells:
     """The cells of a CSV or TSV file."""
     data, encoding = as_utf8(data, options.encoding)
+    if b"\0" in data:
+        data = _PADDING.sub(b"", data)
     lines = _count(data, b"\n")
     if b"\r" in data:  # old Macs end their lines with this alone
         lines = max(lines, _count(data, b"\r"))

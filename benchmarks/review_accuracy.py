@@ -13,7 +13,7 @@ import pandas as pd
 
 import jaxcl
 from jaxcl.booking import ReviewSettings, review_segments
-from jaxcl.booking.defaults import BESIDE_JOINT
+from jaxcl.booking.segment.defaults import BESIDE_JOINT
 from jaxcl.data.segment import SegmentData
 from jaxcl.portfolio.backtesting.cases import roll_back
 from jaxcl.portfolio.backtesting.metrics import paired

@@ -14,8 +14,8 @@ import pandas as pd
 
 import jaxcl
 from jaxcl.booking import ReviewSettings, review_segments
-from jaxcl.booking.correlation import DEFAULT_CORRELATION, parse_correlation
-from jaxcl.booking.ranges import ReviewRanges
+from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correlation
+from jaxcl.booking.uncertainty.ranges import ReviewRanges
 from jaxcl.data.segment import SegmentData
 from jaxcl.portfolio.backtesting.cases import roll_back
 from jaxcl.portfolio.ledgers import read_ledgers

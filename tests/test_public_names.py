@@ -11,11 +11,11 @@ import click
 
 import jaxcl
 import jaxcl.chainladder
-from jaxcl.booking.amounts import Amounts
-from jaxcl.booking.movement import Movement
-from jaxcl.booking.one_year import OneYearView
-from jaxcl.booking.ranges import ReviewRanges
-from jaxcl.booking.segment import Segment
+from jaxcl.booking.reviews.movement import Movement
+from jaxcl.booking.segment.amounts import Amounts
+from jaxcl.booking.segment.segment import Segment
+from jaxcl.booking.uncertainty.one_year import OneYearView
+from jaxcl.booking.uncertainty.ranges import ReviewRanges
 from jaxcl.cli import _jaxcl
 
 # Names that a NamedTuple or a base class does not allow to be private, or that another layer needs.

@@ -1,23 +1,27 @@
-"""The review: from the segments of a source to a booked reserve.
+"""The review: from the segments of a source to a booked reserve, in the steps read, fit and book.
 
-For each segment, `choose` resolves the judgements, `fit_patterns` learns from its history, and `select` books it.
 Upper layers import only the names below. They are internal: what users may rely on is in `jaxcl` itself.
 """
 
-from jaxcl.booking.amounts import Amounts
-from jaxcl.booking.assembly import review_segments
-from jaxcl.booking.judgements import Judgement
-from jaxcl.booking.names import METHODS
-from jaxcl.booking.payments import common_periods, mid_periods, period_labels
-from jaxcl.booking.restoring import restore
-from jaxcl.booking.result import Review
+from jaxcl.booking.judgements.judgement import Judgement
+from jaxcl.booking.methods.estimates import method_of
+from jaxcl.booking.methods.method import Method
+from jaxcl.booking.methods.own import checked_ultimates
+from jaxcl.booking.methods.payments import common_periods, mid_periods, period_labels
+from jaxcl.booking.methods.premium import benktander, cape_cod
+from jaxcl.booking.methods.table import METHODS, method_label
+from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviewing import review
-from jaxcl.booking.rollforward import roll_forward
-from jaxcl.booking.segment import Segment
-from jaxcl.booking.settings import READING, ReviewSettings
-from jaxcl.booking.snapshot import Snapshot
-from jaxcl.booking.starter import check_starter_path, write_starter
-from jaxcl.booking.tables import NEGATIVE_IBNR
+from jaxcl.booking.reviews.assembly import review_segments
+from jaxcl.booking.reviews.restoring import restore
+from jaxcl.booking.reviews.result import Review
+from jaxcl.booking.reviews.snapshot import Snapshot
+from jaxcl.booking.reviews.starter import check_starter_path, write_starter
+from jaxcl.booking.rollforward.rollforward import roll_forward
+from jaxcl.booking.segment.amounts import Amounts
+from jaxcl.booking.segment.segment import Segment
+from jaxcl.booking.segment.tables import NEGATIVE_IBNR
+from jaxcl.booking.settings.settings import READING, ReviewSettings
 
 __all__ = [
     "METHODS",
@@ -25,12 +29,19 @@ __all__ = [
     "READING",
     "Amounts",
     "Judgement",
+    "Method",
     "Review",
     "ReviewSettings",
+    "Reviewer",
     "Segment",
     "Snapshot",
+    "benktander",
+    "cape_cod",
     "check_starter_path",
+    "checked_ultimates",
     "common_periods",
+    "method_label",
+    "method_of",
     "mid_periods",
     "period_labels",
     "restore",

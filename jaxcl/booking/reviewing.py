@@ -1,22 +1,22 @@
 """`jaxcl.review`: from a claims file to a booked reserve."""
 
-import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from jaxcl.booking.assembly import review_segments
-from jaxcl.booking.carrying import carried_reading, carry
-from jaxcl.booking.result import Review
-from jaxcl.booking.rollforward import require_earlier, roll_forward
-from jaxcl.booking.settings import READING, ReviewSettings, as_settings
-from jaxcl.booking.snapshot import Snapshot, snapshot_of
-from jaxcl.data.reading.segments import Segments, read_segments
-from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
+from jaxcl.booking.reviewer import Reviewer
+from jaxcl.booking.reviews.result import Review
+from jaxcl.booking.reviews.snapshot import Snapshot, snapshot_of
+from jaxcl.booking.rollforward.carrying import carried_reading, carry
+from jaxcl.booking.settings.settings import READING, ReviewSettings, as_settings
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
-from jaxcl.reserving import Resources, find_resources, progress_bar
+from jaxcl.findings import Finding
+from jaxcl.reserving import find_resources
+
+_CARRIED = Finding.note("settings_carried", "The prior review's settings are carried forward.")
+_NOT_CARRIED = Finding.note("settings_not_carried", "The settings are those of config, and not the prior review's.")
 
 
 def review(
@@ -30,6 +30,7 @@ def review(
     memory: int | str | None = None,
     devices: Any = None,
     progress: bool | None = None,
+    methods: Mapping[str, Callable[[Any], Any]] | None = None,
     **settings: Any,
 ) -> Review:
     """Book a reserve for each segment of a source, from several methods side by side.
@@ -48,6 +49,8 @@ def review(
         memory: The budget for work in flight, in bytes or as "500MB".
         devices: A count, a platform such as "gpu", or a list of JAX devices. By default, all.
         progress: Whether to show a bar on standard error. By default, only on a terminal.
+        methods: Your own methods, by name. Each is a function from a segment's `portfolio.Account` to its ultimates by
+            origin, which are booked as they are, or to a projection. `method` and `weights` may name them.
         **settings: Any other key of a settings file, such as `by`, `tail` or `judgement`. They override `config`.
 
     Returns:
@@ -63,54 +66,26 @@ def review(
         >>> round(jaxcl.review(paid, method="paid_ladder", judgement=[claim]).reserve)
         240
     """
-    given = {"method": method, "discount": discount, "as_of": as_of, **settings}
+    given = {"method": method, "discount": discount, "as_of": as_of, "methods": methods, **settings}
     last = None if prior is None else snapshot_of(prior)
-    is_carried = last is not None and config is None
-    reading = carried_reading(last) if last and is_carried and not isinstance(source, Triangle) else ReviewSettings()
-    checked = reading.updated({k: x for k, x in given.items() if k in READING}) if is_carried else None
-    checked = checked or as_settings(config).updated(given)
-    resources = find_resources(devices, memory, None, progress)
-    found = read_source(source, checked, resources)
-    if last is None:
-        result = review_segments(found.data, checked, resources, found.refused)
+    reviewer = Reviewer(source, find_resources(devices, memory, None, progress), last)
+    if last is not None and config is None:
+        result = _with_carried_settings(reviewer, last, given, is_table=not isinstance(source, Triangle))
     else:
-        result = _rolled(found, last, checked, given if is_carried else None, resources)
-    name = os.path.basename(source) if isinstance(source, str | os.PathLike) else None
+        result = reviewer.review(as_settings(config, methods).updated(given), [_NOT_CARRIED])
     if not result.complete:
         warnings.warn(f"{result.shortfall} See the result's refused.", JaxclWarning, stacklevel=2)
-    return replace(result, source=name, source_warnings=tuple(found.warnings))
+    return result
 
 
-def _rolled(
-    found: Segments, prior: Snapshot, settings: ReviewSettings, changes: Mapping[str, Any] | None, resources: Resources
-) -> Review:
-    """With `changes`, the settings are the prior's with those changes, and `settings` says only how it was read."""
-    require_earlier(prior, found.data)
-    if changes is None:
-        result = review_segments(found.data, settings, resources, found.refused)
-        return roll_forward(result, prior, resources, ["The settings are those of config, and not the prior review's."])
+def _with_carried_settings(reviewer: Reviewer, prior: Snapshot, given: Mapping[str, Any], *, is_table: bool) -> Review:
+    """The source is read first, since what can be carried depends on the segments and origins that it still has."""
+    reading = carried_reading(prior) if is_table else ReviewSettings()
+    reading = reading.updated({key: value for key, value in given.items() if key in READING})
+    found = reviewer.read(reading)
     carried = carry(prior, found.data, found.refused)
-    settings = replace(carried.settings, reading=settings.reading).updated(changes)
+    settings = replace(carried.settings, reading=reading.reading).updated(given)
     try:
-        result = review_segments(found.data, settings, resources, found.refused)
+        return reviewer.review(settings, [_CARRIED, *carried.findings])
     except InputError as error:
         raise InputError(f"{error} To review without the prior's settings, give config.") from None
-    return roll_forward(
-        result, prior, resources, ["The prior review's settings are carried forward."], carried.warnings
-    )
-
-
-def read_source(source: Any, settings: ReviewSettings, resources: Resources) -> Segments:
-    """The segments of anything that `review` takes."""
-    options, roles = settings.how_to_read()
-    if not isinstance(source, Triangle):
-        return read_segments(
-            source, options, roles, lambda count: progress_bar(count, "segments read", resources.progress)
-        )
-    if unused := sorted(settings.reading.keys() - {"as_of"}):
-        raise InputError(f"{unused[0]} says how to read a table, and the source is a Triangle.")
-    if source.basis == "incurred":
-        raise InputError("A review books all that is unpaid, so it needs paid amounts. Give a table with both bases.")
-    paid = source if options.as_of is None else source.as_of(options.as_of)
-    paid = Triangle.from_dict(paid.to_dict() | {"basis": "paid"})
-    return Segments([SegmentData(ONLY_SEGMENT, {"paid": paid})], {}, [])

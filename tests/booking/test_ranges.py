@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxcl
-from jaxcl.booking.correlation import DEFAULT_CORRELATION, parse_correlation
-from jaxcl.booking.ranges import ReviewRanges
+from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correlation
+from jaxcl.booking.uncertainty.ranges import ReviewRanges
 
 NAMES = ["a", "b", "c"]
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import jaxcl
 from jaxcl import InputError, JaxclWarning
 from jaxcl.booking import METHODS, ReviewSettings
-from jaxcl.booking.starter import write_starter
+from jaxcl.booking.reviews.starter import write_starter
 
 AUTO, LIABILITY = "commercial_auto", "other_liability"
 SMALL = jaxcl.Triangle([[100, 200, 240], [100, 200, None], [100, None, None]], origins=[2021, 2022, 2023])

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import jaxcl
-from jaxcl.booking.alignment import advanced
-from jaxcl.booking.methods import estimate
-from jaxcl.booking.revaluation import held_patterns
+from jaxcl.booking.methods.estimates import estimate
+from jaxcl.booking.rollforward.alignment import advanced
+from jaxcl.booking.rollforward.revaluation import held_patterns
 from jaxcl.reserving import find_resources
 
 # The ratios are 2, 1.2 and 1. At 2023 the ultimates are all 240, of which 780 is paid, so the reserve is 180.

@@ -1,0 +1,130 @@
+"""All that the fit of one segment depends on. While that stays the same, so do its patterns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxcl.booking.judgements.choices import Choices, is_open
+from jaxcl.booking.judgements.judgement import OF_A_REFERENCE
+from jaxcl.booking.judgements.values import are_same, plain
+from jaxcl.booking.methods.exposure import exposure_of
+from jaxcl.booking.methods.own import OwnFunction
+from jaxcl.booking.settings.settings import ReviewSettings
+from jaxcl.data.segment import SegmentData
+from jaxcl.data.triangle import Triangle
+from jaxcl.errors import InputError
+from jaxcl.reserving import NEUTRAL, SETTINGS, JointWeights, as_weights, plain_ratios
+
+
+class TrainingArguments(NamedTuple):
+    """What one pattern is trained with."""
+
+    grid: Any
+    settings: dict[str, Any]  # of the training
+    keywords: dict[str, Any]  # of `fit`
+
+    @property
+    def lacks_pull(self) -> bool:
+        """Whether it has a reference whose weight is left to be trained."""
+        return "reference" in self.keywords and "alpha_ref" not in self.keywords
+
+    @property
+    def is_declared(self) -> bool:
+        """Whether all that the neutral grid would train has been declared."""
+        is_neutral = isinstance(self.grid, str) and self.grid == NEUTRAL
+        return is_neutral and "rho" in self.keywords and not self.lacks_pull
+
+
+@dataclass(frozen=True, eq=False)
+class FitTask:
+    """The inputs of `fit_patterns` for one segment. It is given nothing else, so a weight cannot change a fit.
+
+    Attributes:
+        data: The segment's triangles.
+        options: By basis, what is declared for its pattern.
+        premium: That of each whole period, which the joint ladder uses.
+        benchmarks: By name, the segments that the options name, or None for one that could not be read.
+        joint_weights: The joint ladder's weights.
+        functions: By name, the user's own methods.
+    """
+
+    data: SegmentData
+    options: Mapping[str, Mapping[str, Any]]
+    premium: np.ndarray | None
+    benchmarks: Mapping[str, SegmentData | None]
+    joint_weights: JointWeights
+    functions: Mapping[str, OwnFunction]
+
+    @classmethod
+    def of(
+        cls, data: SegmentData, choices: Choices, settings: ReviewSettings, books: Mapping[str, SegmentData]
+    ) -> "FitTask":
+        named = [options["benchmark"] for options in choices.options.values() if "benchmark" in options]
+        return cls(
+            data,
+            choices.options,
+            exposure_of(data, choices).premium,
+            {name: books.get(name) for name in named},
+            as_weights(settings.joint_weights),
+            settings.methods,
+        )
+
+    def is_same_as(self, other: "FitTask") -> bool:
+        return (
+            self.data is other.data
+            and are_same(self.options, other.options)
+            and are_same(plain(self.premium), plain(other.premium))
+            and are_same(self.benchmarks, other.benchmarks)
+            and self.joint_weights == other.joint_weights
+            and are_same(self.functions, other.functions)
+        )
+
+    def arguments(self, basis: str) -> TrainingArguments:
+        """From the options that are declared for a pattern to the arguments of its training."""
+        keywords = plain(self.options[basis])
+        settings = {name: keywords.pop(name) for name in SETTINGS if name in keywords}
+        if is_open(keywords.get("tail")):
+            del keywords["tail"]
+        if "benchmark" in keywords:
+            keywords = self._with_benchmark(keywords, basis)
+        grid = keywords.pop("grid", NEUTRAL)
+        if isinstance(grid, str) and grid == "default":
+            grid = None
+        return TrainingArguments(grid, settings, keywords)
+
+    def _with_benchmark(self, keywords: dict[str, Any], basis: str) -> dict[str, Any]:
+        name = keywords.pop("benchmark")
+        if name == self.data.name:  # the benchmark itself is pulled to nothing
+            unused = () if "reference" in keywords else OF_A_REFERENCE
+            return {key: value for key, value in keywords.items() if key not in unused}
+        if "reference" in keywords:
+            raise InputError("It has both a reference and a benchmark. Keep one.")
+        other = self.benchmarks[name]
+        if other is None or basis not in other.triangles:
+            raise InputError(f"Its benchmark, {name!r}, has no {basis} triangle that can be used.")
+        return keywords | {"reference": _benchmark(other.triangles[basis])}
+
+
+def _benchmark(other: Triangle) -> Callable[[Triangle], Any]:
+    """Another segment's plain ratios, as they stood when each split's triangle was valued."""
+
+    def benchmark(known: Triangle) -> np.ndarray:
+        if (other.age_months, other.first_age_months) != (known.age_months, known.first_age_months):
+            raise InputError("Its benchmark has other ages. Give both segments the same grain.")
+        if valuation_month(known) >= valuation_month(other):
+            position = other.valuation
+        else:
+            position = (valuation_month(known) - other.timeline.month(0)) // other.age_months
+        own = plain_ratios(known)
+        if position <= 0:
+            return own
+        theirs = plain_ratios(other.cut(position))[: len(own)]
+        return np.concatenate([theirs, own[len(theirs) :]])
+
+    return benchmark
+
+
+def valuation_month(triangle: Triangle) -> int:
+    return triangle.timeline.month(triangle.valuation) - triangle.short_months

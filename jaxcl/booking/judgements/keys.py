@@ -1,0 +1,134 @@
+"""The keys of a judgement. The settings file, the record and the roll-forward all follow from this one table."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from jaxcl.booking.judgements import values
+from jaxcl.data.segment import SegmentData
+from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checks, stretched_decay
+
+PAID, INCURRED = BASES = ("paid", "incurred")
+OPEN = "open"  # the tail that pays out the case reserves that are still open at the last age
+WEIGHING = ("method", "weights")  # the two ways to declare the methods' weights
+LISTED_EXCLUSIONS = ("cells", "origins", "calendar")  # the parts of `exclude` that name things, and are not rules
+
+_DECAY = 0.5  # of Cape Cod's weights between ten origins
+_HALF_LIFE = 1.0  # years; across Schedule P, each year pays about half of a case reserve
+_JUST_ABOVE_ZERO = 1e-6
+
+
+class Scope(Enum):
+    """What a key is declared for."""
+
+    ORIGINS = auto()
+    SEGMENT = auto()
+    PATTERN = auto()  # a segment's paid or incurred pattern, or both
+
+
+class Carry(Enum):
+    """What becomes of a declared value at the next valuation date."""
+
+    KEPT = auto()  # though a list by origin stays with the origins that had it
+    LAPSES = auto()  # it was true of the earlier date alone
+    WITH_ENDED_ORIGINS = auto()  # it stays with the origins that had it, if their periods had ended
+    BY_AGE = auto()  # a list stays with the ages that had it
+    WHILE_CELLS_LAST = auto()  # what it names is dropped once the triangle lacks it
+    WHILE_SEGMENT_LASTS = auto()  # it names a segment
+
+
+def _replaced(earlier: Any, later: Any) -> Any:
+    return later
+
+
+@dataclass(frozen=True)
+class Key:
+    """One thing that a judgement may declare.
+
+    Attributes:
+        name: As the settings write it.
+        scope: What it is declared for.
+        check: Gives the value to keep, or raises an `InputError`.
+        default: Its value for a segment that declares none, which a record stores. It may give None.
+        carry: What becomes of it at the next date.
+        merge: What an earlier and a later value come to.
+        selects: Whether it says what is booked. Each such key replaces the others.
+        for_premium: Whether it is about premium or loss ratios. It moves only the methods that list it.
+        is_ratios: Whether it states ratios, which are those of paid unless a basis is named.
+    """
+
+    name: str
+    scope: Scope
+    check: values.Check = values.as_given
+    default: Callable[[SegmentData], Any] | None = None
+    carry: Carry = Carry.KEPT
+    merge: Callable[[Any, Any], Any] = _replaced
+    selects: bool = False
+    for_premium: bool = False
+    is_ratios: bool = False
+
+
+def exclusions_by_kind(given: Any) -> dict[str, Any]:
+    """A bare list is one of cells."""
+    return dict(given) if isinstance(given, Mapping) else {"cells": given}
+
+
+def _all_exclusions(earlier: Any, later: Any) -> dict[str, Any]:
+    """Exclusions add up, since each may have a reason of its own."""
+    earlier = exclusions_by_kind(earlier)
+    later = exclusions_by_kind(later)
+    merged = earlier | later
+    for kind in LISTED_EXCLUSIONS:
+        if kind in earlier and kind in later:
+            merged[kind] = values.as_list(earlier[kind]) + values.as_list(later[kind])
+    return merged
+
+
+def _all_picks(earlier: Any, later: Any) -> Any:
+    """So do ratios that are picked by age."""
+    if isinstance(earlier, dict) and isinstance(later, dict):
+        return {**earlier, **later}
+    return later
+
+
+def _default_decay(data: SegmentData) -> float | None:
+    """The weight that Cape Cod gives the next origin, against the origin's own."""
+    return None if data.premium is None else float(stretched_decay(_DECAY, data.paid.shape[0]))
+
+
+_KEYS = (
+    Key("method", Scope.ORIGINS, values.text, selects=True),
+    Key("weights", Scope.ORIGINS, values.method_weights, selects=True),
+    Key("ultimate", Scope.ORIGINS, values.amounts(-np.inf, np.inf), carry=Carry.WITH_ENDED_ORIGINS, selects=True),
+    Key("loss_ratio", Scope.ORIGINS, values.amounts(0, np.inf), for_premium=True),
+    Key("earned", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, 1, "Write 75% as 0.75."), carry=Carry.LAPSES),
+    Key("on_level", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, np.inf), for_premium=True),
+    Key("trend", Scope.SEGMENT, values.number(-0.5, 0.5, "Write 5% a year as 0.05."), for_premium=True),
+    Key("underwriting", Scope.SEGMENT, checks.flag),
+    Key("part_premium", Scope.SEGMENT, values.one_of(("earned", "whole")), for_premium=True),
+    Key("tail_half_life", Scope.SEGMENT, values.number(0.05, 15, "It is in years."), lambda data: _HALF_LIFE),
+    Key("decay", Scope.SEGMENT, checks.decay, _default_decay, for_premium=True),
+    Key("benchmark", Scope.PATTERN, values.text, carry=Carry.WHILE_SEGMENT_LASTS),
+    Key("exclude", Scope.PATTERN, carry=Carry.WHILE_CELLS_LAST, merge=_all_exclusions),
+    Key("pick", Scope.PATTERN, carry=Carry.BY_AGE, merge=_all_picks, is_ratios=True),
+    Key("bounds", Scope.PATTERN, is_ratios=True),
+    Key("reference", Scope.PATTERN, is_ratios=True),
+)
+
+KEYS: Mapping[str, Key] = {
+    **{name: Key(name, Scope.PATTERN) for name in (*OPTIONS, *STANDARD, *SETTINGS, "grid")},  # all that `train` takes
+    **{key.name: key for key in _KEYS},
+}
+
+
+def is_key(name: str) -> bool:
+    """Each penalty of a user's has a weight `alpha_<name>`, so those cannot be listed."""
+    return name in KEYS or name.startswith("alpha_")
+
+
+def key_of(name: str) -> Key:
+    """The key of a name that `is_key` has passed."""
+    return KEYS.get(name) or Key(name, Scope.PATTERN)

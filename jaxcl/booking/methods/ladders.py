@@ -1,0 +1,91 @@
+"""The methods that use the triangles alone: the chain ladders, the selected patterns, Munich and the joint ladder."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxcl.booking.judgements.keys import INCURRED, PAID
+from jaxcl.booking.methods.method import MethodInputs, Need, Projected
+from jaxcl.findings import Finding, Level
+from jaxcl.reserving import (
+    JointFit,
+    Munich,
+    Projection,
+    findings_of,
+    from_ratios,
+    invented_ratios,
+    listing,
+    make_problem,
+)
+
+MUNICH, JOINT = "munich", "joint"
+
+# A segment gives its triangles' own warnings once, and it allows for a part period in the premium and the share.
+_ALLOWED_FOR = ("triangle", "part_period")
+
+
+def needs_pattern(basis: str) -> Need:
+    def need(inputs: MethodInputs) -> str | None:
+        return None if basis in inputs.patterns.by_basis else inputs.patterns.missing.get(basis, "")
+
+    return need
+
+
+def needs_munich(inputs: MethodInputs) -> str | None:
+    return inputs.patterns.missing.get(MUNICH, "") if inputs.patterns.munich is None else None
+
+
+def needs_joint(inputs: MethodInputs) -> str | None:
+    return inputs.patterns.missing.get(JOINT, "") if inputs.patterns.joint is None else None
+
+
+def run_off(inputs: MethodInputs, basis: str, *, is_plain: bool) -> Projection:
+    """A basis's triangle, developed to its last age on the plain or the selected ratios."""
+    pattern = inputs.patterns.by_basis[basis]
+    return from_ratios(inputs.data.triangles[basis], pattern.plain if is_plain else pattern.ratios)
+
+
+def developed(inputs: MethodInputs, basis: str, *, is_plain: bool) -> Projected:
+    tail = inputs.patterns.by_basis[basis].tail
+    return Projected.with_tail(run_off(inputs, basis, is_plain=is_plain), tail, is_cash=basis == PAID)
+
+
+def ladder_doubts(inputs: MethodInputs, basis: str) -> Iterator[Finding]:
+    """The ratios of the plain chain ladder that rest on no data, and the origins that it projects from too early."""
+    triangle = inputs.data.triangles[basis]
+    problem = make_problem(triangle)
+    for sentence in invented_ratios(problem):
+        yield Finding.warning("invented_ratio", sentence)
+    stale = triangle.origins[problem.stale[0]]
+    if len(stale):
+        sentence = f"Origin {listing(stale)} lacks its latest cell, and is projected from an earlier one."
+        yield Finding.warning("stale_origin", sentence, place=f"origin {listing(stale)}")
+
+
+def doubts_of(result: Munich | JointFit) -> list[Finding]:
+    return [own for own in findings_of(result) if own.level is not Level.NOTE and own.name not in _ALLOWED_FOR]
+
+
+def munich_of(inputs: MethodInputs) -> Munich:
+    assert inputs.patterns.munich is not None
+    return inputs.patterns.munich
+
+
+def joint_of(inputs: MethodInputs) -> JointFit:
+    assert inputs.patterns.joint is not None
+    return inputs.patterns.joint
+
+
+def munich(inputs: MethodInputs) -> Projected:
+    return Projected.with_tail(munich_of(inputs), inputs.patterns.paid_tail, is_cash=True)
+
+
+def joint(inputs: MethodInputs) -> Projected:
+    return Projected.with_tail(joint_of(inputs), inputs.patterns.paid_tail, is_cash=True)
+
+
+def joint_incurred(inputs: MethodInputs) -> Projection:
+    """The joint ladder's payments and case reserves, together."""
+    result = joint_of(inputs)
+    completed = np.nan_to_num(result.completed().to_numpy() + result.case_completed().to_numpy())
+    return Projection(inputs.data.triangles[INCURRED], completed[:, -1], completed)

@@ -1,0 +1,1 @@
+"""A whole review: how it is put together, stored and computed again."""

@@ -1,0 +1,107 @@
+"""From segments that have been read to their review: each is fitted, and then booked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from jaxcl.booking.fitting.patterns import fit_patterns
+from jaxcl.booking.fitting.task import FitTask
+from jaxcl.booking.judgements.choices import Choices, choose
+from jaxcl.booking.methods.method import Patterns
+from jaxcl.booking.reviews.result import Review
+from jaxcl.booking.segment.segment import Segment
+from jaxcl.booking.segment.selection import book_segment
+from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correlation
+from jaxcl.booking.settings.discounting import Discount
+from jaxcl.booking.settings.scopes import check_scopes
+from jaxcl.booking.settings.settings import ReviewSettings
+from jaxcl.booking.uncertainty.one_year import OneYearView, one_year_view
+from jaxcl.booking.uncertainty.ranges import ReviewRanges
+from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
+from jaxcl.errors import InputError
+from jaxcl.frozen import FrozenDict
+from jaxcl.reserving import CALIBRATION, Calibration, Resources, find_resources, progress_bar
+
+_SEGMENTS_AT_ONCE = 64
+
+
+@dataclass
+class EarlierWork:
+    """What was last fitted and booked for each segment, so that an edit repeats only the steps that it touches."""
+
+    fits: dict[str, tuple[FitTask, Patterns]] = field(default_factory=dict)
+    segments: dict[str, Segment] = field(default_factory=dict)
+    one_year: OneYearView | None = None
+
+    def has_fitted(self, task: FitTask) -> bool:
+        return task.data.name in self.fits and self.fits[task.data.name][0].is_same_as(task)
+
+    def booked(self, data: SegmentData, choices: Choices, discount: Discount | None) -> Segment:
+        """The segment on the patterns that were last fitted for it. It is booked again only if something differs."""
+        _, patterns = self.fits[data.name]
+        last = self.segments.get(data.name)
+        if not (last and last.patterns is patterns and last.discount == discount and last.choices.is_same_as(choices)):
+            self.segments[data.name] = book_segment(data, patterns, choices, discount)
+        return self.segments[data.name]
+
+
+def review_segments(
+    segments: Sequence[SegmentData],
+    settings: ReviewSettings,
+    resources: Resources | None = None,
+    refused: Mapping[str, str] | None = None,
+    calibration: Calibration = CALIBRATION,
+    usual_correlation: float = DEFAULT_CORRELATION,
+    work: EarlierWork | None = None,
+) -> Review:
+    """Review segments that have been read. `refused` says why any others could not be. `work` is brought up to date."""
+    resources = resources or find_resources()
+    work = work or EarlierWork()
+    books = {data.name: data for data in segments}
+    wanted = [data for data in segments if data.name not in settings.skip]
+    check_scopes(settings, wanted, [*(refused or {}), *(name for name in books if name in settings.skip)])
+    refused = {name: reason for name, reason in (refused or {}).items() if name not in settings.skip}
+    names = [*(data.name for data in wanted), *refused]
+    correlation = parse_correlation(settings.uncertainty.correlation, names, usual_correlation, ignored=settings.skip)
+
+    choices = {data.name: choose(data, settings.declared) for data in wanted}
+    _fit([FitTask.of(data, choices[data.name], settings, books) for data in wanted], resources, work)
+    booked: dict[str, Segment] = {}
+    for data in wanted:
+        try:
+            booked[data.name] = work.booked(data, choices[data.name], settings.discount)
+        except InputError as error:
+            refused[data.name] = str(error)
+    if not booked:
+        raise InputError(_why_none_is_booked(refused))
+
+    is_whole = not refused
+    correlation = correlation.among(booked)
+    ranges = ReviewRanges(settings.uncertainty.probabilities, correlation, calibration, booked, is_whole)
+    sampling = settings.uncertainty.sampling
+    work.one_year = one_year_view(booked, correlation, is_whole, sampling, resources, work.one_year)
+    named = {judgement.declared.get("benchmark") for judgement in settings.declared}
+    benchmarks = tuple(data for data in segments if data.name in named and data.name not in booked)
+    return Review(FrozenDict(booked), FrozenDict(refused), settings, ranges, work.one_year, benchmarks)
+
+
+def _fit(tasks: Sequence[FitTask], resources: Resources, work: EarlierWork) -> None:
+    """Those that are not yet fitted, in batches of like shape."""
+    waiting = sorted((task for task in tasks if not work.has_fitted(task)), key=lambda task: task.data.paid.shape)
+    quiet = replace(resources, progress=False)
+    with progress_bar(len(waiting), "segments", resources.progress) as advance:
+        for first in range(0, len(waiting), _SEGMENTS_AT_ONCE):
+            batch = waiting[first : first + _SEGMENTS_AT_ONCE]
+            for task, patterns in zip(batch, fit_patterns(batch, quiet), strict=True):
+                work.fits[task.data.name] = (task, patterns)
+            advance(len(batch))
+
+
+def _why_none_is_booked(refused: Mapping[str, str]) -> str:
+    if not refused:
+        return "No segment can be reviewed. skip leaves out every one."
+    name, reason = next(iter(refused.items()))
+    if name == ONLY_SEGMENT:
+        return reason
+    if len(refused) == 1:
+        return f"No segment can be reviewed. {reason}"
+    return f"No segment can be reviewed. The first is {name!r}. {reason}"

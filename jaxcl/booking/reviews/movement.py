@@ -1,0 +1,188 @@
+"""How the reserve has moved since the prior review, and how the claims have run against what it expected."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from jaxcl.booking.judgements.keys import BASES
+from jaxcl.booking.reviews.snapshot import Snapshot
+from jaxcl.booking.segment.segment import Segment
+from jaxcl.exhibits import Column, Exhibit, amount_format, records
+from jaxcl.findings import Finding, notes_of, warnings_of
+
+_ALWAYS_SHOWN = (
+    "opening",
+    "payments",
+    "new_origins",
+    "experience",
+    "restated_data",
+    "changed_patterns",
+    "changed_selections",
+)
+CAUSES = (*_ALWAYS_SHOWN, "dropped_origins", "new_segments", "dropped_segments")
+"""The rows of a movement, which add up to the reserve."""
+
+_COMPARED = tuple(f"{kind}_{basis}" for basis in BASES for kind in ("actual", "expected"))
+_EXPECTED = (
+    "The change since {} in the origins that the prior review had. Payments were expected by its cash flows, and "
+    "incurred amounts by the emergence of its IBNR."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Movement:
+    """The `movement` of a `Review` that was given a prior one.
+
+    Attributes:
+        since: The period at whose end the prior review was valued.
+        findings: What was assumed, and what to look at before it is used.
+        prior: What the prior review depended on, and what it booked.
+
+    Examples:
+        >>> import jaxcl
+        >>> paid = jaxcl.Triangle([[100, 200, 200], [100, 210, None], [100, None, None]], origins=[2021, 2022, 2023])
+        >>> last = jaxcl.review(paid, method="paid_ladder", as_of=2022)
+        >>> jaxcl.review(paid, prior=last).movement.total.round()[:4].to_dict()
+        {'opening': 100.0, 'payments': -210.0, 'new_origins': 205.0, 'experience': 10.0}
+    """
+
+    since: str
+    findings: tuple[Finding, ...]
+    prior: Snapshot
+    _tables: Mapping[str, pd.DataFrame]  # by segment, each cause by origin
+    _comparisons: Mapping[str, pd.DataFrame]  # by segment, actual and expected amounts by origin
+    _segments: Mapping[str, Segment]
+    _is_whole: bool
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed."""
+        return notes_of(self.findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to look at before it is used."""
+        return warnings_of(self.findings)
+
+    @property
+    def by_origin(self) -> pd.DataFrame:
+        """By segment and origin, a column for each cause. Each row adds up to today's reserve."""
+        return pd.concat(self._tables, names=["segment"])
+
+    @property
+    def by_segment(self) -> pd.DataFrame:
+        """The same for each segment of either review."""
+        sums = [table.to_numpy().sum(axis=0) for table in self._tables.values()]
+        return pd.DataFrame(sums, pd.Index(list(self._tables), name="segment"), list(CAUSES))
+
+    @property
+    def total(self) -> pd.Series | None:
+        """The amount of each cause over all segments, or None if a segment was refused."""
+        return self._sums.sum().rename("amount").rename_axis("cause") if self._is_whole else None
+
+    @property
+    def actual_against_expected(self) -> pd.DataFrame:
+        """By segment and origin, "actual_paid", "expected_paid", "actual_incurred" and "expected_incurred"."""
+        table = pd.concat(self._comparisons, names=["segment"]) if self._comparisons else pd.DataFrame()
+        return table.reindex(columns=_COMPARED)
+
+    @cached_property
+    def _sums(self) -> pd.DataFrame:
+        return self.by_segment
+
+    @cached_property
+    def _compared(self) -> pd.DataFrame:
+        sums = [table.sum() for table in self._comparisons.values()]
+        return pd.DataFrame(sums, pd.Index(list(self._comparisons), name="segment"), list(_COMPARED), dtype=float)
+
+    def _format(self, segment: str | None) -> str:
+        chosen = [self._segments[segment]] if segment and segment in self._segments else self._segments.values()
+        return amount_format(sum(abs(own.ultimate) for own in chosen))
+
+    def exhibit(self, segment: str | None = None) -> Exhibit:
+        """The steps from the opening reserve to today's. Without a total, it has no rows.
+
+        Args:
+            segment: The name of one segment. By default it is the total of all.
+
+        Returns:
+            For each "cause", its "change" and the "reserve" after it. The first is the opening reserve.
+        """
+        amounts = self.total if segment is None else self._sums.loc[segment]
+        amounts = pd.Series(dtype=float) if amounts is None else amounts[_shown(amounts.to_frame().T)]
+        form = self._format(segment)
+        causes = [str(cause).replace("_", " ") for cause in amounts.index]
+        columns = {
+            "cause": Column(causes, prose=True),
+            "change": Column(amounts, f"+{form}"),
+            "reserve": Column(amounts.cumsum(), form),
+        }
+        return Exhibit(f"The movement in the reserve since {self.since}", columns, marked=causes[-1:])
+
+    def table_exhibit(self, segment: str | None = None) -> Exhibit:
+        """The causes side by side, and last the closing reserve.
+
+        Args:
+            segment: The name of one segment, for a row for each of its origins. By default each segment has a row.
+
+        Returns:
+            The table, with its totals if they are whole.
+        """
+        table = self._sums if segment is None else self._tables[segment]
+        table = table[_shown(table)].assign(closing=table.sum(axis=1))
+        return self._exhibit(f"The movement by {table.index.name} since {self.since}", table, segment)
+
+    def experience_exhibit(self, segment: str | None = None) -> Exhibit:
+        """Actual against expected, for paid and for incurred.
+
+        Args:
+            segment: The name of one segment, for a row for each of its origins. By default each segment has a row.
+
+        Returns:
+            The table, which has no rows for a segment that is new.
+        """
+        table = self._compared if segment is None else self._comparisons.get(segment, self._compared[:0])
+        columns: dict[Any, pd.Series] = {}
+        for basis in BASES:
+            actual = table.get(f"actual_{basis}")
+            if actual is not None and actual.notna().any():
+                expected = table[f"expected_{basis}"]
+                columns |= {actual.name: actual, expected.name: expected, f"{basis}_difference": actual - expected}
+        table = pd.DataFrame(columns, table.index)
+        return self._exhibit("Actual against expected", table, segment, _EXPECTED.format(self.since))
+
+    def _exhibit(self, title: str, table: pd.DataFrame, segment: str | None, caption: str = "") -> Exhibit:
+        form = self._format(segment)
+        is_whole = self._is_whole or segment is not None
+        columns = {str(key): Column(own, form, total=own.sum() if is_whole else None) for key, own in table.items()}
+        return Exhibit(title, {str(table.index.name): Column(table.index), **columns}, caption)
+
+    def exhibits(self) -> list[Exhibit]:
+        """Those that the review's summary shows: by origin if there is one segment, and otherwise by segment."""
+        only = next(iter(self._tables)) if len(self._tables) == 1 else None
+        return [self.experience_exhibit(only), self.table_exhibit(only), self.exhibit()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that it adds to the review's plain data, with those of each segment under "segments"."""
+        total = self.total
+        sums = self._sums.to_dict("index")
+        compared = dict(zip(self._comparisons, records(self._compared), strict=True))
+        for name, table in self._comparisons.items():
+            compared[name]["origins"] = records(table.reset_index())
+        (overall,) = records(self._compared.sum(min_count=1).to_frame().T)
+        return {
+            "prior": {"valuation": self.since, "source": self.prior.source},
+            "movement": None if total is None else total.to_dict(),
+            "actual_against_expected": overall if self._is_whole else None,
+            "dropped_segments": {name: sums[name]["opening"] for name in sums if name not in self._segments},
+            "segments": {
+                name: {"movement": sums[name], "actual_against_expected": compared.get(name)} for name in self._segments
+            },
+        }
+
+
+def _shown(table: pd.DataFrame) -> list[str]:
+    return [cause for cause in CAUSES if cause in _ALWAYS_SHOWN or table[cause].any()]

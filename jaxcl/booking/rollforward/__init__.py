@@ -1,0 +1,1 @@
+"""From last time's review to today's."""

@@ -1,0 +1,73 @@
+"""Actual against expected: how paid and incurred have changed, and what the prior review expected of them."""
+
+import numpy as np
+
+from jaxcl.booking.judgements.keys import INCURRED, PAID
+from jaxcl.booking.methods.estimates import method_of
+from jaxcl.booking.methods.payments import NO_GROWTH, dated_amounts, of_ones, period_ends, widened
+from jaxcl.booking.rollforward.alignment import latest_months, rows_in, taken
+from jaxcl.booking.segment.segment import Segment
+from jaxcl.data.segment import SegmentData
+from jaxcl.data.triangle import Triangle
+from jaxcl.reserving import from_ratios, latest_amounts
+
+
+def actual_and_expected(old: Segment, new: SegmentData) -> dict[str, np.ndarray]:
+    """By old origin, the change in paid and in incurred since then, and what was expected up to its latest amount."""
+    found: dict[str, np.ndarray] = {}
+    for basis, flows in ((PAID, _expected_payments(old)), (INCURRED, _expected_incurred(old))):
+        if flows is not None and basis in new.triangles:
+            triangle = new.triangles[basis]
+            rows = rows_in(triangle, old.data.paid)
+            actual = taken(latest_amounts(triangle), rows) - latest_amounts(old.data.triangles[basis])
+            months = taken(latest_months(triangle), rows) - old.data.valuation_month
+            found |= {f"actual_{basis}": actual, f"expected_{basis}": _within(flows, old.data.paid, months)}
+    return found
+
+
+def _within(flows: np.ndarray, triangle: Triangle, months: np.ndarray) -> np.ndarray:
+    """The part of each origin's `flows` [origin, period] that falls in its first `months`, evenly over each period."""
+    ends = period_ends(triangle, flows.shape[1])
+    lengths = np.diff(ends, prepend=0)
+    return (flows * np.clip((months[:, None] - (ends - lengths)) / lengths, 0, 1)).sum(axis=1)
+
+
+def _expected_payments(old: Segment) -> np.ndarray:
+    """The booked cash flows, and those of the accidents that had not yet happened, since the actual ones hold both."""
+    unbooked = np.zeros(len(old.origins))
+    for name, own in old.estimates.items():
+        unbooked += old.method_weights[name] * (own.unearned - (1 - old.exposure.earned) * own.tail)
+    return widened(dated_amounts(old.booked), old.timing.within.shape[1]) + unbooked[:, None] * old.timing.within
+
+
+def _expected_incurred(old: Segment) -> np.ndarray | None:
+    """The booked mix of what each method expects. An override emerges as a method with no run-off of its own."""
+    if old.data.incurred is None:
+        return None
+    known = latest_amounts(old.data.incurred)
+    shares = _emergence(old, old.data.incurred)
+    flows = np.nan_to_num(old.choices.overrides - known)[:, None] * shares
+    for name in old.used:
+        own = old.estimates[name]
+        ibnr = own.ultimates + own.unearned - known
+        run_off = method_of(name).incurred_run_off
+        if run_off is None:
+            expected = ibnr[:, None] * shares
+        else:
+            dated = widened(dated_amounts(run_off(old.inputs)), shares.shape[1])
+            after_last_age = ibnr - dated.sum(axis=1)
+            expected = dated + after_last_age[:, None] * old.timing.beyond
+        flows += old.weights_in_force(name)[:, None] * expected
+    return flows
+
+
+def _emergence(old: Segment, incurred: Triangle) -> np.ndarray:
+    """The shares [origin, period] in which IBNR emerges: by the sizes of the incurred pattern's steps, or as paid."""
+    pattern = old.patterns.by_basis.get(INCURRED)
+    if pattern is None:
+        return old.timing.within
+    units = from_ratios(of_ones(incurred), pattern.ratios)
+    tail = (pattern.tail - 1) * units.ultimates.to_numpy()[:, None] * old.timing.beyond
+    sizes = np.abs(widened(dated_amounts(units), tail.shape[1]) + tail)
+    sizes = np.where(sizes.sum(axis=1, keepdims=True) > NO_GROWTH, sizes, old.timing.within)
+    return sizes / sizes.sum(axis=1, keepdims=True)

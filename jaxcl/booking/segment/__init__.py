@@ -1,0 +1,1 @@
+"""The step that books one segment, and the result of it."""

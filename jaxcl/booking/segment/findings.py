@@ -1,0 +1,240 @@
+"""What to know about a segment's booked reserve, and what to look at before it is used."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxcl.booking.judgements.choices import Applied, is_open
+from jaxcl.booking.judgements.keys import INCURRED, PAID, Key
+from jaxcl.booking.methods.estimates import method_of
+from jaxcl.booking.methods.table import METHODS, PAID_LADDER
+from jaxcl.booking.segment.amounts import ROUNDING
+from jaxcl.booking.segment.booked import Booking
+from jaxcl.exhibits import amount_formatter
+from jaxcl.findings import Finding
+from jaxcl.reserving import listing
+
+_MOST_TIMES = 10  # a loss ratio that is further than this from the data's is more likely a slip of units than a view
+_STILL_GROWING = 0.01  # a year, at the last age
+_LITTLE_WEIGHT = 0.5
+
+
+def segment_findings(segment: Booking) -> tuple[Finding, ...]:
+    """Those of each check in turn, each once."""
+    checks = (
+        _about_the_data,
+        _about_the_exposure,
+        _about_the_tail,
+        _about_the_methods,
+        _about_case_reserves,
+        _about_open_cases_left_out,
+        _about_growth_at_the_last_age,
+        _about_judgements_without_effect,
+        _about_undeclared_loss_ratios,
+        _about_the_size_of_loss_ratios,
+        _about_negative_amounts,
+    )
+    found = (replace(finding, segment=segment.name) for check in checks for finding in check(segment))
+    return tuple(dict.fromkeys(found))
+
+
+def _place(origins: pd.Index) -> str:
+    return f"origin {listing(origins)}"
+
+
+def _about_the_data(segment: Booking) -> Iterator[Finding]:
+    data = segment.data
+    if data.incurred is None:
+        yield Finding.note(
+            "no_incurred",
+            "There are no incurred amounts, so the case reserves are shown as zero, and IBNR is all that is unpaid.",
+        )
+    if data.paid.short_months:
+        yield Finding.note(
+            "interim_valuation",
+            "The valuation is an interim one, so each latest amount is carried from its true age, and the first "
+            f"period of the cash flows has {data.paid.short_months} months.",
+        )
+    for sentence in (*data.paid.warnings, *data.warnings, *(data.incurred.warnings if data.incurred else ())):
+        yield Finding.warning("reading", sentence)
+
+
+def _about_the_exposure(segment: Booking) -> Iterator[Finding]:
+    yield from segment.exposure.findings
+
+
+def _about_the_tail(segment: Booking) -> Iterator[Finding]:
+    late = segment.total.beyond_last_age
+    if not late:
+        return
+    data = segment.data
+    amount = amount_formatter(segment.ultimate)
+    what = ""
+    if segment.choices.pays_out_open_cases and data.incurred is not None:
+        what = ", for the case reserves that are expected to be open then"
+    sentence = f"The reserve includes {amount(late)} that is paid after the last age, {data.paid.ages[-1]}{what}."
+    yield Finding.note("beyond_last_age", sentence, amount=abs(late))
+    months = 12 * segment.choices.value("tail_half_life")
+    yield Finding.note(
+        "tail_timing",
+        f"Of what is paid after the last age, half of the rest is paid every {months:g} months.",
+        "To change that, declare tail_half_life in years.",
+    )
+
+
+def _about_the_methods(segment: Booking) -> Iterator[Finding]:
+    """The doubts of each pattern and method that has weight, and any function of the user's that gave nothing."""
+    used = [method_of(name) for name in segment.used]
+    for basis, pattern in segment.patterns.by_basis.items():
+        if any(method.pattern == basis for method in used):
+            yield from (finding.about(f"The {basis} pattern") for finding in pattern.findings)
+    for method in used:
+        if method.doubts:
+            subject = f"The method {method.name}" if method.is_own else f"The {method.label}"
+            yield from (finding.about(subject) for finding in method.doubts(segment.inputs))
+    for name, why in segment.patterns.missing.items():
+        is_own = name not in (*METHODS, PAID, INCURRED)
+        if is_own:
+            yield Finding.warning("own_method_failed", f"The method {name} is left out, since {why}.")
+
+
+def _about_case_reserves(segment: Booking) -> Iterator[Finding]:
+    if segment.data.incurred is None:
+        return
+    paid_age = segment.data.paid.latest_index
+    incurred_age = segment.data.incurred.latest_index
+    lacking = segment.origins[(incurred_age < 0) & (paid_age >= 0)]
+    if len(lacking):
+        sentence = f"Origin {listing(lacking)} has no incurred amount, so it has no case reserve and follows paid."
+        yield Finding.warning("origin_without_incurred", sentence, place=_place(lacking))
+    apart = segment.origins[(incurred_age >= 0) & (incurred_age != paid_age)]
+    if len(apart):
+        sentence = f"Origin {listing(apart)} has paid and incurred at different ages, so its case reserve is unsure."
+        yield Finding.warning("bases_at_different_ages", sentence, place=_place(apart))
+
+
+def _about_open_cases_left_out(segment: Booking) -> Iterator[Finding]:
+    if segment.data.incurred is None:
+        return
+    left_out = 0.0
+    for name in segment.used:
+        if method_of(name).is_on_paid:
+            shares = segment.weights_in_force(name) * segment.exposure.earned
+            left_out += float(shares @ (segment.patterns.still_open - segment.estimates[name].tail))
+    if not left_out > ROUNDING * abs(segment.ultimate):
+        return
+    if segment.choices.pays_out_open_cases:
+        cause = "the plain paid chain ladder stops there"
+        advice = f"To book them, use paid_pattern in place of {PAID_LADDER}."
+    else:
+        cause = "the paid tail is less than they are"
+        advice = "To book them, raise the tail or leave it out."
+    sentence = (
+        f"The reserve leaves out {amount_formatter(segment.ultimate)(left_out)} of case reserves that are expected to "
+        f"be open at the last age, {segment.data.paid.ages[-1]}, since {cause}."
+    )
+    yield Finding.warning("open_cases_left_out", sentence, advice, amount=left_out)
+
+
+def _about_growth_at_the_last_age(segment: Booking) -> Iterator[Finding]:
+    paid = segment.data.paid
+    pattern = segment.patterns.by_basis.get(PAID)
+    has_no_tail = segment.data.incurred is None and segment.choices.pays_out_open_cases
+    if pattern is None or not has_no_tail:
+        return
+    growth = abs(pattern.ratios[-1]) ** (12 / paid.age_months) - 1
+    if growth > _STILL_GROWING:
+        yield Finding.warning(
+            "payments_still_growing",
+            f"Payments still grow by {growth:.1%} a year at the last age, {paid.ages[-1]}, and nothing is booked "
+            "after it.",
+            "Declare a tail, or give the incurred amounts.",
+            amount=float(growth * abs(segment.ultimate)),
+        )
+
+
+def _about_judgements_without_effect(segment: Booking) -> Iterator[Finding]:
+    """A judgement that the booked reserve depends on little or not at all."""
+    for each in segment.choices.applied:
+        for key in each.judgement.keys:
+            restates_default = is_open(each.judgement.declared[key.name])
+            if not key.selects and not restates_default:
+                yield from _about_reach(segment, each, key)
+        if each.number == 0 and each.judgement.weights and _is_replaced(each, segment.choices.applied):
+            yield Finding.warning(
+                "judgement_without_effect",
+                "The method or weights of the settings have no effect, since judgements replace them in every origin.",
+            )
+
+
+def _about_reach(segment: Booking, each: Applied, key: Key) -> Iterator[Finding]:
+    moved = [name for name in segment.used if method_of(name).is_moved_by(key, each.judgement.bases(key))]
+    weights = sum(map(segment.weights_in_force, moved), np.zeros(len(segment.origins)))
+    reach = weights[each.rows].max()
+    if not reach:
+        yield Finding.warning(
+            "judgement_without_effect",
+            f"{each.name}: {key.name} does not move the booked reserve, since no method that uses it has weight.",
+        )
+    elif reach < _LITTLE_WEIGHT:
+        yield Finding.warning(
+            "judgement_with_little_effect",
+            f"{each.name}: {key.name} moves only {listing(moved)}, with at most {reach:.0%} of the weight.",
+            "For its full effect, declare a method or weights too.",
+        )
+
+
+def _is_replaced(each: Applied, applied: tuple[Applied, ...]) -> bool:
+    later = [other for other in applied if other.number > each.number and other.judgement.weights]
+    return set(each.rows) <= {row for other in later for row in other.rows}
+
+
+def _about_undeclared_loss_ratios(segment: Booking) -> Iterator[Finding]:
+    is_undeclared = np.isnan(segment.choices.by_origin["loss_ratio"])
+    instead = "that of Cape Cod" if segment.patterns.by_basis else "only its paid and case reserves"
+    for name in segment.used:
+        origins = segment.origins[is_undeclared & (segment.method_weights[name] > 0)]
+        if method_of(name).takes_loss_ratio and len(origins):
+            sentence = f"Origin {listing(origins)} has no declared loss_ratio, so {name} takes {instead}."
+            yield Finding.note("undeclared_loss_ratio", sentence, place=_place(origins))
+
+
+def _about_the_size_of_loss_ratios(segment: Booking) -> Iterator[Finding]:
+    declared = segment.choices.by_origin["loss_ratio"]
+    if np.isnan(declared).all():
+        return
+    cape_cod = segment.estimates.get("incurred_cape_cod") or segment.estimates.get("paid_cape_cod")
+    usual = 0.0
+    if cape_cod and cape_cod.loss_ratios is not None:
+        usual = float(np.mean(cape_cod.loss_ratios))
+    highest = np.nanmax(declared)
+    if highest > _MOST_TIMES * (usual or 1.0):
+        yield Finding.warning(
+            "loss_ratio_units",
+            f"A loss_ratio of {highest:g} means losses of {highest:,.0%} of the premium.",
+            "Write 65% as 0.65, and give the premium in the units of the triangle.",
+        )
+
+
+def _about_negative_amounts(segment: Booking) -> Iterator[Finding]:
+    table = segment.by_origin
+    negative = table[table["negative_ibnr"]]
+    if segment.data.incurred is not None and len(negative):
+        shortfall = float(-negative["ibnr"].sum())
+        yield Finding.warning(
+            "negative_ibnr",
+            f"IBNR is negative in origin {listing(negative.index)}, by {amount_formatter(segment.ultimate)(shortfall)} "
+            "in all: the booked ultimate is below paid plus case reserves.",
+            place=_place(negative.index),
+            amount=shortfall,
+        )
+    negative = table[table["reserve"] < -ROUNDING * table["ultimate"].abs()]
+    if len(negative):
+        yield Finding.warning(
+            "negative_reserve",
+            f"The reserve is negative in origin {listing(negative.index)}: the ultimate is below what is paid.",
+            place=_place(negative.index),
+            amount=float(-negative["reserve"].sum()),
+        )

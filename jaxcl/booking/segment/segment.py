@@ -1,0 +1,191 @@
+"""One segment of a review, with its exhibits."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxcl.booking.judgements.judgement import Judgement
+from jaxcl.booking.judgements.keys import WEIGHING
+from jaxcl.booking.judgements.values import brief
+from jaxcl.booking.methods.table import method_label, weight_words
+from jaxcl.booking.segment import tables
+from jaxcl.booking.segment.booked import Booking
+from jaxcl.booking.segment.bridge import Step, bridge_steps, in_order
+from jaxcl.booking.segment.findings import segment_findings
+from jaxcl.data.triangle import valuation_label
+from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, Passage, Text, amount_format, lines, records
+from jaxcl.findings import Finding, notes_of, warnings_of
+from jaxcl.reserving import listing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Segment(Booking):
+    """One segment of a `Review`: its data, its methods side by side, its judgements, and what is booked.
+
+    Examples:
+        >>> import jaxcl
+        >>> paid = jaxcl.Triangle([[100, 200, 240], [100, 200, None], [100, None, None]], origins=[2021, 2022, 2023])
+        >>> segment = jaxcl.review(paid, method="paid_ladder").segments["all"]
+        >>> segment.by_origin["reserve"].round().to_dict()
+        {2021: 0.0, 2022: 40.0, 2023: 140.0}
+    """
+
+    @cached_property
+    def findings(self) -> tuple[Finding, ...]:
+        """What was assumed and what to look at, each with its name, its level and its message."""
+        return segment_findings(self)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was assumed. How the data were read is in `data.notes`."""
+        return notes_of(self.findings)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to look at before the result is used."""
+        return warnings_of(self.findings)
+
+    @cached_property
+    def bridge_steps(self) -> dict[Step, float]:
+        """The change that each choice makes."""
+        return bridge_steps(self)
+
+    @property
+    def bridge(self) -> pd.DataFrame:
+        """By step from the plain paid chain ladder, its "change" and the "reserve" after it."""
+        return tables.bridge_frame(in_order(self.bridge_steps))
+
+    @property
+    def default_weights(self) -> dict[str, float]:
+        """The default weights, or none if judgements replace them in every origin."""
+        return dict(self.default.weights) if self.choices.takes_default.any() else {}
+
+    @property
+    def judgements(self) -> list[dict[str, str]]:
+        """The "origins", the "choice" and the "reason" of each judgement in order, after any default that is used."""
+        rows = []
+        if self.default_weights:
+            rows.append({"origins": "all", "choice": weight_words(self.default_weights), "reason": self.default.reason})
+        for each in self.choices.applied:
+            origins = listing(each.judgement.origins) or "all"
+            rows.append({"origins": origins, "choice": _choice_words(each.judgement), "reason": each.judgement.reason})
+        return rows
+
+    @property
+    def amount_format(self) -> str:
+        """The format of its amounts."""
+        return amount_format(float(np.abs(self.booked_ultimates).sum()))
+
+    def origin_exhibit(self) -> Exhibit:
+        """Paid, case, IBNR, the reserve, the ultimate and the loss ratio of each origin."""
+        amounts = tables.amount_columns(self.by_origin, self.total, self.discount is not None)
+        return Exhibit("Booked by origin", {"origin": Column(self.origins), **amounts})
+
+    def method_exhibit(self) -> Exhibit:
+        """Each method's ultimate by origin, and last the booked one."""
+        form = self.amount_format
+        columns = {name: Column.summed(own.ultimates, form, method_label(name)) for name, own in self.estimates.items()}
+        booked = Column.summed(self.booked_ultimates, form)
+        return Exhibit("The ultimate by each method", {"origin": Column(self.origins), **columns, "booked": booked})
+
+    def weight_exhibit(self) -> Exhibit:
+        """The weights of the methods that have any, and the overrides."""
+        columns = {name: Column(w, SHARE, method_label(name)) for name, w in self.method_weights.items() if w.any()}
+        if self.overrides.notna().any():
+            columns["override"] = Column(self.overrides, self.amount_format)
+        return Exhibit("Weights", {"origin": Column(self.origins), **columns})
+
+    def pattern_exhibit(self) -> Exhibit:
+        """The plain and the selected ratios of each basis, and last the tail."""
+        columns = {"age": Column([*self.data.paid.ages[:-1], "tail"], heading="from age")}
+        for basis, pattern in self.patterns.by_basis.items():
+            for kind, ratios in (("ladder", pattern.plain), ("pattern", pattern.ratios)):
+                columns[f"{basis}_{kind}"] = Column([*ratios, pattern.tail], RATIO, method_label(f"{basis}_{kind}"))
+        return Exhibit("Link ratios", columns)
+
+    def judgement_exhibit(self) -> Exhibit:
+        """What was chosen for which origins, and why."""
+        return tables.judgement_table(self.judgements, ("origins", "choice", "reason"))
+
+    def bridge_exhibit(self) -> Exhibit:
+        """The steps from the plain paid chain ladder to the booked reserve."""
+        return tables.bridge_table(self.bridge, self.amount_format)
+
+    def cash_flow_exhibit(self) -> Exhibit:
+        """The payments by future period, and their present values."""
+        flows = self.cash_flows
+        return tables.cash_flow_table(flows, flows * self.discount_factors, self.discount, self.amount_format)
+
+    def passages(self) -> list[Passage]:
+        """The parts of `summary`, without its warnings and notes."""
+        methods = self.method_exhibit()
+        short = {key: replace(column, heading=key) for key, column in methods.columns.items()}  # as settings name them
+        exhibits = (
+            replace(methods, columns=short),
+            self.judgement_exhibit(),
+            self.origin_exhibit(),
+            self.bridge_exhibit(),
+        )
+        return [lines(f"Segment {self.name}, valued at {self.valuation}"), *map(tables.titled, exhibits)]
+
+    @property
+    def valuation(self) -> str:
+        """The period at whose end it is valued."""
+        return valuation_label(self.data.paid)
+
+    def summary(self) -> Text:
+        """Describe the segment for a reader.
+
+        Returns:
+            The methods, the judgements, the booked amounts and the bridge, followed by the notes and warnings.
+        """
+        return tables.summary_text(self.passages(), self.notes, self.warnings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the results as plain data.
+
+        Returns:
+            What `--json` prints for this segment.
+        """
+        flows = self.cash_flows
+        return {
+            **self.total.to_dict(),
+            "valuation": self.valuation,
+            "cash_flows": flows.tolist(),
+            "periods": list(map(str, flows.index)),
+            "origins": records(self.by_origin.reset_index()),
+            "methods": {
+                name: {
+                    "ultimate": float(own.ultimates.sum()),
+                    "reserve": float(own.ultimates.sum()) - self.paid,
+                    "ultimates": own.ultimates.tolist(),
+                    "weights": self.method_weights[name].tolist(),
+                }
+                for name, own in self.estimates.items()
+            },
+            "judgements": self.judgements,
+            "bridge": self.bridge["change"].to_dict(),
+            "notes": [*self.data.notes, *self.notes],
+            "warnings": list(self.warnings),
+            "findings": [finding.to_dict() for finding in self.findings],
+        }
+
+    def __repr__(self) -> str:
+        return f"<Segment {self.name!r}: ultimate {self.ultimate:,.2f}, reserve {self.reserve:,.2f}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _choice_words(judgement: Judgement) -> str:
+    """What it declares, for a table."""
+    parts = [weight_words(judgement.weights)] if judgement.weights else []
+    for key in judgement.keys:
+        if key.name not in WEIGHING:
+            name = f"paid {key.name}" if key.is_ratios and not judgement.basis else key.name
+            parts.append(f"{name} = {brief(judgement.declared[key.name])}")
+    words = "; ".join(parts)
+    return f"{judgement.basis} pattern: {words}" if judgement.basis else words

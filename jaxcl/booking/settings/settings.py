@@ -1,0 +1,188 @@
+"""The settings of a review, checked once. A settings file, the keywords and the flags all have these keys."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from jaxcl.booking.judgements.judgement import WHERE, Judgement
+from jaxcl.booking.judgements.keys import KEYS, WEIGHING, is_key
+from jaxcl.booking.judgements.values import as_list, keyed, plain
+from jaxcl.booking.methods.own import OwnFunction, checked_functions
+from jaxcl.booking.methods.table import METHODS
+from jaxcl.booking.settings.discounting import Discount
+from jaxcl.booking.settings.uncertainty import UNCERTAINTY, Uncertainty
+from jaxcl.data.reading.base.options import Options
+from jaxcl.data.reading.segments import Roles, names_a_file
+from jaxcl.errors import InputError, suggest
+from jaxcl.frozen import FrozenDict, deeply_frozen
+from jaxcl.output import located
+from jaxcl.reserving import JointWeights, as_weights, checks
+from jaxcl.toml import read_toml
+
+_ROLES = tuple(each.name for each in fields(Roles))
+_OPTIONS = tuple(each.name for each in fields(Options) if each.name not in ("value", "basis"))
+READING = (*_ROLES, *_OPTIONS)
+_OF_THE_WHOLE = ("discount", "skip", "joint_weights", "methods", "judgement", *UNCERTAINTY)
+
+
+@dataclass(frozen=True)
+class ReviewSettings:
+    """All that a review depends on, apart from its data.
+
+    Attributes:
+        reading: The keys that say how to read the source, such as `by`, `paid` and `as_of`.
+        skip: The segments that are left out on purpose.
+        discount: The rate or the curve, or None.
+        joint_weights: The joint ladder's weights, or None for those that come with jaxcl.
+        general: What is declared at the top, for every segment and origin.
+        judgements: What is declared after that, in order. A later one replaces what an earlier one set.
+        uncertainty: The keys of the ranges and of the one-year view.
+        methods: By name, the user's own functions.
+    """
+
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    skip: tuple[str, ...] = ()
+    discount: Discount | None = None
+    joint_weights: JointWeights | None = None
+    general: Judgement = field(default_factory=Judgement)
+    judgements: tuple[Judgement, ...] = ()
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    methods: Mapping[str, OwnFunction] = field(default_factory=FrozenDict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "reading", deeply_frozen(dict(self.reading)))
+
+    @classmethod
+    def from_dict(cls, given: Mapping[str, Any]) -> "ReviewSettings":
+        """Check what a settings file holds."""
+        given = keyed(given)
+        for name in given:
+            _require_known(name)
+        reading = {name: plain(given[name]) for name in READING if name in given}
+        if "by" in reading:
+            reading["by"] = _names(reading["by"], "by")
+        methods = checked_functions(given.get("methods", {}))
+        judgements = []
+        for number, table in enumerate(as_list(given.get("judgement", [])), 1):
+            try:
+                judgements.append(_judgement(table, methods))
+                if not judgements[-1].declared:
+                    raise InputError("It declares nothing. Give it a key such as method, weights or tail.")
+            except InputError as error:
+                raise InputError(f"Judgement {number}: {error}") from None
+        general = {name: value for name, value in given.items() if name not in (*READING, *_OF_THE_WHOLE)}
+        settings = cls(
+            reading=reading,
+            skip=tuple(_names(plain(given.get("skip", [])), "skip")),
+            discount=Discount.of(given["discount"]) if "discount" in given else None,
+            joint_weights=as_weights(given["joint_weights"]) if "joint_weights" in given else None,
+            general=_judgement(general, methods),
+            judgements=tuple(judgements),
+            uncertainty=Uncertainty.from_dict(given),
+            methods=methods,
+        )
+        settings.how_to_read()
+        return settings
+
+    @property
+    def declared(self) -> tuple[Judgement, ...]:
+        """What is declared at the top, and then the judgements, so that each is at the place of its number."""
+        return (self.general, *self.judgements)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON can hold, and from which `from_dict` rebuilds the settings exactly."""
+        data = self._as_given()
+        try:
+            json.dumps(data)
+        except TypeError as error:
+            raise InputError(f"These settings cannot be stored, since one is not plain data: {error}.") from None
+        return data
+
+    def _as_given(self) -> dict[str, Any]:
+        given = plain(self.reading) | self.general.to_dict()
+        if self.skip:
+            given["skip"] = list(self.skip)
+        if self.discount:
+            given["discount"] = self.discount.to_plain()
+        if self.joint_weights:
+            given["joint_weights"] = self.joint_weights.to_dict()
+        if self.methods:
+            given["methods"] = dict(self.methods)
+        given |= self.uncertainty.to_dict()
+        if self.judgements:
+            given["judgement"] = [judgement.to_dict() for judgement in self.judgements]
+        return given
+
+    def updated(self, changes: Mapping[str, Any]) -> "ReviewSettings":
+        """These settings with other values for some keys. Further judgements and methods are added to these."""
+        given = self._as_given()
+        changes = keyed(changes)
+        if any(name in changes for name in WEIGHING):  # each replaces the other
+            given = {name: value for name, value in given.items() if name not in WEIGHING}
+        if "judgement" in changes:
+            changes["judgement"] = [*self.judgements, *as_list(changes["judgement"])]
+        if "methods" in changes:
+            changes["methods"] = {**self.methods, **checked_functions(changes["methods"])}
+        return ReviewSettings.from_dict(given | changes)
+
+    def how_to_read(self) -> tuple[Options, Roles]:
+        """The reading keys, as the reader takes them."""
+        for name in ("origin", "development", "sheet", "cell_range", "encoding"):
+            if not isinstance(self.reading.get(name, ""), str):
+                raise InputError(f"{name} must be text, not {self.reading[name]!r}.")
+        reading = plain(self.reading)
+        if "by" in reading:
+            reading["by"] = tuple(reading["by"])
+        options = Options(**{name: value for name, value in reading.items() if name in _OPTIONS})
+        return options, Roles(**{name: value for name, value in reading.items() if name in _ROLES})
+
+
+def as_settings(config: Any, methods: Any = None) -> ReviewSettings:
+    """Read `config=`: the path of a TOML file, what one holds, settings, or None. It may name the user's `methods`."""
+    own = {} if methods is None else {"methods": checked_functions(methods)}
+    if isinstance(config, ReviewSettings):
+        return config.updated(own)
+    if isinstance(config, Mapping | None):
+        return ReviewSettings.from_dict({**(config or {}), **own})
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"config must be the path of a TOML file or a mapping, not a {type(config).__name__}.")
+    given = _with_files_located(read_toml(config), Path(located(config)).parent)
+    try:
+        return ReviewSettings.from_dict(given | own)
+    except InputError as error:
+        raise InputError(f"{os.fspath(config)}: {error}") from None
+
+
+def _with_files_located(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A settings file names other files from its own folder."""
+    if isinstance(given.get("premium"), str) and names_a_file(given["premium"]):
+        given["premium"] = located(given["premium"], folder)
+    for name in ("discount", "joint_weights"):
+        if isinstance(given.get(name), str) and given[name] != "shipped":
+            given[name] = located(given[name], folder)
+    return given
+
+
+def _require_known(name: str) -> None:
+    if name in (*READING, *_OF_THE_WHOLE, "reason") or is_key(name):
+        return
+    advice = "It belongs in a [[judgement]]." if name in WHERE else suggest(name, [*_OF_THE_WHOLE, *READING, *KEYS])
+    raise InputError(f"{name!r} is not a setting of a review. {advice}")
+
+
+def _judgement(table: Any, own_methods: Mapping[str, OwnFunction]) -> Judgement:
+    judgement = table if isinstance(table, Judgement) else Judgement.from_dict(table)
+    what = "method" if "method" in judgement.declared else "A method"
+    for name in judgement.weights or ():
+        checks.choice(name, what, [*METHODS, *own_methods])
+    return judgement
+
+
+def _names(given: Any, key: str) -> list[str]:
+    names = as_list(given)
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise InputError(f"{key} must be a name or a list of names, not {given!r}.")
+    return [str(name) for name in names if name != ""]

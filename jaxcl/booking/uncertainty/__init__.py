@@ -1,0 +1,1 @@
+"""A review's ranges, and its one-year view."""

@@ -12,7 +12,7 @@ from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.rollforward.rollforward import require_earlier, roll_forward
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.reading.segments import Segments, read_segments
-from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
+from jaxcl.data.segment import ONLY_SEGMENT, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding
@@ -61,6 +61,5 @@ def read_source(source: Any, settings: ReviewSettings, resources: Resources) -> 
     if source.basis == "incurred":
         raise InputError("A review books all that is unpaid, so it needs paid amounts. Give a table with both bases.")
     paid = source if options.as_of is None else source.as_of(options.as_of)
-    return Segments(
-        [SegmentData(ONLY_SEGMENT, {"paid": Triangle.from_dict(paid.to_dict() | {"basis": "paid"})})], {}, []
-    )
+    paid = Triangle.from_dict(paid.to_dict() | {"basis": PAID})
+    return Segments([SegmentData(ONLY_SEGMENT, {PAID: paid})], {}, [])

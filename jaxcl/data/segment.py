@@ -35,6 +35,11 @@ MEASURES: Mapping[str, Measure] = FrozenDict(
 )
 
 
+def valuation_month(triangle: Triangle) -> int:
+    """The month at whose end a triangle is valued, counted from the start of year 0."""
+    return triangle.timeline.month(triangle.valuation) - triangle.short_months
+
+
 @dataclass(frozen=True, eq=False)
 class SegmentData:
     """A segment's triangles, which share their labels and their valuation, and its premium.
@@ -87,8 +92,7 @@ class SegmentData:
 
     @property
     def valuation_month(self) -> int:
-        """The month at whose end the data are valued, counted from the start of year 0."""
-        return self.paid.timeline.month(self.paid.valuation) - self.paid.short_months
+        return valuation_month(self.paid)
 
     @property
     def case(self) -> Floats:

@@ -49,6 +49,7 @@ from jaxcl.reserving.methods.exposure import (
     ExposureProjection,
     Levelling,
     benktander_ultimates,
+    by_origin,
     cape_cod_loss_ratios,
     level_factors,
 )

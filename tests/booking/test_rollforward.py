@@ -6,6 +6,7 @@ import pytest
 
 import jaxcl
 from jaxcl.booking.methods.estimates import estimate
+from jaxcl.booking.methods.method import MethodInputs
 from jaxcl.booking.rollforward.alignment import advanced
 from jaxcl.booking.rollforward.revaluation import held_patterns
 from jaxcl.reserving import find_resources
@@ -207,7 +208,7 @@ def test_held_patterns_give_every_method_its_own_estimate(table):
     olds = list(jaxcl.review(table, method="munich", loss_ratio=0.7).segments.values())
     later = [advanced(old.data, old.data) for old in olds]
     for old, data, held in zip(olds, later, held_patterns(olds, later, find_resources()), strict=True):
-        again = estimate(data, held, old.choices, old.exposure)
+        again = estimate(MethodInputs(data, held, old.choices, old.exposure))
         assert list(again) == list(old.estimates) == list(jaxcl.booking.METHODS)
         for name, own in old.estimates.items():
             np.testing.assert_allclose(again[name].ultimates, own.ultimates, rtol=1e-10)

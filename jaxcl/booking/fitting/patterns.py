@@ -9,12 +9,12 @@ from warnings import catch_warnings
 import numpy as np
 
 from jaxcl.booking.fitting.task import FitTask, TrainingArguments
-from jaxcl.booking.judgements.keys import BASES, INCURRED, PAID
+from jaxcl.booking.judgements.keys import BASES
 from jaxcl.booking.judgements.values import plain
 from jaxcl.booking.methods.ladders import JOINT, MUNICH
 from jaxcl.booking.methods.method import BasisPattern, Patterns
 from jaxcl.booking.methods.own import run_function
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.findings import Finding, Level

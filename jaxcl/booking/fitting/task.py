@@ -12,7 +12,7 @@ from jaxcl.booking.judgements.values import are_same, plain
 from jaxcl.booking.methods.exposure import exposure_of
 from jaxcl.booking.methods.own import OwnFunction
 from jaxcl.booking.settings.settings import ReviewSettings
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import SegmentData, valuation_month
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving import NEUTRAL, SETTINGS, JointWeights, as_weights, plain_ratios
@@ -124,7 +124,3 @@ def _benchmark(other: Triangle) -> Callable[[Triangle], Any]:
         return np.concatenate([theirs, own[len(theirs) :]])
 
     return benchmark
-
-
-def valuation_month(triangle: Triangle) -> int:
-    return triangle.timeline.month(triangle.valuation) - triangle.short_months

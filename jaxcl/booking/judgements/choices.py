@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcl.booking.judgements.judgement import Judgement
-from jaxcl.booking.judgements.keys import BASES, KEYS, OPEN, PAID, WEIGHING, Key, Scope
+from jaxcl.booking.judgements.keys import BASES, KEYS, OPEN, WEIGHING, Key, Scope
 from jaxcl.booking.judgements.origins import rows_named
 from jaxcl.booking.judgements.values import are_same
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
 
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxcl.booking.judgements.keys import BASES, KEYS, PAID, Key, Scope, is_key, key_of
+from jaxcl.booking.judgements.keys import BASES, KEYS, Key, Scope, is_key, key_of
 from jaxcl.booking.judgements.values import as_list, keyed, plain, text
+from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, suggest
 from jaxcl.frozen import deeply_frozen
 from jaxcl.reserving import checks

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaxcl.booking.judgements import values
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checks, stretched_decay
 
-PAID, INCURRED = BASES = ("paid", "incurred")
+BASES = (PAID, INCURRED)  # the measures that have a pattern
 OPEN = "open"  # the tail that pays out the case reserves that are still open at the last age
 WEIGHING = ("method", "weights")  # the two ways to declare the methods' weights
 LISTED_EXCLUSIONS = ("cells", "origins", "calendar")  # the parts of `exclude` that name things, and are not rules

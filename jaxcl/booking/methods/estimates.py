@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.booking.judgements.keys import INCURRED
 from jaxcl.booking.methods.method import Method, MethodInputs, Patterns, Projected
 from jaxcl.booking.methods.own import own_method
 from jaxcl.booking.methods.table import METHODS
+from jaxcl.data.segment import INCURRED
 from jaxcl.reserving import Projection, latest_amounts
 
 

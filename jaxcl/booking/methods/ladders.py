@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxcl.booking.judgements.keys import INCURRED, PAID
 from jaxcl.booking.methods.method import MethodInputs, Need, Projected
+from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.findings import Finding, Level
 from jaxcl.reserving import (
     JointFit,
@@ -13,7 +13,7 @@ from jaxcl.reserving import (
     Projection,
     findings_of,
     from_ratios,
-    invented_ratios,
+    invented_ratio_findings,
     listing,
     make_problem,
 )
@@ -54,8 +54,7 @@ def ladder_doubts(inputs: MethodInputs, basis: str) -> Iterator[Finding]:
     """The ratios of the plain chain ladder that rest on no data, and the origins that it projects from too early."""
     triangle = inputs.data.triangles[basis]
     problem = make_problem(triangle)
-    for sentence in invented_ratios(problem):
-        yield Finding.warning("invented_ratio", sentence)
+    yield from invented_ratio_findings(problem)
     stale = triangle.origins[problem.stale[0]]
     if len(stale):
         sentence = f"Origin {listing(stale)} lacks its latest cell, and is projected from an earlier one."

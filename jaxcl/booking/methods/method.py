@@ -7,9 +7,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from jaxcl.booking.judgements.choices import Choices
-from jaxcl.booking.judgements.keys import PAID, Key, Scope
+from jaxcl.booking.judgements.keys import Key, Scope
 from jaxcl.booking.methods.exposure import Exposure
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.findings import Finding
 from jaxcl.reserving import Fit, JointFit, Munich, Projection, Training
 

@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from jaxcl.booking.judgements.keys import BASES, INCURRED, PAID
+from jaxcl.booking.judgements.keys import BASES
 from jaxcl.booking.methods import ladders, premium
 from jaxcl.booking.methods.ladders import JOINT, MUNICH
 from jaxcl.booking.methods.method import Method, MethodInputs, Need, Projected
+from jaxcl.data.segment import INCURRED, PAID
 
 PAID_LADDER, INCURRED_LADDER = "paid_ladder", "incurred_ladder"
 EXPECTED_LOSS = "expected_loss"

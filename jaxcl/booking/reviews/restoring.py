@@ -60,7 +60,7 @@ def _recorded_defaults(segment: Segment, then: Resolved) -> Iterator[dict[str, A
         if changed:
             yield {"basis": basis, **changed}
     origins_by_weights = defaultdict(list)
-    for row in np.flatnonzero(segment.choices.takes_default):
+    for row in np.flatnonzero(segment.choices.takes_default).tolist():
         if then.weights_of(row) != now.weights_of(row):
             origins_by_weights[tuple(then.weights_of(row).items())].append(segment.origins[row])
     for weights, origins in origins_by_weights.items():

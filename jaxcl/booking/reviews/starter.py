@@ -7,15 +7,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcl.booking.judgements.keys import KEYS, OPEN, PAID, WEIGHING
+from jaxcl.booking.judgements.keys import KEYS, OPEN, WEIGHING
 from jaxcl.booking.methods.table import METHODS
 from jaxcl.booking.segment.defaults import DEFAULT_REASON
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.reading.segments import names_a_file
+from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError
 from jaxcl.exhibits import printable
-from jaxcl.output import AnyPath, check_outputs, located, write_whole
+from jaxcl.output import AnyPath, check_outputs, has_content, located, path_from, write_whole
 from jaxcl.toml import toml_pairs
 
 _MOST_EXAMPLES = 12  # segments that get judgements to start from
@@ -25,8 +26,7 @@ _COMMENT_WIDTH = 116
 def check_starter_path(path: AnyPath) -> None:
     """Refuse a file that exists, since it may hold judgements that are nowhere else."""
     check_outputs({".toml": path})
-    found = located(path)
-    if os.path.isfile(found) and os.path.getsize(found):
+    if has_content(path):
         raise InputError(f"{os.fspath(path)} exists, and may hold judgements. Choose another name, or delete it first.")
 
 
@@ -37,7 +37,7 @@ def write_starter(
     check_starter_path(path)
     given = settings.to_dict()
     if names_a_file(given.get("premium")):  # a settings file names other files from its own folder
-        given["premium"] = os.path.relpath(located(given["premium"]), Path(located(path)).parent)
+        given["premium"] = path_from(Path(located(path)).parent, given["premium"])
     write_whole(path, "\n".join([*_lines(given, segments, refused), ""]).encode())
 
 
@@ -109,11 +109,9 @@ _JUDGEMENTS = (
 def _about(segment: Segment, *, with_examples: bool) -> Iterator[str]:
     """The segment's figures, and judgements to start from, which restate what the review found."""
     form = segment.amount_format
-    first, last = segment.origins[0], segment.origins[-1]
+    origins = f"{segment.origins[0]} to {segment.origins[-1]}"
     yield ""
-    yield from _comment(
-        f"Segment {segment.name} has the origins {first} to {last}, and books {segment.reserve:{form}}."
-    )
+    yield from _comment(f"Segment {segment.name} has the origins {origins}, and books {segment.reserve:{form}}.")
     reserves = (f"{method} {own.ultimates.sum() - segment.paid:{form}}" for method, own in segment.estimates.items())
     yield from _comment(f"The reserve by each method: {'; '.join(reserves)}.")
     if with_examples:

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcl.booking.fitting.task import valuation_month
 from jaxcl.booking.judgements.origins import first_months
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import SegmentData, valuation_month
 from jaxcl.data.triangle import Triangle
 
 ABSENT = -1
@@ -102,17 +101,15 @@ def restated(old: SegmentData, new: SegmentData) -> SegmentData:
         is_final = (old.paid.exposed_share.to_numpy() == 1) | (new.valuation_month == month)
         today = taken(new.premium, rows_in(new.paid, old.paid), premium)
         premium = np.where(is_final & ~np.isclose(today, premium, _ROUNDING, 0), today, premium)
-    return replace(old, triangles=triangles, premium=premium)
+    return replace(old.with_triangles(triangles), premium=premium)
 
 
 def advanced(old: SegmentData, new: SegmentData) -> SegmentData:
     """The origins, ages and premium of the earlier valuation, with the amounts that have been observed since."""
-    triangles = {
-        name: _moved(own, new.triangles[name], new.valuation_month)
-        for name, own in old.triangles.items()
-        if name in new.triangles
-    }
-    return replace(old, triangles=triangles)
+    triangles: dict[str, Triangle | None] = dict.fromkeys(old.triangles)  # one that today's data lack is dropped
+    for name in old.triangles.keys() & new.triangles.keys():
+        triangles[name] = _moved(old.triangles[name], new.triangles[name], new.valuation_month)
+    return old.with_triangles(triangles)
 
 
 def count_restatements(old: SegmentData, again: SegmentData) -> int:

@@ -9,14 +9,14 @@ import numpy as np
 
 from jaxcl.booking.judgements.choices import choose
 from jaxcl.booking.judgements.judgement import Judgement
-from jaxcl.booking.judgements.keys import LISTED_EXCLUSIONS, PAID, Carry, Key, Scope, exclusions_by_kind
+from jaxcl.booking.judgements.keys import LISTED_EXCLUSIONS, Carry, Key, Scope, exclusions_by_kind
 from jaxcl.booking.judgements.origins import parts_of, rows_named, rows_of
 from jaxcl.booking.judgements.values import as_list, plain
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.rollforward.alignment import ABSENT, rows_in
 from jaxcl.booking.settings.correlation import parse_correlation
 from jaxcl.booking.settings.settings import ReviewSettings
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding
 from jaxcl.reserving import listing, make_problem

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from jaxcl.booking.judgements.keys import INCURRED, PAID
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.payments import NO_GROWTH, dated_amounts, of_ones, period_ends, widened
 from jaxcl.booking.rollforward.alignment import latest_months, rows_in, taken
 from jaxcl.booking.segment.segment import Segment
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving import from_ratios, latest_amounts
 

@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from jaxcl.booking.fitting.patterns import still_open
-from jaxcl.booking.judgements.keys import INCURRED
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.ladders import MUNICH
 from jaxcl.booking.methods.method import Patterns
 from jaxcl.booking.methods.premium import estimated_loss_ratios
 from jaxcl.booking.rollforward.alignment import rows_in, taken
 from jaxcl.booking.segment.segment import Segment
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import INCURRED, SegmentData
 from jaxcl.reserving import (
     JointFit,
     Resources,

@@ -17,7 +17,7 @@ from jaxcl.booking.segment.amounts import Amounts, HasTotal, is_negative_ibnr
 from jaxcl.booking.segment.defaults import Default
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.data.segment import SegmentData
-from jaxcl.frozen import FrozenDict
+from jaxcl.frozen import FrozenDict, read_only
 from jaxcl.reserving import Projection, from_future_amounts, latest_amounts
 
 
@@ -138,7 +138,7 @@ class Booking(HasTotal):
     def booked_ultimates(self) -> np.ndarray:
         """By origin, the weighted mean of the methods, or the override."""
         weighted = sum(self.method_weights[name] * self.estimates[name].ultimates for name in self.used)
-        return np.where(self.choices.is_weighed, weighted, self.choices.overrides)
+        return read_only(np.where(self.choices.is_weighed, weighted, self.choices.overrides))
 
     @cached_property
     def _columns(self) -> dict[str, Any]:

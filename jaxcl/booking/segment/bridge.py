@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcl.booking.judgements.choices import Applied
-from jaxcl.booking.judgements.keys import INCURRED, PAID
 from jaxcl.booking.methods.estimates import method_names, method_of
 from jaxcl.booking.methods.ladders import run_off
 from jaxcl.booking.methods.method import Method
 from jaxcl.booking.methods.table import PAID_LADDER, method_label
 from jaxcl.booking.segment.booked import Booking
+from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.reserving import averaged_steps, from_ratios, latest_amounts, listing
 
 _NEGLIGIBLE = 1e-12  # of the ultimate: a step that small is rounding

@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from jaxcl.booking.judgements.keys import INCURRED, PAID
 from jaxcl.booking.methods.ladders import JOINT, joint_of, run_off
 from jaxcl.booking.methods.method import MethodInputs
 from jaxcl.booking.methods.table import EXPECTED_LOSS
 from jaxcl.booking.segment.amounts import ROUNDING
+from jaxcl.data.segment import INCURRED, PAID
+from jaxcl.frozen import FrozenDict
 from jaxcl.reserving import latest_amounts
 
 DEFAULT_REASON = "The default for these data."
@@ -41,14 +42,14 @@ def default_of(inputs: MethodInputs, available: Collection[str]) -> Default:
         names = list(by_basis.values())
         if not names and EXPECTED_LOSS in available:
             names = [EXPECTED_LOSS]
-        return Default({name: 1 / len(names) for name in names}, DEFAULT_REASON)
+        return Default(FrozenDict({name: 1 / len(names) for name in names}), DEFAULT_REASON)
 
     far = [basis for basis in by_basis if not _is_near_joint(inputs, basis)]
     others = {name: BESIDE_JOINT for basis, name in by_basis.items() if basis not in far}
     reason = DEFAULT_REASON
     if far:
         reason += f" The chain ladder on {' and on '.join(far)} is too far from the joint ladder to be mixed in."
-    return Default({JOINT: round(1 - sum(others.values()), _DIGITS), **others}, reason)
+    return Default(FrozenDict({JOINT: round(1 - sum(others.values()), _DIGITS), **others}), reason)
 
 
 def _is_near_joint(inputs: MethodInputs, basis: str) -> bool:

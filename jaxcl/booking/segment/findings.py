@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.booking.judgements.choices import Applied, is_open
-from jaxcl.booking.judgements.keys import INCURRED, PAID, Key
+from jaxcl.booking.judgements.keys import Key
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.table import METHODS, PAID_LADDER
 from jaxcl.booking.segment.amounts import ROUNDING
 from jaxcl.booking.segment.booked import Booking
+from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
 from jaxcl.reserving import listing

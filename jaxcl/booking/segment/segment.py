@@ -1,5 +1,6 @@
 """One segment of a review, with its exhibits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from jaxcl.booking.segment.findings import segment_findings
 from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, Passage, Text, amount_format, lines, records
 from jaxcl.findings import Finding, notes_of, warnings_of
+from jaxcl.frozen import FrozenDict
 from jaxcl.reserving import listing
 
 
@@ -49,9 +51,9 @@ class Segment(Booking):
         return warnings_of(self.findings)
 
     @cached_property
-    def bridge_steps(self) -> dict[Step, float]:
+    def bridge_steps(self) -> Mapping[Step, float]:
         """The change that each choice makes."""
-        return bridge_steps(self)
+        return FrozenDict(bridge_steps(self))
 
     @property
     def bridge(self) -> pd.DataFrame:

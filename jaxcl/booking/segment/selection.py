@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxcl.booking.judgements.choices import Choices
-from jaxcl.booking.judgements.keys import PAID
 from jaxcl.booking.methods.estimates import MethodAmounts, estimate, why_missing
 from jaxcl.booking.methods.exposure import exposure_of
 from jaxcl.booking.methods.method import MethodInputs, Patterns
@@ -13,8 +12,9 @@ from jaxcl.booking.methods.payments import timing_of
 from jaxcl.booking.segment.defaults import Default, default_of
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.discounting import Discount
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
+from jaxcl.frozen import FrozenDict, read_only
 
 
 def book_segment(data: SegmentData, patterns: Patterns, choices: Choices, discount: Discount | None = None) -> Segment:
@@ -49,7 +49,7 @@ def _weights(inputs: MethodInputs, estimates: Mapping[str, MethodAmounts], defau
         if name not in estimates and column[is_weighed].any():
             advice = f" Choose from {', '.join(estimates)}." if estimates else ""
             raise InputError(f"The method {name} cannot be applied, since {why_missing(name, inputs)}.{advice}")
-    weights = {name: weights[name] for name in estimates}
+    weights = FrozenDict({name: read_only(weights[name]) for name in estimates})
     totals = sum(weights.values(), np.zeros(count))
     if not (totals[is_weighed] > 0).all():
         raise InputError(

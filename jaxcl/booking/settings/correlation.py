@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from jaxcl.errors import InputError, suggest
+from jaxcl.frozen import deeply_frozen
 from jaxcl.reserving import checks
 
 DEFAULT_CORRELATION = 0.2  # measured by benchmarks/review_ranges.py
@@ -57,7 +58,7 @@ class Correlation:
             kept = {other: value for other, value in row.items() if other in names}
             if one in names and kept:
                 pairs[one] = kept
-        return Correlation(tuple(name for name in self.names if name in names), self.common, pairs)
+        return Correlation(tuple(name for name in self.names if name in names), self.common, deeply_frozen(pairs))
 
     def diversification(self, scales: np.ndarray) -> float:
         """The scale of the total over the sum of the segments' `scales`. It is 1 if they all move together."""

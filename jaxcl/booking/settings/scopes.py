@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Sequence
 
 from jaxcl.booking.judgements.judgement import Judgement
-from jaxcl.booking.judgements.keys import INCURRED
 from jaxcl.booking.judgements.origins import RANGE, parts_of, rows_of
 from jaxcl.booking.settings.settings import ReviewSettings
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.segment import INCURRED, SegmentData
 from jaxcl.errors import InputError, suggest
 
 _MOST_SUGGESTED = 200  # segments

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.booking.judgements.keys import PAID
 from jaxcl.booking.methods.table import PAID_LADDER
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.correlation import Correlation
 from jaxcl.booking.uncertainty.ranges import booked_ladder
+from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import Column, Exhibit, amount_format, records
 from jaxcl.findings import Finding, Level, notes_of, warnings_of

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.booking.judgements.keys import BASES, PAID
+from jaxcl.booking.judgements.keys import BASES
 from jaxcl.booking.judgements.values import plain
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.correlation import Correlation
+from jaxcl.data.segment import PAID
 from jaxcl.data.triangle import Triangle
 from jaxcl.exhibits import Column, Exhibit, amount_format
 from jaxcl.findings import Finding
+from jaxcl.frozen import FrozenDict
 from jaxcl.reserving import Calibration, Predictive, chain_ladder_error, listing, problem_of
 
 
@@ -47,7 +49,7 @@ class ReviewRanges:
     @cached_property
     def distributions(self) -> dict[str, Predictive]:
         """By segment, the distribution of all that is still to be paid."""
-        return {name: _distribution(segment, self.calibration) for name, segment in self._segments.items()}
+        return FrozenDict({name: _distribution(own, self.calibration) for name, own in self._segments.items()})
 
     @cached_property
     def diversification(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxcl.booking import METHODS, Amounts, Review, Segment
+from jaxcl.booking import Amounts, Review, Segment, method_label
 from jaxcl.exhibits import Column, Exhibit, amount_formatter
 from jaxcl.reporting.html.charts import BarPart, Line, LineChart, Table, waterfall
 from jaxcl.reporting.html.elements import Bullets, Details, Element, Heading, Tile
@@ -96,15 +96,15 @@ def _ultimates(segment: Segment) -> LineChart:
     kinds |= {name: kind for name, kind in _LADDERS.items() if name in segment.estimates and name not in kinds}
     lines = [Line("booked", segment.booked_ultimates, "booked", "booked")]
     for name in dict.fromkeys([*kinds, *segment.estimates]):
-        group = METHODS[name] if name in kinds else "other methods"
-        lines.append(Line(METHODS[name], segment.estimates[name].ultimates, kinds.get(name, "other"), group))
+        group = method_label(name) if name in kinds else "other methods"
+        lines.append(Line(method_label(name), segment.estimates[name].ultimates, kinds.get(name, "other"), group))
     caption = "The methods that have weight are in colour."
     return LineChart("The ultimate by origin and method", caption, list(map(str, segment.origins)), lines)
 
 
 def _reserves(segment: Segment) -> Table:
-    reserves = {METHODS[name]: own.ultimates.sum() - segment.paid for name, own in segment.estimates.items()}
-    used = [METHODS[name] for name in segment.used]
+    reserves = {method_label(name): own.ultimates.sum() - segment.paid for name, own in segment.estimates.items()}
+    used = [method_label(name) for name in segment.used]
     bars = [[BarPart(0, reserve, "ibnr" if name in used else "unused")] for name, reserve in reserves.items()]
     columns = {
         "method": Column([*reserves, "booked"]),

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcl.booking import METHODS, NEGATIVE_IBNR, Segment, mid_periods, period_labels
+from jaxcl.booking import NEGATIVE_IBNR, Segment, method_label, mid_periods, period_labels
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit
 from jaxcl.reporting.workbook.sheets import Block, SheetWriter
 
@@ -49,7 +49,7 @@ class SegmentSheet:
         self._next_row = _FIRST_BLOCK_ROW
 
         self.booked = self._add(booked_exhibit(segment))
-        weights = {name: Column(segment.method_weights[name], SHARE, METHODS[name]) for name in self.methods}
+        weights = {name: Column(segment.method_weights[name], SHARE, method_label(name)) for name in self.methods}
         overrides = {"override": Column(segment.overrides, self.form)}
         self.weights = self._by_origin("Weights and overrides", weights | overrides, _EDIT)
         self.ultimates = self._add(segment.method_exhibit().only(["origin", *self.methods]))
@@ -60,14 +60,14 @@ class SegmentSheet:
         labels = ["years to its middle", "annual rate", "discount factor"]
         self.discount = self._by_period("Workings: discounting", labels, np.array([self.years, rates, factors]), RATIO)
         self.parts = self._by_origin("Workings: the parts of each reserve", self._parts(), _TIMING)
-        late = {name: Column(payments[name][1], self.form, METHODS[name]) for name in self.methods}
+        late = {name: Column(payments[name][1], self.form, method_label(name)) for name in self.methods}
         self.late = self._by_origin("Workings: what each method pays after the last age", late)
         # Each part of a reserve has a table [origin, period]. A cash flow is the sum of their products.
         self.spreads = {
             "within": self._matrix("the shares of what the paid pattern spreads", timing.within, SHARE),
             "beyond": self._matrix("the shares of what is paid after the last age", timing.beyond, SHARE),
             **{
-                name: self._matrix(f"the payments of the {METHODS[name]}, up to the last age", amounts, self.form)
+                name: self._matrix(f"the payments of the {method_label(name)}, up to the last age", amounts, self.form)
                 for name, amounts in self.own_payments.items()
             },
         }
@@ -99,7 +99,7 @@ class SegmentSheet:
         return {
             "within": Column(table["reserve"] - table["beyond_last_age"] - own, self.form, "by the paid pattern"),
             "beyond": Column(table["beyond_last_age"], self.form, "after the last age"),
-            **{name: Column(shares[name], SHARE, f"share of the {METHODS[name]}") for name in self.own_payments},
+            **{name: Column(shares[name], SHARE, f"share of the {method_label(name)}") for name in self.own_payments},
             "tail": Column([segment.paid_tail] * len(table), RATIO, "paid tail"),
             "open": Column(segment.open_at_last_age, self.form, "case open at the last age"),
         }

@@ -7,16 +7,16 @@ import sys
 
 import numpy as np
 import pandas as pd
+from jaxcl.portfolio.accounts import Account
+from jaxcl.portfolio.ledgers import read_ledgers
 from joint_simulation import simulate, triangles
 
 import jaxcl
 from jaxcl.data.schedule_p import VINTAGES
-from jaxcl.portfolio.accounts import Account
 from jaxcl.portfolio.backtesting.calibration import crps, forecast
 from jaxcl.portfolio.backtesting.cases import roll_back
 from jaxcl.portfolio.backtesting.metrics import is_wild
 from jaxcl.portfolio.joint import value_jointly
-from jaxcl.portfolio.ledgers import read_ledgers
 from jaxcl.portfolio.plan import make_plan
 from jaxcl.portfolio.valuation import value
 

@@ -10,6 +10,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+from jaxcl.portfolio.ledgers import read_ledgers
 
 import jaxcl
 from jaxcl.booking import ReviewSettings, review_segments
@@ -17,7 +18,6 @@ from jaxcl.booking.segment.defaults import BESIDE_JOINT
 from jaxcl.data.segment import SegmentData
 from jaxcl.portfolio.backtesting.cases import roll_back
 from jaxcl.portfolio.backtesting.metrics import paired
-from jaxcl.portfolio.ledgers import read_ledgers
 from jaxcl.portfolio.plan import make_plan
 from jaxcl.portfolio.valuation import value
 

@@ -11,6 +11,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
+from jaxcl.portfolio.ledgers import read_ledgers
 
 import jaxcl
 from jaxcl.booking import ReviewSettings, review_segments
@@ -18,7 +19,6 @@ from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correl
 from jaxcl.booking.uncertainty.ranges import ReviewRanges
 from jaxcl.data.segment import SegmentData
 from jaxcl.portfolio.backtesting.cases import roll_back
-from jaxcl.portfolio.ledgers import read_ledgers
 
 VINTAGES = (1988, 1991, 1993, 1996, 1998)
 TUNED = 1988

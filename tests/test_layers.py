@@ -11,7 +11,7 @@ import jaxcl
 
 PACKAGE = Path(jaxcl.__file__).parent
 LEVELS = {"data": 0, "core": 0, "reserving": 1, "booking": 2, "portfolio": 3, "reporting": 4, "cli": 5}
-SHARED = {"errors", "exhibits", "findings", "frozen", "output", "toml", "_version"}
+SHARED = {"errors", "exhibits", "findings", "frozen", "functions", "output", "toml", "_version"}
 FORBIDDEN = {"data": {"jax", "optax"}, "core": {"pandas"}}
 
 

@@ -9,7 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|console|toml title=\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|console|(?:python|toml) title=\S+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 @pytest.fixture(autouse=True)
@@ -27,7 +27,7 @@ def test_a_pages_code_runs(page, cli):
     for kind, text in BLOCK.findall(page.read_text("utf-8")):
         if kind == "python":
             exec(compile(text, page.name, "exec"), names)
-        elif kind.startswith("toml"):
+        elif "title=" in kind:
             Path(kind.partition("=")[2]).write_text(text)
         else:
             for command, shown in re.findall(r"^\$ jaxcl (.*)\n((?:[^$].*\n|\n)*)", text, re.MULTILINE):

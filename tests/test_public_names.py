@@ -26,7 +26,7 @@ INTERNAL = {
         *("general_notes", "general_warnings", "reading_notes", "source_warnings"),
         *("bridge_exhibit", "cash_flow_exhibit", "judgement_exhibit", "segment_exhibit"),
     },
-    jaxcl.reporting.ReviewRecord: {"as_snapshot"},
+    jaxcl.reporting.ReviewRecord: {"as_snapshot", "functions_needed"},
     jaxcl.core.Split: {"growth", "next_growth"},
     jaxcl.chainladder.Development: {"groupby", "set_fit_request"},
 }

@@ -6,13 +6,14 @@ Upper layers import only the names below. They are internal: what users may rely
 from jaxcl.booking.judgements.judgement import Judgement
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.method import Method
-from jaxcl.booking.methods.own import checked_ultimates
+from jaxcl.booking.methods.own import checked_functions, checked_ultimates
 from jaxcl.booking.methods.payments import common_periods, mid_periods, period_labels
 from jaxcl.booking.methods.premium import benktander, cape_cod
 from jaxcl.booking.methods.table import METHODS, method_label
 from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviewing import review
 from jaxcl.booking.reviews.assembly import review_segments
+from jaxcl.booking.reviews.prior import is_code
 from jaxcl.booking.reviews.restoring import restore
 from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.reviews.snapshot import Snapshot
@@ -21,7 +22,7 @@ from jaxcl.booking.rollforward.rollforward import roll_forward
 from jaxcl.booking.segment.amounts import Amounts
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.tables import NEGATIVE_IBNR
-from jaxcl.booking.settings.settings import READING, ReviewSettings
+from jaxcl.booking.settings.settings import READING, ReviewSettings, read_settings
 
 __all__ = [
     "METHODS",
@@ -38,12 +39,15 @@ __all__ = [
     "benktander",
     "cape_cod",
     "check_starter_path",
+    "checked_functions",
     "checked_ultimates",
     "common_periods",
+    "is_code",
     "method_label",
     "method_of",
     "mid_periods",
     "period_labels",
+    "read_settings",
     "restore",
     "review",
     "review_segments",

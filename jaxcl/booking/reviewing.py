@@ -6,8 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 from jaxcl.booking.reviewer import Reviewer
+from jaxcl.booking.reviews.prior import read_prior
 from jaxcl.booking.reviews.result import Review
-from jaxcl.booking.reviews.snapshot import Snapshot, snapshot_of
+from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.rollforward.carrying import carried_reading, carry
 from jaxcl.booking.settings.settings import READING, ReviewSettings, as_settings
 from jaxcl.data.triangle import Triangle
@@ -45,7 +46,8 @@ def review(
         discount: An annual rate, or spot rates by term in years. Payments fall in the middle of each period.
         as_of: Use only what was known at the end of this period, or on this date.
         prior: The last review, or its record from `jaxcl.reporting.load`. The result's `movement` explains the change
-            since then. Its settings are carried forward, unless there is a `config`.
+            since then. Its settings are carried forward, unless there is a `config`. A record holds no code, so give
+            again any functions of your own that it used.
         memory: The budget for work in flight, in bytes or as "500MB".
         devices: A count, a platform such as "gpu", or a list of JAX devices. By default, all.
         progress: Whether to show a bar on standard error. By default, only on a terminal.
@@ -67,7 +69,9 @@ def review(
         240
     """
     given = {"method": method, "discount": discount, "as_of": as_of, "methods": methods, **settings}
-    last = None if prior is None else snapshot_of(prior)
+    last = None
+    if prior is not None:
+        last, given = read_prior(prior, config, given)
     reviewer = Reviewer(source, find_resources(devices, memory, None, progress), last)
     if last is not None and config is None:
         result = _with_carried_settings(reviewer, last, given, is_table=not isinstance(source, Triangle))

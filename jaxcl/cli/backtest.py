@@ -5,13 +5,14 @@ from typing import Any
 import click
 
 from jaxcl.cli import runtime
+from jaxcl.cli.plugins import PluginCommand
 from jaxcl.cli.portfolio import READING_FLAGS, TRAINING_FLAGS, WEIGHTS_FLAG
-from jaxcl.cli.sections import SectionedCommand, path, section, text
+from jaxcl.cli.sections import path, section, text
 
 _READING_FLAGS = [flag for flag in READING_FLAGS if flag.name != "as_of"]  # a backtest has its own
 
 
-@click.command(cls=SectionedCommand, params=[*_READING_FLAGS, *TRAINING_FLAGS])
+@click.command(cls=PluginCommand, params=[*_READING_FLAGS, *TRAINING_FLAGS])
 @click.argument("file", required=False)
 @section(
     "Backtest",

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from jaxcl.cli.plugins import NOT_A_SETTING, current_plugins
 from jaxcl.cli.sections import Flag, NamesFile
 from jaxcl.cli.values import ByAge, is_file
 from jaxcl.cli.words import HYPERPARAMETERS, PENALTY_HYPERPARAMETERS
@@ -83,6 +84,8 @@ def _defaults(ctx: click.Context, settings: dict[str, Any], folder: Path) -> dic
     }
     defaults: dict[str, Any] = {}
     for name, value in _flattened(settings, trains="select" in flags):
+        if name == "plugin":
+            raise InputError(NOT_A_SETTING)
         if name not in flags:
             known = [*flags, "grid", "adjust", "reasons"]
             raise InputError(f"{name!r} is not a setting of jaxcl {ctx.info_name}. {suggest(name, known)}")
@@ -114,7 +117,7 @@ def _flattened(settings: dict[str, Any], *, trains: bool) -> Iterator[tuple[str,
 
 
 def _axes(grid: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    known = (*HYPERPARAMETERS, *PENALTY_HYPERPARAMETERS)
+    known = (*HYPERPARAMETERS, *PENALTY_HYPERPARAMETERS, *current_plugins().hyperparameters)
     for name, values in _with_underscores(grid).items():
         if name not in known:
             raise InputError(f"[grid] cannot hold {name!r}. {suggest(name, known)}")

@@ -5,10 +5,10 @@ from typing import Any
 import click
 
 from jaxcl.cli.flags import selection_flags
-from jaxcl.cli.sections import SectionedCommand
+from jaxcl.cli.plugins import PluginCommand
 
 
-@click.command(cls=SectionedCommand)
+@click.command(cls=PluginCommand)
 @selection_flags(lists=False)
 def command(**flags: Any) -> int:
     """Fit a pattern at declared weights, and project the reserve.

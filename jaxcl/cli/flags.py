@@ -8,7 +8,7 @@ import click
 from jaxcl.cli.config import load_config
 from jaxcl.cli.sections import one_of, path, path_or_numbers, section, text
 from jaxcl.cli.values import ByAge, NumberList
-from jaxcl.cli.words import FORMS
+from jaxcl.cli.words import CONSTRAINTS, FORMS, LOSSES
 
 _HYPERPARAMETERS = {
     "rho": "Decay for each calendar period back, in (0, 1].",
@@ -96,10 +96,10 @@ _DATA = section(
 )
 _TERMS = section(
     "The objective",
-    ("--loss", "With huber, a ratio far from the others counts for less.", one_of("squared", "huber")),
+    ("--loss", "With huber, a ratio far from the others counts for less.", one_of(*LOSSES)),
     ("--smoothing", "What --alpha-smooth smooths; by default the ratios.", one_of("ratios", "log_growth")),
     ("--curve", "A curve to fit with the ratios.", one_of("weibull", "log_logistic", "inverse_power")),
-    ("--constraint", "Let no ratio be above the one before it.", one_of("monotone")),
+    ("--constraint", "Let no ratio be above the one before it.", one_of(*CONSTRAINTS)),
 )
 _AFTER = section(
     "After the selection",

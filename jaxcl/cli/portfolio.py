@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from jaxcl.cli import review, runtime, train, words
-from jaxcl.cli.sections import SectionedCommand, one_of, path, section, text
+from jaxcl.cli.plugins import PluginCommand
+from jaxcl.cli.sections import one_of, path, section, text
 from jaxcl.cli.values import NumberList
 
 # Those flags of `jaxcl train` that mean the same for every book.
@@ -26,7 +27,7 @@ def _tail(given: str) -> float | str:
     return given if given in ("open", "penalty") else float(given)
 
 
-@click.command(cls=SectionedCommand, params=[*READING_FLAGS, *TRAINING_FLAGS])
+@click.command(cls=PluginCommand, params=[*READING_FLAGS, *TRAINING_FLAGS])
 @click.argument("file")
 @section(
     "Estimates",

@@ -2,10 +2,13 @@
 
 import click
 
+from jaxcl.cli.plugins import PluginCommand
+from jaxcl.cli.sections import Flag
 
-@click.command()
+
+@click.command(cls=PluginCommand)
 @click.argument("file")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON, with every difference.")
+@click.option("--json", "as_json", cls=Flag, section="Output", is_flag=True, help="Print JSON, with every difference.")
 def command(file: str, as_json: bool) -> int:
     """Compute a record again, and check it.
 
@@ -13,8 +16,9 @@ def command(file: str, as_json: bool) -> int:
     1 if anything differs, and 2 if it cannot be read.
 
     \b
-    Example:
+    Examples:
       jaxcl replay run.json
+      jaxcl replay run.json --plugin my_code.py
     """
     from jaxcl.cli.work.replay import run
 

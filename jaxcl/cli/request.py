@@ -7,16 +7,15 @@ from typing import Any
 
 from jaxcl.cli import console
 from jaxcl.cli.config import current_config
-from jaxcl.cli.terms import term_keywords
+from jaxcl.cli.terms import hyperparameter_names, named_functions, term_keywords
 from jaxcl.cli.values import flag_of, is_file, parse_numbers, split_pair, where_pairs
-from jaxcl.cli.words import PENALTY_HYPERPARAMETERS
 from jaxcl.data.reading import read_triangle, read_vector
 from jaxcl.data.reading.base.options import MissingColumn, Unsettled
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.output import check_outputs, located
 from jaxcl.reporting.results import checked_reasons
-from jaxcl.reserving import OPTIONS, STANDARD, sources, train
+from jaxcl.reserving import OPTIONS, sources, train
 
 _READING = tuple(inspect.signature(read_triangle).parameters)[1:]  # all but the source
 _FORMAT = ("decimal", "encoding")  # these hold for every file of the triangle's type
@@ -61,7 +60,7 @@ class Request:
     def __init__(self, flags: Mapping[str, Any]) -> None:
         self.flags = {name: value for name, value in flags.items() if _is_given(name, value)}
         self._check_combinations()
-        self._terms = term_keywords(self.flags)
+        self.flags |= term_keywords(self.flags)
         checked_reasons(current_config().reasons)
         if console.is_writer():
             check_outputs({suffix: self.flags.get(name) for name, suffix in _OUTPUTS.items()}, self._inputs())
@@ -91,7 +90,7 @@ class Request:
 
     @property
     def hyperparameters(self) -> dict[str, Any]:
-        return self.given(*STANDARD, *PENALTY_HYPERPARAMETERS)
+        return self.given(*hyperparameter_names())
 
     def options(self) -> dict[str, Any]:
         """The keywords that `fit` and `train` share, other than the hyperparameters."""
@@ -101,7 +100,6 @@ class Request:
         options["rot_weights"] = self.vector("rot_weights")
         options["tail"] = self._tail()
         options["bounds"] = self.vector("lower"), self.vector("upper")
-        options |= self._terms
         weights = flags.get("reference_weights")
         if weights:
             named = weights.isalpha() and not Path(weights).is_file()
@@ -140,7 +138,7 @@ class Request:
 
     def adjustment(self, table: Mapping[str, Any]) -> dict[str, Any]:
         """The keywords of `adjust` for an [[adjust]] table of the settings file."""
-        changes = dict(table)
+        changes = dict(table) | named_functions(table)
         if isinstance(changes.get("reference"), str):
             changes["reference"] = self.vector("reference", changes["reference"])
         if "reference_form" in changes:

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from jaxcl.cli import fit, words
-from jaxcl.cli.sections import SectionedCommand, path, section, text
+from jaxcl.cli.plugins import PluginCommand
+from jaxcl.cli.sections import path, section, text
 
 # Those flags of `jaxcl fit` that say how to read a file of any number of triangles.
 _READING = {
@@ -14,7 +15,7 @@ _READING = {
 }
 
 
-@click.command(cls=SectionedCommand, params=[flag for flag in fit.command.params if flag.name in _READING])
+@click.command(cls=PluginCommand, params=[flag for flag in fit.command.params if flag.name in _READING])
 @click.argument("file", required=False)
 @section(
     "Sample data",

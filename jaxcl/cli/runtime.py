@@ -47,8 +47,6 @@ def start(devices: int | None = None) -> None:
     """Give JAX a CPU device for each core, and a cache, unless the environment has already chosen."""
     import jax
 
-    from jaxcl.cli import cache, console
-
     cores = _usable_cores()
     in_xla_flags = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
     environment_chose = "JAX_NUM_CPU_DEVICES" in os.environ or in_xla_flags
@@ -57,6 +55,15 @@ def start(devices: int | None = None) -> None:
             jax.config.update("jax_num_cpu_devices", min(devices or cores, cores))
     except RuntimeError:
         return  # JAX is already running, in a program that called us, and its settings stand
+    _use_cache()
+
+
+@functools.cache  # a run with a plugin starts twice
+def _use_cache() -> None:
+    import jax
+
+    from jaxcl.cli import cache, console
+
     try:
         folder = cache.prepared()
     except cache.Exposed as reason:

@@ -4,9 +4,10 @@ from typing import Any
 
 import click
 
-from jaxcl.cli import runtime
+from jaxcl.cli import runtime, words
 from jaxcl.cli.flags import selection_flags
-from jaxcl.cli.sections import SectionedCommand, one_of, section, text
+from jaxcl.cli.plugins import PluginCommand
+from jaxcl.cli.sections import one_of, section, text
 
 _TRAINING = section(
     "Training",
@@ -18,7 +19,7 @@ _TRAINING = section(
         "--score",
         "The paper's (the default); actual against expected on the next diagonal (ave) or on all (reserve); or the "
         "claims development result (cdr).",
-        one_of("paper", "ave", "cdr", "reserve"),
+        one_of(*words.SCORES),
     ),
     ("--rho-score", "Decay of older splits' scores; by default 0.9.", text("X", type=float)),
     ("--max-splits", "Use only the latest N splits.", text("N", type=int)),
@@ -26,7 +27,7 @@ _TRAINING = section(
 )
 
 
-@click.command(cls=SectionedCommand)
+@click.command(cls=PluginCommand)
 @selection_flags(lists=True)
 @_TRAINING
 @runtime.with_hardware

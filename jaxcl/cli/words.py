@@ -9,6 +9,10 @@ PENALTY_HYPERPARAMETERS = (
     "alpha_trend_filter",
     "alpha_monotone",
 )
+PENALTIES = ("total_variation", "trend_filter", "monotone", "curve")
+CONSTRAINTS = ("monotone",)
+LOSSES = ("squared", "huber")
+SCORES = ("paper", "ave", "cdr", "reserve")
 SETTINGS = ("select", "guard", "refine", "rho_score", "max_splits", "keep", "score")
 BOOK_READING = (
     *("by", "paid", "incurred", "outstanding", "bulk", "premium", "year_end"),
@@ -16,6 +20,11 @@ BOOK_READING = (
     *("sheet", "cell_range", "decimal", "date_order", "encoding", "as_of"),
 )
 PORTFOLIO_METHODS = ("blend", "joint")
+BACKTEST_METHODS = (
+    *("portfolio", "review", "joint ladder", "portfolio on paid", "train on paid", "paid chain ladder"),
+    *("incurred chain ladder", "case chain ladder", "mean of chain ladders", "last five years"),
+    *("without high and low", "Cape Cod", "Munich chain ladder", "paper's rule", "Mack", "plain bootstrap"),
+)
 REVIEW_METHODS = (
     *("paid_ladder", "incurred_ladder", "paid_pattern", "incurred_pattern", "munich", "paid_cape_cod"),
     *("incurred_cape_cod", "paid_benktander", "incurred_benktander", "paid_bf", "incurred_bf", "expected_loss"),

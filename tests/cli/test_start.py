@@ -6,7 +6,11 @@ import pytest
 
 from jaxcl import booking, reserving
 from jaxcl.cli import words
+from jaxcl.core.scoring import scores
+from jaxcl.core.terms import losses, piecewise
 from jaxcl.portfolio import plan
+from jaxcl.portfolio.backtesting import methods
+from jaxcl.portfolio.backtesting.baselines import BASELINES
 
 ASKING = """
 import contextlib, io, json, sys
@@ -41,4 +45,7 @@ def test_the_flags_words_are_those_of_the_library():
     assert set(words.SETTINGS) == set(reserving.SETTINGS)
     assert (words.BOOK_READING, words.PORTFOLIO_METHODS) == (plan.READING, plan.METHODS)
     assert tuple(booking.METHODS) == words.REVIEW_METHODS
+    assert set(words.PENALTIES) == {"curve", *(ready.__name__ for ready in piecewise.READY)}
+    assert (set(words.LOSSES), set(words.SCORES)) == ({"squared", *losses.LOSSES}, {scores.PAPER, *scores.NAMED})
+    assert set(words.BACKTEST_METHODS) == {*BASELINES, methods.MACK, methods.BOOTSTRAP}
     assert reserving.PAPER_BOOK[::2] == (words.PAPER_COMPANY, words.PAPER_VINTAGE)

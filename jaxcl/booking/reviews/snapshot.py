@@ -88,8 +88,12 @@ class Snapshot:
             booked, benchmarks, refused, settings, weights, ranges.calibration, ranges.correlation.common, source
         )
 
+    def as_snapshot(self) -> "Snapshot":
+        """So that it can be a `prior` itself."""
+        return self
+
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that JSON can hold. A training that segments share is stored once, and they give its number."""
+        """Plain data, but for users' functions. A training that segments share is stored once, by its number."""
         trainings: list[Any] = []
 
         def number(training: Any) -> int:
@@ -109,7 +113,7 @@ class Snapshot:
         ]
         return {
             "source": self.source,
-            "settings": self.settings.to_dict(),
+            "settings": self.settings.as_given(),
             "refused": dict(self.refused),
             "calibration": asdict(self.calibration),
             "correlation": self.correlation,

@@ -16,6 +16,7 @@ from jaxcl.data.reading.segments import names_a_file
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError
 from jaxcl.exhibits import printable
+from jaxcl.functions import NamedFunction, tables_of
 from jaxcl.output import AnyPath, check_outputs, has_content, located, path_from, write_whole
 from jaxcl.toml import toml_pairs
 
@@ -35,10 +36,23 @@ def write_starter(
 ) -> None:
     """Write the file. With the same data, it gives the same review."""
     check_starter_path(path)
-    given = settings.to_dict()
+    given = settings.as_given()
+    for table in tables_of(given):
+        _name_functions(table)
     if names_a_file(given.get("premium")):  # a settings file names other files from its own folder
         given["premium"] = path_from(Path(located(path)).parent, given["premium"])
     write_whole(path, "\n".join([*_lines(given, segments, refused), ""]).encode())
+
+
+def _name_functions(table: dict[str, Any]) -> None:
+    """Leave the names by which the command finds each function again, among its own or a plugin's."""
+    table.pop("methods", None)  # the weights name them
+    table.pop("penalties", None)  # and each of these is named by its alpha
+    if "constraints" in table:
+        table["constraints"] = list(table["constraints"])
+    for key, value in table.items():
+        if isinstance(value, NamedFunction):
+            table[key] = value.name
 
 
 def _comment(text: str) -> list[str]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.segments import Roles, names_a_file
 from jaxcl.errors import InputError, suggest
 from jaxcl.frozen import FrozenDict, deeply_frozen
-from jaxcl.output import located
+from jaxcl.output import AnyPath, located
 from jaxcl.reserving import JointWeights, as_weights, checks
 from jaxcl.toml import read_toml
 
@@ -94,14 +94,15 @@ class ReviewSettings:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON can hold, and from which `from_dict` rebuilds the settings exactly."""
-        data = self._as_given()
+        data = self.as_given()
         try:
             json.dumps(data)
         except TypeError as error:
             raise InputError(f"These settings cannot be stored, since one is not plain data: {error}.") from None
         return data
 
-    def _as_given(self) -> dict[str, Any]:
+    def as_given(self) -> dict[str, Any]:
+        """As `to_dict`, with any functions of the user's left in."""
         given = plain(self.reading) | self.general.to_dict()
         if self.skip:
             given["skip"] = list(self.skip)
@@ -118,7 +119,7 @@ class ReviewSettings:
 
     def updated(self, changes: Mapping[str, Any]) -> "ReviewSettings":
         """These settings with other values for some keys. Further judgements and methods are added to these."""
-        given = self._as_given()
+        given = self.as_given()
         changes = keyed(changes)
         if any(name in changes for name in WEIGHING):  # each replaces the other
             given = {name: value for name, value in given.items() if name not in WEIGHING}
@@ -149,11 +150,16 @@ def as_settings(config: Any, methods: Any = None) -> ReviewSettings:
         return ReviewSettings.from_dict({**(config or {}), **own})
     if not isinstance(config, str | os.PathLike):
         raise InputError(f"config must be the path of a TOML file or a mapping, not a {type(config).__name__}.")
-    given = _with_files_located(read_toml(config), Path(located(config)).parent)
+    return read_settings(config, lambda given: given | own)
+
+
+def read_settings(path: AnyPath, with_functions: Callable[[dict[str, Any]], Mapping[str, Any]]) -> ReviewSettings:
+    """Read a settings file. It holds no code, so `with_functions` adds the user's to what it holds."""
+    given = _with_files_located(read_toml(path), Path(located(path)).parent)
     try:
-        return ReviewSettings.from_dict(given | own)
+        return ReviewSettings.from_dict(with_functions(given))
     except InputError as error:
-        raise InputError(f"{os.fspath(config)}: {error}") from None
+        raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
 def _with_files_located(given: dict[str, Any], folder: Path) -> dict[str, Any]:

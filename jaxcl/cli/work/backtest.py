@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from jaxcl.cli import console
+from jaxcl.cli.plugins import current_plugins
 from jaxcl.cli.work.portfolio import training_keywords
 from jaxcl.exhibits import Passage, Text, lines, records
 from jaxcl.output import check_outputs
@@ -27,7 +28,7 @@ def run(
         check_outputs({".html": report}, [file, hardware["checkpoint"], flags["weights"]])
     repeatable = {name: flags[name] or None for name in ("vintage", "as_of")}
     repeatable["baselines"] = _baselines(flags["baselines"])
-    result = backtest(file, **training_keywords(flags | repeatable), **hardware)
+    result = backtest(file, methods=current_plugins().methods, **training_keywords(flags | repeatable), **hardware)
     # What is printed is made first, so that no file is replaced by a run that then fails.
     printed = console.json_text(_as_json(result, compare)) if json else Text.of(*_passages(result, compare))
     if report is not None and console.is_writer():

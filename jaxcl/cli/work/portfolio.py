@@ -5,15 +5,14 @@ from typing import Any
 import pandas as pd
 
 from jaxcl.cli import console
-from jaxcl.cli.terms import term_keywords
+from jaxcl.cli.terms import hyperparameter_names, term_keywords
 from jaxcl.cli.values import as_list, where_pairs
-from jaxcl.cli.words import EXCLUSIONS, PENALTY_HYPERPARAMETERS
+from jaxcl.cli.words import EXCLUSIONS
 from jaxcl.cli.work.train import split_grid
 from jaxcl.exhibits import counted
 from jaxcl.output import check_outputs, write_whole
 from jaxcl.portfolio import estimate
 from jaxcl.portfolio.analysis import book_label
-from jaxcl.reserving import STANDARD
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MOST_NAMED = 10  # of the books that have no estimate
@@ -67,7 +66,7 @@ def training_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     given |= term_keywords(given)
     for name in ("curve", "constraint"):  # they are now among the penalties and the constraints
         given.pop(name, None)
-    hyperparameters = {name: given.pop(name) for name in (*STANDARD, *PENALTY_HYPERPARAMETERS) if name in given}
+    hyperparameters = {name: given.pop(name) for name in hyperparameter_names() if name in given}
     grid, declared = split_grid(hyperparameters, given.pop("grid", None))
     exclude = {key: given.pop(name) for name, key in EXCLUSIONS.items() if name in given}
     return given | declared | {"grid": grid, "exclude": exclude or None}

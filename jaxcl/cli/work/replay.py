@@ -1,16 +1,17 @@
 """The work of `jaxcl replay`."""
 
-import json
 import warnings
 from typing import Any
 
 from jaxcl.cli import console, runtime, status
-from jaxcl.errors import InputError, JaxclWarning
+from jaxcl.cli.recorded import functions_for
+from jaxcl.errors import JaxclWarning
 from jaxcl.exhibits import amount_formatter, counted, lines
 from jaxcl.reporting import ProjectionRecord, Record, ReviewRecord, load
 from jaxcl.reporting.record.describing import versions
-from jaxcl.reporting.record.options import functions_needed, how_to_supply
+from jaxcl.reporting.record.options import option_uses
 from jaxcl.reporting.record.projection.record import NOTHING_TO_RECOMPUTE
+from jaxcl.reporting.record.review.functions import review_uses
 from jaxcl.reserving import reserve_name
 
 _MOST_SHOWN = 25
@@ -19,20 +20,14 @@ _MOST_SHOWN = 25
 def run(file: str, as_json: bool) -> int:
     record = load(file)
     document = record.to_dict()
-    needed = {} if isinstance(record, ReviewRecord) else functions_needed(document)
-    if needed:
-        raise InputError(
-            f"{file} uses functions of your own, and a record holds no code. Replay it from Python, where you can "
-            f"supply them:\n  jaxcl.reporting.load({json.dumps(file, ensure_ascii=False)})"
-            f".differences({how_to_supply(needed)})"
-        )
+    is_review = isinstance(record, ReviewRecord)
+    functions = functions_for(file, review_uses(document) if is_review else option_uses(document))
     runtime.start()
     is_amounts_only = isinstance(record, ProjectionRecord) and record.method is None
     with warnings.catch_warnings():
         if is_amounts_only:
             warnings.simplefilter("ignore", JaxclWarning)  # it is said below, as the result
-        differences = record.differences()
-    is_review = isinstance(record, ReviewRecord)
+        differences = record.differences(**functions)
     if as_json:
         figures = _review_figures(document) if is_review else _fit_figures(document)
         if is_amounts_only:

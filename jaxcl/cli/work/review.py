@@ -5,14 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from jaxcl.booking import Review, check_starter_path, review, write_starter
+from jaxcl.booking import Review, Snapshot, check_starter_path, read_settings, review, write_starter
 from jaxcl.cli import console, runtime, status
+from jaxcl.cli.plugins import current_plugins
+from jaxcl.cli.recorded import functions_for
+from jaxcl.cli.review_settings import with_functions
 from jaxcl.cli.values import is_file, parse_numbers, where_pairs
 from jaxcl.data.schedule_p import CREDIT, company_table
 from jaxcl.errors import InputError
 from jaxcl.exhibits import Text
 from jaxcl.output import all_or_none, check_outputs, has_content, located
 from jaxcl.reporting import ReviewRecord, load, report, save, workbook
+from jaxcl.reporting.record.review.functions import snapshot_uses
 from jaxcl.toml import read_toml
 
 _MOST_REMARKS = 40
@@ -29,12 +33,13 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
         if "init" in outputs:
             check_starter_path(outputs["init"])
 
-    keywords = _settings(flags) | {"prior": _prior(prior)}
+    keywords = _settings(flags) | {"prior": _prior(prior), "methods": current_plugins().methods}
+    settings = None if config is None else read_settings(config, with_functions)
     if company is None:
-        result = review(file, config, **keywords)
+        result = review(file, settings, **keywords)
     else:
         name, table = company_table(company)
-        result = replace(review(table, config, **keywords), source=f"{name} (Schedule P, US$ thousands)")
+        result = replace(review(table, settings, **keywords), source=f"{name} (Schedule P, US$ thousands)")
         console.remark("Note", [CREDIT])
 
     # What is printed is made first, so that no file is replaced by a run that then fails.
@@ -88,12 +93,12 @@ def _remark_on(result: Review) -> None:
     console.remark("Error", _at_most(result.warnings[:refusals]))
 
 
-def _prior(path: str | None) -> ReviewRecord | None:
+def _prior(path: str | None) -> Snapshot | None:
     if path is None:
         return None
     record = load(path)
     if isinstance(record, ReviewRecord):
-        return record
+        return record.as_snapshot(**functions_for(path, snapshot_uses(record.to_dict()["review"])))
     raise InputError(f"{path} is the record of a single fit, and --prior needs one that jaxcl review --record wrote.")
 
 

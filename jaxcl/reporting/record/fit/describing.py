@@ -5,6 +5,7 @@ from typing import Any
 
 from jaxcl.reporting.bridge import bridge
 from jaxcl.reporting.record.describing import new_document
+from jaxcl.reporting.record.functions import FunctionWriter
 from jaxcl.reporting.record.options import Encoder, numbers
 from jaxcl.reporting.record.schema import FIT, TRAINING
 from jaxcl.reporting.record.text import Document
@@ -53,13 +54,14 @@ def describe_fit(result: Any, reasons: Any = None, ranges: Any = None) -> Docume
 
 
 def _training(recipe: Recipe) -> Document:
+    score = recipe.settings["score"]
     return {
         "grid": _axes(recipe.grid),
         "grid_kind": "product" if recipe.is_product else "list",
         "default_grid": recipe.default_grid,
         "grid_name": recipe.grid_name,
         **recipe.settings,
-        "score": {"custom": 1} if callable(recipe.settings["score"]) else recipe.settings["score"],
+        "score": FunctionWriter().single("score", score) if callable(score) else score,
         "precision": recipe.precision,
         "refined": _axes(recipe.refined),
     }

@@ -8,6 +8,8 @@ from jaxcl.booking import Review, Segment
 from jaxcl.errors import InputError
 from jaxcl.reporting.record import text
 from jaxcl.reporting.record.describing import new_document
+from jaxcl.reporting.record.functions import FunctionWriter
+from jaxcl.reporting.record.review.functions import name_functions
 from jaxcl.reporting.record.schema import REVIEW
 from jaxcl.reporting.record.text import Document
 
@@ -20,8 +22,13 @@ def describe_review(review: Review) -> Document:
         "review": review.as_snapshot().to_dict(),
         "prior": review.movement.prior.to_dict() if review.movement else None,
     }
+    writer = FunctionWriter()
+    for snapshot in filter(None, (parts["review"], parts["prior"])):
+        name_functions(snapshot, writer)
     try:
         text.to_bytes(parts["review"]["settings"])
+    except TypeError as error:
+        raise InputError(f"These settings cannot be stored, since one is not plain data: {error}.") from None
     except ValueError:
         raise InputError("These settings cannot be stored, since one is not finite. Write None for no bound.") from None
     return new_document(REVIEW, parts)

@@ -1,15 +1,18 @@
 """A review's record as it was loaded, and its replay."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from jaxcl.booking import Review, Snapshot, restore, roll_forward
 from jaxcl.errors import InputError
 from jaxcl.reporting.record.digests import edits
 from jaxcl.reporting.record.entries import BRIDGE, Difference, replay_sentences
+from jaxcl.reporting.record.functions import FunctionReader, counts_of
 from jaxcl.reporting.record.review.describing import results_of
 from jaxcl.reporting.record.review.entries import differences, result_differences
+from jaxcl.reporting.record.review.functions import restore_functions, review_uses, snapshot_uses
 from jaxcl.reporting.record.stored import StoredRecord, refusal
 from jaxcl.reporting.record.text import Document
 from jaxcl.reserving import find_resources
@@ -46,44 +49,119 @@ class ReviewRecord(StoredRecord):
             raise InputError("This review has no total, since a segment was refused. to_dict has the others' amounts.")
         return float(total["amounts"][key])
 
-    def as_snapshot(self) -> Snapshot:
+    def functions_needed(self) -> dict[str, int]:
+        """What a later review must be given again: how many functions, by a key such as "loss" or "methods.mine"."""
+        return counts_of(snapshot_uses(self._document["review"]))
+
+    def as_snapshot(self, **functions: Any) -> Snapshot:
         """What a later review takes from this one.
+
+        Args:
+            **functions: Those that it needs, as for `recompute`.
 
         Returns:
             The data, the settings and the booked ultimates, with a warning for any part that was edited.
         """
         edited = tuple(f"The prior's record: {sentence}" for sentence in edits(self._document))
         try:
-            return replace(self._snapshot("review"), warnings=edited)
+            reader = FunctionReader(snapshot_uses(self._document["review"]), functions)
+            return replace(self._snapshot("review", reader), warnings=edited)
         except InputError as error:
             raise InputError(f"The prior's record cannot be used: {error}") from None
 
-    def recompute(self) -> Review:
+    def recompute(
+        self,
+        *,
+        methods: Mapping[str, Any] | None = None,
+        penalties: Mapping[str, Any] | None = None,
+        constraints: Mapping[str, Any] | None = None,
+        loss: Any = None,
+        score: Any = None,
+        reference: Any = None,
+        rot_transform: Any = None,
+    ) -> Review:
         """Compute the review again from the record's inputs, with its movement if it had a prior.
+
+        A record holds no code, so you must give again any functions of your own that the review or its prior used.
+        Where there were several under one name, give a list: the review's in order of use, and then the prior's.
+
+        Args:
+            methods: Your own methods, under their recorded names.
+            penalties: Your own penalties, under their recorded names.
+            constraints: Your own constraints, under their recorded names.
+            loss: Your own loss function, if one was used.
+            score: Your own score function, if one was used.
+            reference: The function or the `Reference`, if one was used.
+            rot_transform: Your own transform, if one was used.
 
         Returns:
             The review. Any default that has changed since the record was written is declared as a judgement.
         """
+        reader = self._reader(
+            methods=methods,
+            penalties=penalties,
+            constraints=constraints,
+            loss=loss,
+            score=score,
+            reference=reference,
+            rot_transform=rot_transform,
+        )
+        return self._computed(reader)
+
+    def _reader(self, **supplied: Any) -> FunctionReader:
+        return FunctionReader(review_uses(self._document), supplied)
+
+    def _computed(self, reader: FunctionReader) -> Review:
         resources = find_resources()
-        review = restore(self._snapshot("review"), resources)
+        review = restore(self._snapshot("review", reader), resources)
         if self._document["prior"] is None:
             return review
-        return roll_forward(review, self._snapshot("prior"), resources)
+        return roll_forward(review, self._snapshot("prior", reader), resources)
 
-    def _snapshot(self, part: str) -> Snapshot:
+    def _snapshot(self, part: str, reader: FunctionReader) -> Snapshot:
         """It is made from a copy, since a review keeps the settings that it is given."""
-        return Snapshot.from_dict(copy.deepcopy(self._document[part]))
+        stored = copy.deepcopy(self._document[part])
+        restore_functions(stored, reader)
+        return Snapshot.from_dict(stored)
 
-    def differences(self) -> list[str]:
+    def differences(
+        self,
+        *,
+        methods: Mapping[str, Any] | None = None,
+        penalties: Mapping[str, Any] | None = None,
+        constraints: Mapping[str, Any] | None = None,
+        loss: Any = None,
+        score: Any = None,
+        reference: Any = None,
+        rot_transform: Any = None,
+    ) -> list[str]:
         """Compute the record again, and check that it has not been edited and gives the same results.
+
+        Args:
+            methods: Your own methods, under their recorded names.
+            penalties: Your own penalties, under their recorded names.
+            constraints: Your own constraints, under their recorded names.
+            loss: Your own loss function, if one was used.
+            score: Your own score function, if one was used.
+            reference: The function or the `Reference`, if one was used.
+            rot_transform: Your own transform, if one was used.
 
         Returns:
             A sentence for each part that was edited, and for each result that comes out differently. The list is empty
             if all is well.
         """
+        reader = self._reader(
+            methods=methods,
+            penalties=penalties,
+            constraints=constraints,
+            loss=loss,
+            score=score,
+            reference=reference,
+            rot_transform=rot_transform,
+        )
         found = list(edits(self._document))
         try:
-            review = self.recompute()
+            review = self._computed(reader)
         except InputError as error:
             return [*found, refusal(error, is_edited=bool(found))]
         return [*found, *self._changed_results(review)]

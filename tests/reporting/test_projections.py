@@ -8,6 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import jaxcl
 from jaxcl.reporting import bridge, compare, load, report, save, workbook
@@ -147,3 +148,11 @@ def test_the_ranges_of_a_fit_are_refused(write, name, tmp_path):
     munich = projections()["munich"]
     with pytest.raises(jaxcl.InputError, match="leave them out for a Munich chain ladder"):
         write(munich, tmp_path / name, ranges=[0.05, 0.95])
+
+
+def test_a_plot_of_a_pattern_says_what_to_pass_and_the_bridge_is_drawn():
+    joint = projections()["joint"]
+    with pytest.raises(jaxcl.InputError, match="pass the projection's triangle"):
+        jaxcl.plot.ratios(joint)
+    ax = jaxcl.plot.bridge(joint, ax=Figure().add_subplot())
+    assert ax.texts[-1].get_text() == f"{joint.reserve:,.0f}"

@@ -103,3 +103,24 @@ def test_any_text_gives_a_valid_sheet_name(text):
 def test_reasons_are_not_silently_ignored(rolled, tmp_path, write):
     with pytest.raises(jaxcl.InputError, match="reasons"):
         write(rolled, tmp_path / "pack", reasons={"tail": "study"})
+
+
+def test_a_users_methods_are_weighed_like_ours_whatever_their_names(lines, tmp_path, recalculated):
+    """The workings have parts of their own called "beyond" and "tail"."""
+    methods = {
+        "beyond": lambda account: jaxcl.fit(account.paid, rho=0.5),
+        "tail": lambda account: jaxcl.fit(account.paid, tail=1.05),
+        "<mine>": lambda account: 1.1 * jaxcl.fit(account.paid).ultimates,
+    }
+    options = {"source": lines.query("line == 'auto'"), "methods": methods, "discount": 0.04}
+    review = jaxcl.review(**options, weights={"beyond": 1, "tail": 1})
+    live = written(review, path := tmp_path / "review.xlsx")
+    sheet = live.worksheets[-1]
+    sheet[place(sheet, "Weights and overrides", 2007, "<mine>")] = 1
+    live.save(path)
+    edit = {"origins": 2007, "weights": {"beyond": 1, "tail": 1, "<mine>": 2}, "reason": "Edited."}
+    edited = jaxcl.review(**options, weights={"beyond": 1, "tail": 1}, judgement=[edit])
+    assert_shows(edited, live, recalculated(path))
+
+    jaxcl.reporting.report(edited, tmp_path / "report.html")
+    assert "<title>&lt;mine&gt;</title>" in (tmp_path / "report.html").read_text("utf-8")  # its line in the chart

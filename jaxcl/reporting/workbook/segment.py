@@ -67,7 +67,9 @@ class SegmentSheet:
             "within": self._matrix("the shares of what the paid pattern spreads", timing.within, SHARE),
             "beyond": self._matrix("the shares of what is paid after the last age", timing.beyond, SHARE),
             **{
-                name: self._matrix(f"the payments of the {method_label(name)}, up to the last age", amounts, self.form)
+                _part(name): self._matrix(
+                    f"the payments of the {method_label(name)}, up to the last age", amounts, self.form
+                )
                 for name, amounts in self.own_payments.items()
             },
         }
@@ -99,7 +101,10 @@ class SegmentSheet:
         return {
             "within": Column(table["reserve"] - table["beyond_last_age"] - own, self.form, "by the paid pattern"),
             "beyond": Column(table["beyond_last_age"], self.form, "after the last age"),
-            **{name: Column(shares[name], SHARE, f"share of the {method_label(name)}") for name in self.own_payments},
+            **{
+                _part(name): Column(shares[name], SHARE, f"share of the {method_label(name)}")
+                for name in self.own_payments
+            },
             "tail": Column([segment.paid_tail] * len(table), RATIO, "paid tail"),
             "open": Column(segment.open_at_last_age, self.form, "case open at the last age"),
         }
@@ -176,16 +181,22 @@ class SegmentSheet:
             else:
                 late = f"MIN(MAX({ultimate}*(1-1/{at(n, 'tail')}),{at(n, 'open')},0),MAX({reserve},0))"
             formulas["beyond"].append(self._unless_overridden(n, self._weighted(n, self.late), late))
-            own = [f"{at(n, name)}*SUM({self.spreads[name].across(n, self.periods)})" for name in self.own_payments]
+            own_parts = map(_part, self.own_payments)
+            own = [f"{at(n, key)}*SUM({self.spreads[key].across(n, self.periods)})" for key in own_parts]
             formulas["within"].append("-".join([reserve, at(n, "beyond"), *own]))
             for name in self.own_payments:
                 share = f"{self.weights.at(n, name)}/SUM({self.weights.across(n, self.methods)})"
-                formulas[name].append(self._unless_overridden(n, share, "0"))
+                formulas[_part(name)].append(self._unless_overridden(n, share, "0"))
         return formulas
 
     def _flow_formulas(self, period: str) -> list[str]:
         flow = "+".join(f"SUMPRODUCT({self.parts.down(key)},{own.down(period)})" for key, own in self.spreads.items())
         return [flow, f"{self.cash.at(FLOW, period)}*{self.discount.at(_FACTOR, period)}"]
+
+
+def _part(method: str) -> str:
+    """The key of a method's part of a reserve. A user's method may have any name, even that of another part."""
+    return f"method {method}"
 
 
 def booked_exhibit(segment: Segment) -> Exhibit:

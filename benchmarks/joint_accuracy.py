@@ -1,6 +1,6 @@
 """The accuracy table of docs/joint.md: python benchmarks/joint_accuracy.py [VINTAGE ...]
 
-It takes about five minutes on one core. The figures are those of `jaxcl.portfolio.backtest`, without its other methods.
+It takes about five minutes on one core. The Schedule P figures are those of `jaxcl.portfolio.backtest`.
 """
 
 import sys
@@ -14,11 +14,13 @@ from joint_simulation import simulate, triangles
 import jaxcl
 from jaxcl.data.schedule_p import VINTAGES
 from jaxcl.portfolio.backtesting.calibration import crps, forecast
-from jaxcl.portfolio.backtesting.cases import roll_back
 from jaxcl.portfolio.backtesting.metrics import is_wild
+<<<<<<< HEAD
 from jaxcl.portfolio.joint import value_jointly
 from jaxcl.portfolio.plan import make_plan
 from jaxcl.portfolio.valuation import value
+=======
+>>>>>>> 70bfa83 (Use the review's Cape Cod and Benktander in the blend, and the backtest in the accuracy scripts)
 
 ALONE = ["paid", "case_incurred", "premium"]
 METHODS = {
@@ -30,55 +32,50 @@ METHODS = {
 }
 
 
-def distributions(accounts, scored, keywords):
-    """Every book is a peer, and the scored ones are valued."""
-    plan = make_plan(None, keywords)
-    if plan.method == "joint":
-        books = value_jointly(accounts, plan)[0]
-        return [books[n].distribution for n in scored]
-    given = [[part[n] for n in scored] for part in plan.given(accounts)]
-    return [book.distribution for book in value(*given, plan)]
-
-
-def figures(found, actual, chain_ladders):
-    """`chain_ladders` has a row for each basis, and paid is the first."""
-    reserves = np.array([distribution.reserve for distribution in found])
-    errors, usual = reserves / actual - 1, abs(chain_ladders[0] / actual - 1)
-    forecasts = [forecast(*pair) for pair in zip(found, actual, strict=True)]
+def figures(books):
+    """`books` has a row for each scored book, with the paid chain ladder's error as `usual`."""
+    errors, usual = books["error"].abs(), books["usual"].abs()
     return {
-        "ratio": np.median(abs(errors)) / np.median(usual),
-        "capped": abs(errors).clip(max=1).mean() / usual.clip(max=1).mean(),
-        "total miss": abs(reserves - actual).sum() / (usual * actual).sum(),
-        "bias": np.median(errors),
-        "90% holds": np.mean([abs(made.percentile - 0.5) <= 0.45 for made in forecasts]),
-        "CRPS": np.median([crps(made.quantiles, x) / x for made, x in zip(forecasts, actual, strict=True)]),
-        "wild": is_wild(reserves, actual, chain_ladders).sum(),
+        "ratio": errors.median() / usual.median(),
+        "capped": errors.clip(upper=1).mean() / usual.clip(upper=1).mean(),
+        "total miss": (errors @ books["actual"]) / (usual @ books["actual"]),
+        "bias": books["error"].median(),
+        "90% holds": books["percentile"].between(0.05, 0.95).mean(),
+        "CRPS": books["crps"].median(),
+        "wild": books["wild"].sum(),
     }
 
 
-def judged(table, as_of, origins, methods=METHODS):
-    cases = [case for case in roll_back(read_ledgers(table)[0], as_of, origins) if isinstance(case.book, Account)]
-    accounts, scored = [case.account for case in cases], [n for n, case in enumerate(cases) if not case.left_out]
-    actual = np.array([cases[n].actual for n in scored])
-    ladders = np.array([[accounts[n]._plain_reserve(basis) for basis in accounts[n]._bases] for n in scored]).T
-    return {name: figures(distributions(accounts, scored, methods[name]), actual, ladders) for name in methods}
-
-
-def schedule_p(vintage, methods=METHODS):
-    return judged(jaxcl.datasets.schedule_p_table(vintage, runoff=True), vintage + 9, 10, methods)
+def schedule_p(vintage, line=None):
+    result = jaxcl.portfolio.backtest(vintage=vintage, line=line, methods=METHODS, baselines=[])
+    estimates = result.estimates.query("scored")
+    usual = estimates.query("method == 'paid chain ladder'")[["company", "line", "error"]]
+    books = estimates.merge(result.percentiles).merge(usual.rename(columns={"error": "usual"}))
+    return {name: figures(books[books["method"] == name]) for name in METHODS}
 
 
 def simulated(size, months, count):
     """Books from the simulator that made part of the shipped weights, with another seed."""
-    random, found, actual, ladders = np.random.default_rng(1), [], [], []
+    random, rows = np.random.default_rng(1), []
     for book in (simulate(random, size, months) for _ in range(count)):
         known = triangles(book)
         result = jaxcl.joint(**known)
-        found.append(result.distribution)
-        actual.append(book.paid[:, -1].sum() - result.latest.sum())
-        ladders.append(jaxcl.reserving.make_joint_problem(**known).chain_ladder_reserves())
-    scored = np.flatnonzero(np.array(actual) > 0)
-    return figures([found[n] for n in scored], np.array(actual)[scored], np.array(ladders)[scored].T)
+        actual = book.paid[:, -1].sum() - result.latest.sum()
+        if actual <= 0:
+            continue
+        ladders = np.array(jaxcl.reserving.make_joint_problem(**known).chain_ladder_reserves())
+        reserve, made = result.distribution.reserve, forecast(result.distribution, actual)
+        rows.append(
+            {
+                "actual": actual,
+                "error": reserve / actual - 1,
+                "usual": ladders[0] / actual - 1,
+                "percentile": made.percentile,
+                "crps": crps(made.quantiles, actual) / actual,
+                "wild": is_wild(reserve, actual, ladders),
+            }
+        )
+    return figures(pd.DataFrame(rows))
 
 
 def main(vintages):

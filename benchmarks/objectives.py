@@ -60,8 +60,7 @@ def backtest(folder):
             scored_books(vintage),
             as_of=vintage + 9,
             methods=methods,
-            data=["paid"],
-            weights="shipped",
+            baselines=[],
             checkpoint=folder and f"{folder}/{vintage}",
         )
         for vintage in VINTAGES

@@ -2,7 +2,8 @@
 
 The books are those that `jaxcl.portfolio.backtest` scores, reviewed with no settings from paid, case and premium. The
 outcome is what was paid by age ten, plus what the review booked for after that age, which Schedule P does not show. A
-total is that of a company with at least two such books. It takes about a minute on one core.
+total is that of a company with at least two such books. The backtest judges no totals, so its books are reviewed
+here. It takes about a minute on one core.
 """
 
 from collections import defaultdict
@@ -11,30 +12,30 @@ from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from jaxcl.portfolio.ledgers import read_ledgers
 
 import jaxcl
 from jaxcl.booking import ReviewSettings, review_segments
 from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correlation
 from jaxcl.booking.uncertainty.ranges import ReviewRanges
-from jaxcl.data.segment import SegmentData
+from jaxcl.data.reading.segments import read_ledgers
 from jaxcl.portfolio.backtesting.cases import roll_back
+from jaxcl.portfolio.backtesting.runners import as_segment
 
 VINTAGES = (1988, 1991, 1993, 1996, 1998)
 TUNED = 1988
+DATA = ("paid", "case_incurred", "premium")
 ENDS = (0.05, 0.95)
 
 
 def reviewed(vintage):
     """The review of every book, each one's outcome, and by company the names of its books if it has several."""
-    ledgers = read_ledgers(jaxcl.datasets.schedule_p_table(vintage, runoff=True))[0]
+    ledgers = read_ledgers(jaxcl.datasets.schedule_p_table(vintage, runoff=True)).books
     cases = {str(n): case for n, case in enumerate(roll_back(ledgers, vintage + 9, 10)) if not case.left_out}
-    accounts, companies = {name: case.account for name, case in cases.items()}, defaultdict(list)
-    for name, account in accounts.items():
-        companies[account.company].append(name)
+    companies = defaultdict(list)
+    for name, case in cases.items():
+        companies[case.book.company].append(name)
     companies = {company: names for company, names in companies.items() if len(names) > 1}
-    books = [(name, accounts[name]) for names in companies.values() for name in names]
-    data = [SegmentData(name, own.paid, own.case_incurred, None, own._exposure) for name, own in books]
+    data = [as_segment(cases[name].book.with_only(DATA), name) for names in companies.values() for name in names]
     review = review_segments(data, ReviewSettings.from_dict({"quantiles": ENDS}))
     assert review.complete, review.refused
     outcomes = {name: cases[name].actual + own.total.beyond_last_age for name, own in review.segments.items()}

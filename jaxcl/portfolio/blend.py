@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.core.base.arrays import divide
+from jaxcl.booking import benktander, cape_cod
 from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.portfolio.analysis import CASE, AnalysedBook, PlainLadder
 from jaxcl.portfolio.peers import PeerData
-from jaxcl.reserving import Predictive, benktander_ultimates, cape_cod_loss_ratios, stretched_decay
+from jaxcl.reserving import Predictive, stretched_decay
 
 CAP = 5  # a reserve is at most so many times the largest plain chain ladder's
 
 _WEIGHTS = {PAID: 3.0, INCURRED: 1.0, CASE: 3.0}
 _WEIGHTS_WITHOUT_CASE = {PAID: 2.0, INCURRED: 1.0}
 _CAPE_COD_DECAY = 0.5
-_LEAST_FACTOR = 0.5  # below this, repeating Bornhuetter-Ferguson diverges
 
 
 class Blend(NamedTuple):
@@ -96,19 +95,16 @@ def exposure_ultimates(
     ratios: np.ndarray,
     premium: np.ndarray | None,
     *,
-    iterations: int = 2,
+    steps: int = 2,
     decay: float = _CAPE_COD_DECAY,
 ) -> np.ndarray:
     """Benktander's ultimates by origin, from a Cape Cod prior. Without premium, every origin has the same exposure."""
-    triangle, latest, factors = plain.triangle, plain.latest, plain.factors(ratios)
-    exposure = (latest > 0) if premium is None else premium
-    usable = (exposure > 0) & (factors >= _LEAST_FACTOR) & (triangle.latest_index >= 0)
-    exposure, developed = usable * exposure, divide(1.0, factors, usable)
-    position = triangle.offsets * triangle.age_months / triangle.origin_months
-    decay = stretched_decay(decay, len(latest))
-    loss_ratios, _ = cape_cod_loss_ratios(usable * latest, exposure * developed, position, decay)
-    prior = exposure * np.maximum(loss_ratios, 0)
-    return np.where(usable, benktander_ultimates(latest, developed, prior, iterations), latest * factors)
+    triangle = plain.triangle
+    factors = plain.factors(ratios)
+    exposure = (plain.latest > 0) if premium is None else premium
+    exposure = np.where(triangle.latest_index >= 0, exposure, 0.0)  # an origin with no amount gets no reserve
+    loss_ratios = cape_cod(triangle, factors, exposure, stretched_decay(decay, len(factors)))
+    return benktander(triangle, factors, exposure, loss_ratios, steps)
 
 
 def distribution_of(book: AnalysedBook, blend: Blend) -> Predictive:

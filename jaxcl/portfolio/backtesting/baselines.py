@@ -126,7 +126,7 @@ def _with_exclusions(book: AnalysedBook, rules: Rules) -> float:
 
 def _cape_cod(book: AnalysedBook) -> float:
     paid = book.bases[PAID]
-    ultimates = exposure_ultimates(paid, paid.ratios, book.exposure, iterations=1, decay=_CAPE_COD_DECAY)
+    ultimates = exposure_ultimates(paid, paid.ratios, book.exposure, steps=1, decay=_CAPE_COD_DECAY)
     return float(ultimates.sum()) - book.paid_to_date
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.booking import Review, ReviewSettings, review_segments
+from jaxcl.booking import Review, ReviewSettings, checked_ultimates, review_segments
 from jaxcl.data.account import Account
 from jaxcl.data.segment import BULK, SegmentData
 from jaxcl.errors import InputError
@@ -18,7 +18,7 @@ from jaxcl.portfolio.blend import Blend, distribution_of
 from jaxcl.portfolio.joint import NO_INCURRED, JointValuation, value_jointly
 from jaxcl.portfolio.plan import Plan
 from jaxcl.portfolio.valuation import Valuation
-from jaxcl.reserving import Resources, checks, progress_bar
+from jaxcl.reserving import Resources, progress_bar
 
 _REVIEWED_AT_ONCE = 256  # a review's correlations grow with the square of its segments
 
@@ -101,10 +101,7 @@ def run_function(known: KnownBooks, function: Callable[[Account], Any], name: st
         is_one_value = isinstance(result, Number | str) or getattr(result, "ndim", None) == 0
         if result is None or is_one_value:
             return result
-        return (
-            float(checks.vector(getattr(result, "ultimates", result), name, book.paid.origins).sum())
-            - book.paid_to_date
-        )
+        return float(checked_ultimates(result, book.data, name).sum()) - book.paid_to_date
 
     answers = [answer_of(reserve_of, book.with_only(data)) for book in known.books]
     return known.run([kind for kind in data if kind != PEERS], answers)

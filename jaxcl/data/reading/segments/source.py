@@ -14,7 +14,7 @@ import pandas as pd
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import lookalikes
 from jaxcl.data.reading.base.options import Options, option
-from jaxcl.data.reading.files.blocks import find_tables, range_warnings, within
+from jaxcl.data.reading.files.blocks import find_tables, source_warnings, within
 from jaxcl.data.reading.files.sources import Source, load, load_sheets, naming
 from jaxcl.data.reading.segments import premium, splitting
 from jaxcl.data.reading.segments.building import build_segment, conventions, premium_at, ungrouped
@@ -103,7 +103,7 @@ def _ledgers_as_given(source: Source, sheets: list[SourceCells], options: Option
     grids = []
     for sheet in sheets:
         with suppress(InputError):  # it is then no table of cells, and any other reading names the fault
-            in_range = within(sheet, options.cell_range).noting(*range_warnings(sheet, options.cell_range))
+            in_range = within(sheet, options.cell_range).noting(*source_warnings(sheet, options.cell_range))
             grid = with_header(in_range, names_cells, options)
             if is_triangle_header(_header_of(grid), options):
                 grids.append(grid)
@@ -203,7 +203,7 @@ def _tables(sheets: list[SourceCells], options: Options, roles: Roles, warnings:
     recognise = partial(is_triangle_header, options=options)
     for sheet in sheets:
         name = sheet.sheet if sheet.sheet and len(sheets) > 1 else ""
-        warnings += range_warnings(sheet, options.cell_range, recognise)
+        warnings += source_warnings(sheet, options.cell_range, recognise)
         blocks = [] if sheet.header is not None or options.cell_range else list(find_tables(sheet, recognise))
         if len(blocks) > 1 and any(roles.measure_of(title, within=True) for _, title in blocks):
             for area, title in blocks:

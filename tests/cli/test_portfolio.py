@@ -72,10 +72,14 @@ def test_labels_survive_in_excel_and_on_a_console_that_cannot_spell_them(cli, fi
 
 
 def test_a_missing_column_is_named(cli, file):
-    file.write_text(books("a").replace("lag", "age"))
+    file.write_text(books("a").replace("lag", "stage"))
     status, _, err = cli("portfolio", file)
     assert status == 2
-    assert "no column 'lag'" in err
+    assert "No column of development ages" in err
+    file.write_text(books("a").replace("paid", "incurred"))
+    status, _, err = cli("portfolio", file)
+    assert status == 2
+    assert "no paid amounts" in err
 
 
 @pytest.mark.newest_jax

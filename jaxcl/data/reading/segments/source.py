@@ -89,9 +89,7 @@ def read_ledgers(source: Source, **keywords: Any) -> Ledgers:
     if not any(isinstance(book, Ledger) and not book.faults for book in as_given.books):
         # It has the names of a table of cells and may be something else, such as a listing of payments.
         with suppress(InputError):
-            detected = _detected_ledgers(source, sheets, options, roles)
-            if any(isinstance(book, Ledger) for book in detected.books):
-                return detected
+            return _detected_ledgers(source, sheets, options, roles)
     return as_given
 
 
@@ -126,7 +124,10 @@ def _detected_ledgers(source: Source, sheets: list[SourceCells], options: Option
     """The books that `read_segments` gives. A note that holds for only some of them becomes their warning."""
     built, warnings = _build_segments(source, sheets, options, roles, lambda _: nullcontext(lambda _: None))
     notes = [segment.book.notes for segment in built if segment.book]
-    common = [note for note in notes[0] if all(note in others for others in notes)] if notes else []
+    if not notes:
+        with naming(source):
+            raise InputError(f"No book can be read. The first is {built[0].name!r}. {built[0].fault}")
+    common = [note for note in notes[0] if all(note in others for others in notes)]
     books: list[Ledger | Refusal] = []
     for name, parts, book, fault in built:
         if book is None:

@@ -7,20 +7,12 @@ import sys
 
 import numpy as np
 import pandas as pd
-from jaxcl.portfolio.accounts import Account
-from jaxcl.portfolio.ledgers import read_ledgers
 from joint_simulation import simulate, triangles
 
 import jaxcl
 from jaxcl.data.schedule_p import VINTAGES
 from jaxcl.portfolio.backtesting.calibration import crps, forecast
 from jaxcl.portfolio.backtesting.metrics import is_wild
-<<<<<<< HEAD
-from jaxcl.portfolio.joint import value_jointly
-from jaxcl.portfolio.plan import make_plan
-from jaxcl.portfolio.valuation import value
-=======
->>>>>>> 70bfa83 (Use the review's Cape Cod and Benktander in the blend, and the backtest in the accuracy scripts)
 
 ALONE = ["paid", "case_incurred", "premium"]
 METHODS = {

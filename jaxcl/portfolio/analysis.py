@@ -142,7 +142,7 @@ def _check_size(book: AnalysedBook) -> None:
     if book.data.premium is not None:
         amounts.append(book.data.premium)
     with np.errstate(all="ignore"):
-        sizes = [np.nanmax(abs(values), initial=0) for values in amounts]
+        sizes = [float(np.nanmax(abs(values), initial=0)) for values in amounts]
         sizes += [abs(plain.ultimate) for plain in book.bases.values()]
     if not np.max(sizes) < _LARGEST:  # NaN fails too
         raise InputError(f"An amount, or the chain ladder's projection of one, exceeds {_LARGEST:g}.")

@@ -1,6 +1,6 @@
 """`jaxcl.portfolio.estimate`: a reserve and a range for every book of a table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -77,8 +77,8 @@ def estimate(
         plan = replace(plan, weights=weights_used)
     else:
         valuations = value_books(*plan.allowed(books), plan, checkpoint)
-    in_turn = iter(valuations)
-    results = tuple(book if isinstance(book, Refusal) else next(in_turn) for book in read)
+    in_turn: Iterator[BookResult] = iter(valuations)
+    results: tuple[BookResult, ...] = tuple(book if isinstance(book, Refusal) else next(in_turn) for book in read)
     return Portfolio(notes, _tabulate(results, levels, plan.method), results, plan)
 
 

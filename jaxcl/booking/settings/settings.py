@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +15,13 @@ from jaxcl.booking.methods.table import METHODS
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.booking.settings.uncertainty import UNCERTAINTY, Uncertainty
 from jaxcl.data.reading.base.options import Options
-from jaxcl.data.reading.segments import Roles, names_a_file
+from jaxcl.data.reading.segments import READING, Roles, how_to_read, names_a_file
 from jaxcl.errors import InputError, suggest
 from jaxcl.frozen import FrozenDict, deeply_frozen
 from jaxcl.output import AnyPath, located
 from jaxcl.reserving import JointWeights, as_weights, checks
 from jaxcl.toml import read_toml
 
-_ROLES = tuple(each.name for each in fields(Roles))
-_OPTIONS = tuple(each.name for each in fields(Options) if each.name not in ("value", "basis"))
-READING = (*_ROLES, *_OPTIONS)
 _OF_THE_WHOLE = ("discount", "skip", "joint_weights", "methods", "judgement", *UNCERTAINTY)
 
 
@@ -131,14 +128,7 @@ class ReviewSettings:
 
     def how_to_read(self) -> tuple[Options, Roles]:
         """The reading keys, as the reader takes them."""
-        for name in ("origin", "development", "sheet", "cell_range", "encoding"):
-            if not isinstance(self.reading.get(name, ""), str):
-                raise InputError(f"{name} must be text, not {self.reading[name]!r}.")
-        reading = plain(self.reading)
-        if "by" in reading:
-            reading["by"] = tuple(reading["by"])
-        options = Options(**{name: value for name, value in reading.items() if name in _OPTIONS})
-        return options, Roles(**{name: value for name, value in reading.items() if name in _ROLES})
+        return how_to_read(plain(self.reading))
 
 
 def as_settings(config: Any, methods: Any = None) -> ReviewSettings:

@@ -128,6 +128,6 @@ def _flat(weights: Weights) -> np.ndarray:
 
 
 def _unflat(vector: Array) -> Weights:
-    split = np.split if isinstance(vector, np.ndarray) else jnp.split
+    split: Any = np.split if isinstance(vector, np.ndarray) else jnp.split
     parts = split(vector, np.cumsum(_SIZES)[:-1])
     return Weights(*(part.reshape(shape) for part, shape in zip(parts, SHAPES, strict=True)))

@@ -62,9 +62,9 @@ def warn(message: str) -> None:
 
 
 def fail(message: str) -> None:
-    """Report an error from every process. Its line breaks are kept."""
-    text = lines(*_with_flags(message).split("\n"))
-    _write(f"Error: {text}", sys.stderr)
+    """Report an error from every process. Lines after its first are code to copy, and so are left as they are."""
+    first, *code = message.split("\n")
+    _write(f"Error: {lines(_with_flags(first), *code)}", sys.stderr)
 
 
 def _write(text: str, stream: TextIO) -> None:

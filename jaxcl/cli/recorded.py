@@ -18,13 +18,13 @@ _DICTIONARIES = {
 }
 
 
-def functions_for(file: str, uses: Iterable[Use]) -> dict[str, Any]:
+def functions_for(file: str, uses: Iterable[Use], *, as_prior: bool = False) -> dict[str, Any]:
     """The keywords that give a record its functions again."""
     uses = sorted(set(uses), key=lambda use: (use.number, use.key))
     found = {use: _find(use) for use in uses}
     missing = [use for use in uses if found[use] is None]
     if missing:
-        raise InputError(_how_to_give(file, uses, missing))
+        raise InputError(_how_to_give(file, uses, missing, as_prior=as_prior))
     keywords: dict[str, Any] = {}
     for use, function in found.items():
         if use.name is None:
@@ -44,18 +44,17 @@ def _find(use: Use) -> Any:
     return offered.get(name)
 
 
-def _how_to_give(file: str, uses: list[Use], missing: list[Use]) -> str:
+def _how_to_give(file: str, uses: list[Use], missing: list[Use], *, as_prior: bool) -> str:
     message = f"{file} uses functions of your own, and a record holds no code. "
     if all(use.option in _DICTIONARIES for use in missing):
         wanted = dict.fromkeys(map(_in_a_plugin, missing))
         message += f"Give a --plugin that has {', '.join(wanted)}. Or use"
     else:
         message += "Use"
-    path = json.dumps(file, ensure_ascii=False)
-    return (
-        f"{message} it from Python, where you can supply them:\n"
-        f"  jaxcl.reporting.load({path}).differences({how_to_supply(counts_of(uses))})"
-    )
+    record = f"jaxcl.reporting.load({json.dumps(file, ensure_ascii=False)})"
+    functions = how_to_supply(counts_of(uses))
+    call = f"jaxcl.review(source, prior={record}, {functions})" if as_prior else f"{record}.differences({functions})"
+    return f"{message} it from Python, where you can supply them:\n  {call}"
 
 
 def _in_a_plugin(use: Use) -> str:

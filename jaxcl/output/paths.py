@@ -81,7 +81,7 @@ def is_protected(path: AnyPath) -> bool:
 
 def read_whole(path: AnyPath, most_bytes: int) -> bytes:
     """The content of a file or a pipe. It comes in pieces, since one read would reserve memory for `most_bytes`."""
-    pieces = []
+    pieces: list[bytes] = []
     size = 0
     try:
         with open(located(path), "rb") as file:

@@ -115,6 +115,16 @@ def test_no_output_replaces_a_file_that_the_settings_name(cli, key, name, flag):
     assert (status, "is also an input" in error, Path(name).read_text()) == (2, True, "an input")
 
 
+@pytest.mark.parametrize(
+    "command", ["portfolio --out p.csv", "learn --out p.json", "backtest --report p.html", "review --excel p.xlsx"]
+)
+def test_no_output_replaces_the_premium_file(cli, command):
+    name, flag, path = command.split()
+    Path(path).write_text("an input")
+    status, _, error = cli(name, "one.csv", "--premium", path, flag, path)
+    assert (status, "is also an input" in error) == (2, True)
+
+
 PAUSED = """
 import os, sys
 from jaxcl.output import write_whole
@@ -163,6 +173,14 @@ def test_a_decimal_key_is_explained(curve):
 def test_a_decimal_in_text_or_in_a_comment_is_no_key():
     Path("review.toml").write_text("a = 'so, 0.5 = half'\nb = '''\n0.5 = half'''\n# 0.5 = 1\nc = { \"0.5\" = 0.03 }")
     assert read_toml("review.toml") == {"a": "so, 0.5 = half", "b": "0.5 = half", "c": {"0.5": 0.03}}
+
+
+def test_init_through_a_link_still_finds_the_premium(cli):
+    Path("deep/er").mkdir(parents=True)
+    os.symlink("deep/er", "link")
+    Path("premium.csv").write_text("origin,premium\n2021,300\n2022,300\n2023,300\n")
+    status, printed, _ = cli("review", "one.csv", "--premium", "premium.csv", "--init", "link/review.toml")
+    assert (status, printed) == cli("review", "one.csv", "--config", "link/review.toml")[:2] == (0, printed)
 
 
 def test_a_path_from_a_linked_folder_or_another_drive_finds_its_file(folder, monkeypatch):

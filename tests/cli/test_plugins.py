@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import jaxcl
+from jaxcl.toml import read_toml, toml_pairs
 
 PLUGIN = """
 import jax.numpy as jnp
@@ -74,9 +75,10 @@ def test_a_fit_takes_a_penalty_with_its_parameter_and_a_constraint(cli, shown, b
     assert "--pull-target needs --alpha-pull" in cli("fit", "paid.csv", "--pull-target", 1.2, *WITH)[2]
 
 
-def test_a_replay_finds_one_loss_among_several(shown, book, own):
+def test_a_replay_finds_one_loss_among_several(cli, shown, book, own):
     expected = jaxcl.fit(book.paid, loss=own["losses"]["soft"]).reserve
     assert shown("fit", "paid.csv", "--loss", "soft", "--record", "run.json")["reserve"] == pytest.approx(expected)
+    assert 'load("run.json").differences(loss=loss)' in cli("replay", "run.json")[2]
     assert shown("replay", "run.json")["agrees"]
 
 
@@ -106,7 +108,7 @@ def test_a_backtest_has_a_row_for_each_method(shown, book):
 
 def test_a_review_is_written_replayed_and_rolled_forward(cli, shown):
     Path("review.toml").write_text(
-        'weights = { mine = 1, paid_pattern = 1 }\nalpha_level = 0.1\nrho = 1\nconstraints = ["capped"]\n'
+        "weights = { mine = 1, paid_pattern = 1 }\nalpha_level = 0.1\nrho = 1\n"
         '[[judgement]]\nbasis = "paid"\nalpha_pull = 0.1'
     )
     outputs = "--record", "last.json", "--init", "again.toml"
@@ -121,6 +123,14 @@ def test_a_review_is_written_replayed_and_rolled_forward(cli, shown):
     Path("own.py").write_text(PLUGIN.replace("1.5 *", "1.6 *"))
     status, printed, _ = cli("replay", "last.json", *WITH)
     assert (status, "mine: recorded" in printed) == (1, True)
+
+
+def test_init_names_a_loss_and_a_constraint(shown):
+    settings = {"rho": 1, "loss": "square", "judgement": [{"loss": "squared", "constraints": ["capped"]}]}
+    Path("review.toml").write_text("\n".join(toml_pairs(settings)))
+    first = shown("review", "paid.csv", "--config", "review.toml", "--init", "again.toml")
+    assert read_toml("again.toml").items() >= settings.items()
+    assert shown("review", "paid.csv", "--config", "again.toml")["reserve"] == first["reserve"]
 
 
 def test_a_review_books_a_method_by_its_flag(shown, book):

@@ -25,7 +25,7 @@ def run(
     **flags: Any,
 ) -> None:
     if console.is_writer():
-        check_outputs({".html": report}, [file, hardware["checkpoint"], flags["weights"]])
+        check_outputs({".html": report}, [file, hardware["checkpoint"], flags["weights"], flags["premium"]])
     repeatable = {name: flags[name] or None for name in ("vintage", "as_of")}
     repeatable["baselines"] = _baselines(flags["baselines"])
     result = backtest(file, methods=current_plugins().methods, **training_keywords(flags | repeatable), **hardware)

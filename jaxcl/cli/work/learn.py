@@ -15,7 +15,7 @@ def run(file: str, out: str, hardware: dict[str, Any], **flags: Any) -> None:
         if value is not None:
             raise InputError(f"--{name} does not apply to learning, which takes a fixed memory and time, in float32.")
     if console.is_writer():
-        check_outputs({".json": out}, [file, flags["start"]])
+        check_outputs({".json": out}, [file, flags["start"], flags["premium"]])
     weights = learn(file, devices=devices, **given_flags(flags))
     if console.is_writer():
         weights.save(out)

@@ -20,7 +20,7 @@ _MOST_NAMED = 10  # of the books that have no estimate
 
 def run(file: str, out: str | None, quantiles: Any, hardware: dict[str, Any], **flags: Any) -> None:
     if console.is_writer():
-        check_outputs({".csv": out}, [file, hardware["checkpoint"], flags["weights"]])
+        check_outputs({".csv": out}, [file, hardware["checkpoint"], flags["weights"], flags["premium"]])
     portfolio = estimate(file, quantiles=as_list(quantiles), **training_keywords(flags), **hardware)
     table = portfolio.table
     csv = table.map(_inert).to_csv(index=False, lineterminator="\n")

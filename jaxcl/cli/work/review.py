@@ -1,11 +1,11 @@
 """The work of `jaxcl review`."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from jaxcl.booking import Review, Snapshot, check_starter_path, read_settings, review, write_starter
+from jaxcl.booking import Review, ReviewSettings, Snapshot, check_starter_path, read_settings, review, write_starter
 from jaxcl.cli import console, runtime, status
 from jaxcl.cli.plugins import current_plugins
 from jaxcl.cli.recorded import functions_for
@@ -14,10 +14,9 @@ from jaxcl.cli.values import is_file, parse_numbers, where_pairs
 from jaxcl.data.schedule_p import CREDIT, company_table
 from jaxcl.errors import InputError
 from jaxcl.exhibits import Text
-from jaxcl.output import all_or_none, check_outputs, has_content, located
+from jaxcl.output import all_or_none, check_outputs, has_content
 from jaxcl.reporting import ReviewRecord, load, report, save, workbook
 from jaxcl.reporting.record.review.functions import snapshot_uses
-from jaxcl.toml import read_toml
 
 _MOST_REMARKS = 40
 _OUTPUTS = {"init": ".toml", "record": ".json", "report": ".html", "excel": ".xlsx"}
@@ -28,13 +27,15 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
     outputs = {flag: path for flag, path in given.items() if path is not None}
     runtime.start()
     if console.is_writer():
-        inputs = [file, config, prior, flags["premium"], flags["discount"], *_files_named_in(config)]
-        check_outputs({_OUTPUTS[flag]: path for flag, path in outputs.items()}, inputs)
+        inputs = [file, config, prior, flags["premium"], flags["discount"]]
+        _check_outputs(outputs, inputs)
         if "init" in outputs:
             check_starter_path(outputs["init"])
 
-    keywords = _settings(flags) | {"prior": _prior(prior), "methods": current_plugins().methods}
-    settings = None if config is None else read_settings(config, with_functions)
+    settings = None if config is None else _read_settings(config, outputs)
+    keywords = _settings(flags)
+    keywords["prior"] = _prior(prior)
+    keywords["methods"] = current_plugins().methods
     if company is None:
         result = review(file, settings, **keywords)
     else:
@@ -59,13 +60,19 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
     return status.BAD_INPUT
 
 
-def _files_named_in(config: str | None) -> list[str]:
-    """The files that a settings file's keys name, such as the premium's or the joint ladder's weights."""
-    if config is None or not has_content(config):  # a pipe can be read only once
-        return []
-    folder = Path(located(config)).parent
-    texts = [value for value in read_toml(config).values() if isinstance(value, str) and value.isprintable()]
-    return [path for path in (located(text, folder) for text in texts) if has_content(path)]
+def _check_outputs(outputs: Mapping[str, str], inputs: list[str | None]) -> None:
+    check_outputs({_OUTPUTS[flag]: path for flag, path in outputs.items()}, inputs)
+
+
+def _read_settings(config: str, outputs: Mapping[str, str]) -> ReviewSettings:
+    def completed(given: dict[str, Any]) -> dict[str, Any]:
+        if console.is_writer():
+            # Any text in it may name a file that the run reads, such as the premium's or the joint ladder's weights.
+            texts = [value for value in given.values() if isinstance(value, str)]
+            _check_outputs(outputs, [text for text in texts if os.path.isfile(text)])
+        return with_functions(given)
+
+    return read_settings(config, completed)
 
 
 def _settings(flags: Mapping[str, Any]) -> dict[str, Any]:
@@ -98,7 +105,8 @@ def _prior(path: str | None) -> Snapshot | None:
         return None
     record = load(path)
     if isinstance(record, ReviewRecord):
-        return record.as_snapshot(**functions_for(path, snapshot_uses(record.to_dict()["review"])))
+        uses = snapshot_uses(record.to_dict()["review"])
+        return record.as_snapshot(**functions_for(path, uses, as_prior=True))
     raise InputError(f"{path} is the record of a single fit, and --prior needs one that jaxcl review --record wrote.")
 
 

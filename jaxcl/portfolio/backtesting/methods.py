@@ -18,7 +18,7 @@ from jaxcl.portfolio.backtesting.baselines import BASELINES, TRAINING, Baseline
 from jaxcl.portfolio.backtesting.names import BENCHMARK, BOOTSTRAP, MACK, REVIEW
 from jaxcl.portfolio.backtesting.runners import run_blend, run_function, run_joint, run_review
 from jaxcl.portfolio.plan import JOINT, Plan, make_plan
-from jaxcl.reserving import HARDWARE, checks
+from jaxcl.reserving import HARDWARE, checks, make_settings
 
 OwnMethod: TypeAlias = Callable[[Account], Any] | Mapping[str, Any]
 
@@ -60,8 +60,9 @@ def choose_rows(baselines: Any, methods: Mapping[str, OwnMethod] | None, plan: P
 
 def check_followed(arguments: Mapping[str, Any], rows: ChosenRows) -> None:
     """Refuse an argument of the backtest that none of the chosen rows would follow."""
+    defaults = vars(make_settings())  # a command passes a switch even if it was left as it is
     for argument, value in arguments.items():
-        if value is None or argument in (*HARDWARE, *READING):
+        if value is None or value is defaults.get(argument) or argument in (*HARDWARE, *READING):
             continue
         kind = argument if argument in ("weights", "data") else TRAINING
         if not any(kind in baseline.takes for baseline in rows.built_in.values()):

@@ -14,6 +14,7 @@ from jaxcl.reserving.estimator_variances import equivalent_step, with_variances
 from jaxcl.reserving.fitting.fit import fit
 from jaxcl.reserving.fitting.notes import listing
 from jaxcl.reserving.fitting.result import Fit
+from jaxcl.reserving.inputs.hyperparameters import weight_name
 from jaxcl.reserving.inputs.problem import NoRatio
 from jaxcl.reserving.training.jobs import TRAINING_KEYWORDS
 from jaxcl.reserving.training.result import Training, fit_of
@@ -106,21 +107,16 @@ class Development(cl.DevelopmentBase):
             [self._one(amounts.iloc[row, column], empty, untrained) for column in range(amounts.shape[1])]
             for row in range(amounts.shape[0])
         ]
-        for names, what in (
-            (empty, "empty or has no observed ratio, so its ratios are 1"),
-            (untrained, "not trainable, so it was only fitted"),
-        ):
-            if names:
-                warnings.warn(
-                    f"Each of {counted(len(names), 'triangle')} is {what}: {listing(names)}.", JaxclWarning, 2
-                )
+        _warn_of(empty, "empty or has no observed ratio, so its ratios are 1")
+        _warn_of(untrained, "not trainable, so it was only fitted")
         ones = np.ones(amounts.shape[3] - 1)
         ratios = [[ones if result is None else fit_of(result).ratios for result in row] for row in self.results_]
         self.ldf_ = _as_pattern(amounts, np.array(ratios))
         fits = [result for row in self.results_ for result in row if isinstance(result, Fit)]
         gamma = (self.options or {}).get("gamma", 1) if self.gamma is None else self.gamma
-        declared = fits and self.grid is None
-        self._equivalent = equivalent_step(amounts, fits[0]._pattern.problem, gamma, self.ldf_) if declared else None
+        self._equivalent = None
+        if fits and self.grid is None:
+            self._equivalent = equivalent_step(amounts, fits[0]._pattern.problem, gamma, self.ldf_)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -145,26 +141,32 @@ class Development(cl.DevelopmentBase):
             empty.append(name)
             return None
         keywords = {key: value for key, value in self.get_params(deep=False).items() if value is not None}
-        grid, options = keywords.pop("grid", None), keywords.pop("options", {})
+        grid = keywords.pop("grid", None)
+        options = keywords.pop("options", {})
         if repeated := options.keys() & {*keywords, "tail"}:
             raise InputError(f"options cannot hold {min(repeated)}: it is a parameter here, or a step of its own.")
         try:
             triangle = Triangle.from_chainladder(source)
             if grid is not None:
+                is_default = isinstance(grid, str) and grid == "default"
                 try:
-                    return train(
-                        triangle, None if isinstance(grid, str) and grid == "default" else grid, **keywords, **options
-                    )
-                except Untrainable:
+                    return train(triangle, None if is_default else grid, **keywords, **options)
+                except Untrainable:  # so fit it, with no weight on a penalty that was to be trained
                     untrained.append(name)
                     options = {key: value for key, value in options.items() if key not in TRAINING_KEYWORDS}
-                    options = {f"alpha_{own}": 0 for own in options.get("penalties", ())} | options
+                    options = {weight_name(own): 0 for own in options.get("penalties", ())} | options
             return fit(triangle, **keywords, **options)
         except NoRatio:
             empty.append(name)
             return None
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+
+
+def _warn_of(names: list[str], state: str) -> None:
+    if names:
+        message = f"Each of {counted(len(names), 'triangle')} is {state}: {listing(names)}."
+        warnings.warn(message, JaxclWarning, stacklevel=3)
 
 
 class _StoredName(str):

@@ -41,7 +41,9 @@ def equivalent_step(amounts: Any, problem: Problem, gamma: float, pattern: Any) 
     """chainladder's own `Development` with the problem's exclusions, fitted, or None if it gives another pattern."""
     if gamma not in _AVERAGES:
         return None
-    rules, origins, ages = problem.exclusions, amounts.origin.astype(str), amounts.development
+    rules = problem.exclusions
+    origins = amounts.origin.astype(str)
+    ages = amounts.development
     named = np.argwhere(rules.mask(problem.given) & ~np.isnan(problem.given.values[:, 1:]))
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError, IndexError):
         step = cl.Development(

@@ -59,7 +59,9 @@ def worked_example(book: Book) -> Example:
         "Paid chain ladder": fit(book.paid).ultimate,
         "Trained paid": paid.fit.ultimate,
     }
-    booked, notes, published = paid.fit, [], {}
+    booked = paid.fit
+    notes = []
+    published = {}
     try:
         booked = paid.fit.adjust(months=MONTHS, reason="a declared view that settlement will slow")
         ultimates[f"Trained paid, {MONTHS} months slower"] = booked.ultimate
@@ -79,7 +81,9 @@ def worked_example(book: Book) -> Example:
         ultimates["Actual run-off"] = book.runoff.ultimate
     table = pd.DataFrame({"ultimate": ultimates}).rename_axis("projection")
     table["reserve"] = table["ultimate"] - book.paid.latest.sum()
-    table["error"] = table["reserve"].iloc[:-1] / book.runoff.reserve - 1 if (book.runoff.reserve or 0) > 0 else np.nan
+    table["error"] = np.nan
+    if (book.runoff.reserve or 0) > 0:  # the last row is then the run-off itself
+        table["error"] = table["reserve"].iloc[:-1] / book.runoff.reserve - 1
     table["published"] = pd.Series(published, dtype=float)
     return Example(book, incurred, paid, booked, table, tuple(notes))
 

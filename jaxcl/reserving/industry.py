@@ -17,7 +17,9 @@ class Cohort:
     """Books that have the same cells as one triangle, with their `values` stacked as [book, origin, age]."""
 
     def __init__(self, like: Triangle, values: np.ndarray) -> None:
-        self.like, self.values, self.periods = like, values, like.shape[1] - 1
+        self.like = like
+        self.values = values
+        self.periods = like.shape[1] - 1
         self.history = history_of(like, values=values)
         self.months = [like.timeline.month(position) for position in range(like.valuation + 1)]
         self.months[-1] -= like.short_months
@@ -30,8 +32,10 @@ class Cohort:
 
     def ratios(self, month: int, periods: int) -> np.ndarray:
         """Plain ratios [book, period], with NaN where a book has no positive weight or no positive ratio."""
-        known = 1 + period_means(self.history, known_at(self.history, self.position(month)).used, np.nan)[1]
-        return np.pad(np.where(known > 0, known, np.nan), [(0, 0), (0, periods - self.periods)], constant_values=np.nan)
+        used = known_at(self.history, self.position(month)).used
+        _, growth = period_means(self.history, used, np.nan)
+        ratios = np.where(1 + growth > 0, 1 + growth, np.nan)
+        return np.pad(ratios, [(0, 0), (0, periods - self.periods)], constant_values=np.nan)
 
 
 class IndustryPatterns(NamedTuple):
@@ -50,13 +54,15 @@ def industry_patterns(cohorts: Sequence[Cohort]) -> list[IndustryPatterns]:
     for number, cohort in enumerate(cohorts):
         medians = np.stack([by_month[month][number][:, : cohort.periods] for month in cohort.months], axis=1)
         own = np.stack([chain_ladder(cohort.history, cut) for cut in range(len(cohort.months))], axis=1)
-        found.append(IndustryPatterns(np.where(np.isnan(medians), own, medians), ~np.isnan(medians[:, -1]).all(-1)))
+        too_few = np.isnan(medians)
+        found.append(IndustryPatterns(ratios=np.where(too_few, own, medians), has_peers=~too_few[:, -1].all(-1)))
     return found
 
 
 def medians_across(parts: list[np.ndarray]) -> list[np.ndarray]:
     """`medians_of_others` over the rows of all the parts, in the same parts."""
-    return np.split(medians_of_others(np.concatenate(parts)), np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+    ends = np.cumsum([len(part) for part in parts[:-1]], dtype=int)
+    return np.split(medians_of_others(np.concatenate(parts)), ends)
 
 
 def medians_of_others(values: np.ndarray) -> np.ndarray:
@@ -65,11 +71,14 @@ def medians_of_others(values: np.ndarray) -> np.ndarray:
     One sort serves every row: leaving a value out only moves those above it down a place.
     """
     order = np.argsort(values, axis=0)  # with NaN last
-    ranked, rank = np.take_along_axis(values, order, axis=0), np.argsort(order, axis=0)
+    ranked = np.take_along_axis(values, order, axis=0)
+    rank = np.argsort(order, axis=0)
     present = ~np.isnan(values)
     others = present.sum(0) - present
-    low, high = (
-        np.take_along_axis(ranked, np.clip(place + (place >= rank), 0, len(values) - 1), axis=0)
-        for place in ((others - 1) // 2, others // 2)
-    )
-    return np.where(others >= FEWEST_PEERS, (low + high) / 2, np.nan)
+
+    def other_at(place: np.ndarray) -> np.ndarray:
+        among_all = place + (place >= rank)
+        return np.take_along_axis(ranked, np.clip(among_all, 0, len(values) - 1), axis=0)
+
+    medians = (other_at((others - 1) // 2) + other_at(others // 2)) / 2
+    return np.where(others >= FEWEST_PEERS, medians, np.nan)

@@ -90,13 +90,19 @@ def _other_measure(book: Book, measure: str, triangle: Triangle) -> str | None:
     """The measure that a triangle holds, if its name, its amounts or its basis show that it is not `measure`."""
     if "case incurred" in words(triangle.name):
         return None if measure == "case_incurred" else "case_incurred"
-    (origins, ages), known = triangle.shape, ~np.isnan(triangle.values)
+    origins, ages = triangle.shape
+    known = ~np.isnan(triangle.values)
     squares = {name: line_squares(book.line, book.vintage, name)[1][:, :origins, :ages] for name in _MEASURES}
+
+    def suits_basis(name: str) -> bool:
+        return triangle.basis in (None, getattr(book, name).basis)
+
     if squares[measure].shape[1:] == triangle.shape:
-        held = [name for name, each in squares.items() if (each[:, known] == triangle.values[known]).all(1).any()]
-        if held and measure not in held and triangle.basis in (None, getattr(book, held[-1]).basis):
-            return held[-1]
-    return None if triangle.basis in (None, getattr(book, measure).basis) else triangle.basis
+        # The measures in which some company of the line has exactly these amounts.
+        matching = [name for name, each in squares.items() if (each[:, known] == triangle.values[known]).all(1).any()]
+        if matching and measure not in matching and suits_basis(matching[-1]):
+            return matching[-1]
+    return None if suits_basis(measure) else triangle.basis
 
 
 def companion(fit: Fit | Training) -> Reference:
@@ -125,7 +131,8 @@ def companion(fit: Fit | Training) -> Reference:
 
 
 def _companion(fit: Fit, triangle: Triangle, cuts: Sequence[int]) -> np.ndarray:
-    other, pattern = fit.triangle, fit._pattern
+    other = fit.triangle
+    pattern = fit._pattern
     _check_aligned(other, triangle, "The companion")
     known = tuple(min(cut, other.valuation) for cut in cuts)
     selected = pattern.ratios
@@ -139,7 +146,8 @@ def _companion(fit: Fit, triangle: Triangle, cuts: Sequence[int]) -> np.ndarray:
         if status > Status.NOT_POSITIVE:
             raise InputError(f"The companion cannot be fitted at an earlier valuation. {status.message}")
     plain = chain_ladders(other, known)
-    return chain_ladders(triangle, cuts) * divide(selected, plain, plain > 0, 1.0)[:, : triangle.shape[1] - 1]
+    adjustments = divide(selected, plain, plain > 0, 1.0)
+    return chain_ladders(triangle, cuts) * adjustments[:, : triangle.shape[1] - 1]
 
 
 def paid_to_incurred(incurred: Triangle, trajectory: Any) -> Reference:

@@ -1,9 +1,14 @@
-"""Sets of candidates that can be handed out a few tiles at a time, without ever being listed whole."""
+"""Sets of candidates that can be handed out a few tiles at a time, without ever being listed whole.
+
+The candidates of one book, rho and gamma form a group, and share its per-period sums. A tile is a run of candidates
+from one group, and each place in a tile is a lane.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +19,11 @@ Columns = Mapping[str, np.ndarray]
 BOOK = "book"  # a column that says which triangle a candidate is for
 _SHARED = (BOOK, *WEIGHTING)  # the candidates of a tile agree on these
 _MOST_REMEMBERED = 2**18  # candidates of one group, whose values then take a few megabytes
+
+
+def divide_up(count: Any, size: Any) -> Any:
+    """How many parts of that size hold so many: whole-number division, rounded up."""
+    return -(-count // size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +59,20 @@ class Grid(_Candidates):
         return [name for name in self.columns if name not in _SHARED]
 
     def tile_count(self, width: int) -> int:
-        return self.groups * -(-self.group_size // width)
+        return self.groups * divide_up(self.group_size, width)
 
     def tiles(self, numbers: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, Columns]:
         """The candidates' numbers [tile, width], which of them are not padding, and their values."""
-        group, part = np.divmod(numbers, -(-self.group_size // width))
+        group, part = np.divmod(numbers, divide_up(self.group_size, width))
         if self.group_size > _MOST_REMEMBERED:
             offsets, real, values = self._parts(part, width)
         else:  # every group has the same parts, so they are worked out once
             if width not in self._every_part:
-                self._every_part[width] = self._parts(np.arange(-(-self.group_size // width)), width)
+                self._every_part[width] = self._parts(np.arange(divide_up(self.group_size, width)), width)
             offsets, real, values = self._every_part[width]
-            offsets, real, values = offsets[part], real[part], {name: x[part] for name, x in values.items()}
+            offsets = offsets[part]
+            real = real[part]
+            values = {name: x[part] for name, x in values.items()}
         digits = self._digits(group[:, None], [name for name in self.columns if name in _SHARED])
         offsets += self._number(digits)
         return offsets, real, {**values, **{name: self.columns[name][digit] for name, digit in digits.items()}}
@@ -81,23 +93,26 @@ class Grid(_Candidates):
         return {name: np.broadcast_to(axis[digits[name]], index.shape) for name, axis in self.columns.items()}
 
     def listed(self) -> Columns:
-        return dict(
-            zip(self.columns, (x.ravel() for x in np.meshgrid(*self.columns.values(), indexing="ij")), strict=True)
-        )
+        meshes = np.meshgrid(*self.columns.values(), indexing="ij")
+        return {name: mesh.ravel() for name, mesh in zip(self.columns, meshes, strict=True)}
 
     def _stride(self, name: str) -> int:
         """How far apart the numbers of two neighbours along that axis are."""
-        return math.prod(map(len, list(self.columns.values())[list(self.columns).index(name) + 1 :]))
+        names = list(self.columns)
+        later = names[names.index(name) + 1 :]
+        return math.prod(len(self.columns[other]) for other in later)
 
     def _number(self, digits: Columns) -> np.ndarray | int:
         return sum(self._stride(name) * digit for name, digit in digits.items() if len(self.columns[name]) > 1)
 
     def _digits(self, number: np.ndarray, names: list[str]) -> dict[str, np.ndarray]:
+        """Each axis's place for those numbers, which are in the mixed radix of the axes' lengths."""
         digits = dict.fromkeys(names, np.zeros((1,) * number.ndim, int))
         varying = [name for name in names if len(self.columns[name]) > 1]
         for name in reversed(varying[1:]):
             rest = number // len(self.columns[name])  # NumPy vectorises this, and not the remainder
-            digits[name], number = number - rest * len(self.columns[name]), rest
+            digits[name] = number - rest * len(self.columns[name])
+            number = rest
         return digits | dict.fromkeys(varying[:1], number)
 
     def with_fixed(self, values: Mapping[str, float]) -> "Grid":
@@ -116,7 +131,8 @@ class DriftingGrid(Grid):
 
     def tiles(self, numbers: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, Columns]:
         """The numbers and the marks of padding are [tile, width × drift]. The values leave the drift out."""
-        (index, real, values), drifts = super().tiles(numbers, width), len(self.columns["drift"])
+        index, real, values = super().tiles(numbers, width)
+        drifts = len(self.columns["drift"])
         index = index[..., None] + self._stride("drift") * np.arange(drifts)
         return index.reshape(len(numbers), -1), real.repeat(drifts, axis=1), values
 
@@ -142,16 +158,19 @@ class Listed(_Candidates):
 
     @property
     def group_size(self) -> int:
-        return -(-self.count // self.groups)
+        return divide_up(self.count, self.groups)
 
     def _tile_edges(self, width: int) -> np.ndarray:
-        return np.concatenate([[0], np.cumsum(-(-np.diff(self._runs[1]) // width))])
+        """The number of each group's first tile, and last the number of tiles."""
+        _, starts = self._runs
+        return np.concatenate([[0], np.cumsum(divide_up(np.diff(starts), width))])
 
     def tile_count(self, width: int) -> int:
         return int(self._tile_edges(width)[-1])
 
     def tiles(self, numbers: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray, Columns]:
-        (order, starts), edges = self._runs, self._tile_edges(width)
+        order, starts = self._runs
+        edges = self._tile_edges(width)
         group = np.searchsorted(edges, numbers, side="right") - 1
         place = (starts[group] + (numbers - edges[group]) * width)[:, None] + np.arange(width)
         last = starts[group + 1][:, None] - 1

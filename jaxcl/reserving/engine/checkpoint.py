@@ -16,6 +16,7 @@ from jaxcl.output import located, write_whole
 
 _FORMAT = b"jaxcl checkpoint 1\n"
 _DIGEST_BYTES = 32
+_NO_FILE = -1  # in place of a file's size
 
 
 class OtherRun(InputError):
@@ -33,7 +34,8 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], inputs: str, released: str | None = None) -> None:
         if not isinstance(folder, str | os.PathLike):
             raise InputError(f"checkpoint must be the path of a folder, not {folder!r}.")
-        self._folder, self._inputs = Path(located(folder)), inputs
+        self._folder = Path(located(folder))
+        self._inputs = inputs
         self._released = released
         if self.load("inputs") is None:
             self.save("inputs", {})
@@ -56,11 +58,13 @@ class Checkpoint:
 
     def load(self, name: str) -> dict[str, np.ndarray] | None:
         """The arrays saved under a name, or None. Every process gets what the first one finds."""
-        stored, path = _read_in_first_process(self._path(name)), self._path(name)
+        path = self._path(name)
+        stored = _read_in_first_process(path)
         if stored is None:
             return None
         start_again = "Use an empty folder, or delete this one to start again."
-        digest, archive = stored[len(_FORMAT) :][:_DIGEST_BYTES], stored[len(_FORMAT) + _DIGEST_BYTES :]
+        after_format = stored[len(_FORMAT) :]
+        digest, archive = after_format[:_DIGEST_BYTES], after_format[_DIGEST_BYTES:]
         if not stored.startswith(_FORMAT) or hashlib.sha256(archive).digest() != digest:
             raise InputError(f"The checkpoint {path} is damaged, or comes from a newer jaxcl. {start_again}")
         arrays = dict(np.load(io.BytesIO(archive), allow_pickle=False))
@@ -84,7 +88,10 @@ def _read_in_first_process(path: Path) -> bytes | None:
             raise InputError(f"The checkpoint {path} cannot be read: {error.strerror}.") from None
     if jax.process_count() == 1:
         return stored
-    size = int(from_first_process(np.array(-1 if stored is None else len(stored), np.int32)))
-    if size <= 0:
-        return None if size else b""
+    # The other processes need the size first, to make room for the bytes.
+    size = int(from_first_process(np.array(_NO_FILE if stored is None else len(stored), np.int32)))
+    if size == _NO_FILE:
+        return None
+    if size == 0:
+        return b""
     return from_first_process(np.frombuffer(stored or bytes(size), np.uint8)).tobytes()

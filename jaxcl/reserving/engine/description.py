@@ -50,12 +50,14 @@ def added(values: Mapping[str, Any], defaults: Mapping[str, Any], known: Collect
 def describe_model(model: Model, book: BookArrays) -> Description:
     """A checked model. Users' penalties are traced on the `book`."""
     parts = ("terms", "solver", "optimiser", "rules", "constraints", "periods")  # the arrays' shapes give the periods
-    return named(model, "cuts", "credibility", "drift", "guard", elsewhere=parts) | {
+    description = named(model, "cuts", "credibility", "drift", "guard", elsewhere=parts) | {
         "terms": [_term(term, model, book) for term in model.terms],
         "solver": model.solver if model.optimiser is None else optimiser_code(model.optimiser),
         "rules": named(model.rules, "window", "high", "low"),
-        **({"constraints": [_term(term, model, book) for term in model.constraints]} if model.constraints else {}),
     }
+    if model.constraints:
+        description["constraints"] = [_term(term, model, book) for term in model.constraints]
+    return description
 
 
 def describe_books(books: BookArrays) -> Description:
@@ -100,11 +102,13 @@ def _fields(value: Any) -> dict[str, Any]:
 def _defaults(value: Any) -> dict[str, Any]:
     if isinstance(value, tuple):
         return value._field_defaults  # type: ignore[attr-defined]
-    return {
-        field.name: field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        for field in dataclasses.fields(value)
-        if not (field.default is field.default_factory is dataclasses.MISSING)
-    }
+    defaults = {}
+    for field in dataclasses.fields(value):
+        if field.default_factory is not dataclasses.MISSING:
+            defaults[field.name] = field.default_factory()
+        elif field.default is not dataclasses.MISSING:
+            defaults[field.name] = field.default
+    return defaults
 
 
 def _text(value: Any) -> str:

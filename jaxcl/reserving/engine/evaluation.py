@@ -15,6 +15,9 @@ from jaxcl.core.sweep.sweep import Detail, Kernel, Outcome, Tiles, sweep
 from jaxcl.reserving.engine.candidates import BOOK, Candidates
 from jaxcl.reserving.engine.resources import Layout, Resources, lay_out
 
+_UNUSED_TILE = -1  # in place of a book's number
+_REJECTED_BY_XLA = ("UNIMPLEMENTED", "INVALID_ARGUMENT")  # status codes, which JAX gives only in front of the message
+
 
 class Chunk(NamedTuple):
     """Some candidates' numbers and their outcomes, with the candidates on the first axis."""
@@ -26,8 +29,11 @@ class Chunk(NamedTuple):
 
 def stack(books: list[BookArrays], at_least: int = 1) -> BookArrays:
     """The books along a leading axis, whose length is rounded up to a power of four so that few sizes are compiled."""
-    length = 4 ** (((max(len(books), at_least) - 1).bit_length() + 1) // 2)
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *books, *[books[-1]] * (length - len(books)))
+    length = 1
+    while length < max(len(books), at_least):
+        length *= 4
+    padding = [books[-1]] * (length - len(books))
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *books, *padding)
 
 
 def evaluate(
@@ -41,7 +47,9 @@ def evaluate(
 ) -> Iterator[Chunk]:
     """Run the candidates on the stacked `books`. The next chunk is under way while the caller handles this one."""
     layout = layout or lay_out(model, detail, candidates.groups, candidates.group_size, resources)
-    devices, dtype, total = resources.devices, np.dtype(resources.precision), candidates.tile_count(layout.width)
+    devices = resources.devices
+    dtype = np.dtype(resources.precision)
+    total = candidates.tile_count(layout.width)
     # Dealt out like cards, a last chunk that is not full still keeps every device busy.
     dealt = np.arange(layout.tiles).reshape(-1, len(devices)).T.ravel()
     if dtype == np.float32:
@@ -59,7 +67,7 @@ def evaluate(
             return np.broadcast_to(values.get(name, NEUTRAL.get(name, 0)), (layout.tiles, layout.width))
 
         tiles = Tiles(
-            book=np.where(in_use, column(BOOK)[:, 0], -1).astype(np.int32),
+            book=np.where(in_use, column(BOOK)[:, 0], _UNUSED_TILE).astype(np.int32),
             rho=column("rho")[:, 0].astype(dtype),
             gamma=column("gamma")[:, 0].astype(dtype),
             lanes={
@@ -79,10 +87,10 @@ def evaluate(
     for first in range(first_tile, total, layout.tiles):
         launched = launch(first)
         if pending:
-            yield _land(*pending)
+            yield _fetch(*pending)
         pending = launched
     if pending:
-        yield _land(*pending)
+        yield _fetch(*pending)
 
 
 def _rescaled(model: Model, books: BookArrays) -> BookArrays:
@@ -96,7 +104,9 @@ def _rescaled(model: Model, books: BookArrays) -> BookArrays:
     return books._replace(history=history, entering=books.entering / unit[:, 0], unit=unit[:, 0, 0])
 
 
-def _land(tiles_done: int, index: np.ndarray, real: np.ndarray, outcome: Outcome) -> Chunk:
+def _fetch(tiles_done: int, index: np.ndarray, real: np.ndarray, outcome: Outcome) -> Chunk:
+    """Wait for a chunk's outcome, and leave out its padding."""
+
     def candidates_first(x: Any) -> np.ndarray:
         return np.moveaxis(np.asarray(x), -1, 2)[real.reshape(*x.shape[:2], -1)]
 
@@ -115,7 +125,7 @@ def _run(model: Model, detail: Detail, resources: Resources, books: BookArrays, 
         return program(model, detail, resources.kernel, resources.devices)(books, tiles)
     except jax.errors.JaxRuntimeError as error:
         # The hints lean on XLA's internals. If a later XLA rejects them, that should cost time and nothing else.
-        if resources.kernel != "tuned" or not str(error).startswith(("UNIMPLEMENTED", "INVALID_ARGUMENT")):
+        if resources.kernel != "tuned" or not str(error).startswith(_REJECTED_BY_XLA):
             raise
         return program(model, detail, "looped", resources.devices)(books, tiles)
 

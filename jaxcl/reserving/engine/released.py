@@ -22,7 +22,8 @@ def sweep_fingerprint(sweep: Description) -> str | None:
     """That of one training, or None if the release could not have run it."""
     if _uses_additions(sweep):
         return None
-    books, (count, leaders, kept) = sweep["books"], (sweep[key] for key in ("book_count", "leaders", "kept"))
+    books = sweep["books"]
+    count, leaders, kept = (sweep[key] for key in ("book_count", "leaders", "kept"))
     data = _Fields(history=_Fields.of(books["history"], "start step used"), holdout=books["holdout"]["share"])
     data.update(_Fields.of(books, _BOOK))
     columns = _kind(sweep["candidates"]), sweep["candidates"]["columns"]

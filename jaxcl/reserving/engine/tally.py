@@ -29,10 +29,13 @@ class Tally:
         self.arrays |= saved | {"statuses": codes[saved["statuses"]]}
 
     def add(self, chunk: Chunk) -> None:
-        arrays, score, status = self.arrays, chunk.outcome.score, chunk.outcome.status.astype(np.int8)
+        arrays = self.arrays
+        score = chunk.outcome.score
+        status = chunk.outcome.status.astype(np.int8)
         arrays["tiles_done"] = np.array(chunk.tiles_done)
         if arrays["scores"].size:
-            arrays["scores"].ravel()[chunk.numbers], arrays["statuses"].ravel()[chunk.numbers] = score, status
+            arrays["scores"].ravel()[chunk.numbers] = score
+            arrays["statuses"].ravel()[chunk.numbers] = status
         if len(arrays["counts"]) == 1:
             self._add_to_book(0, chunk.numbers, score, status)
             return
@@ -42,17 +45,21 @@ class Tally:
             self._add_to_book(book, chunk.numbers[part] - book * self.count, score[part], status[part])
 
     def _add_to_book(self, book: int, index: np.ndarray, score: np.ndarray, status: np.ndarray) -> None:
-        leaders, leading = self.arrays["leaders"][book], self.arrays["leading_scores"][book]
+        leaders = self.arrays["leaders"][book]
+        leading = self.arrays["leading_scores"][book]
         admitted = status == Status.OK
         self.arrays["counts"][book] += np.bincount(status[~admitted], minlength=len(Status))
         self.arrays["counts"][book, Status.OK] += np.count_nonzero(admitted)
         rivals = np.flatnonzero(admitted & (score <= leading[-1]))
-        if len(rivals) > len(leaders):
+        if len(rivals) > len(leaders):  # a partition is much quicker than sorting them all
             rivals = rivals[score[rivals] <= np.partition(score[rivals], len(leaders))[len(leaders)]]
-        index, score = np.concatenate([leaders, index[rivals]]), np.concatenate([leading, score[rivals]])
+        index = np.concatenate([leaders, index[rivals]])
+        score = np.concatenate([leading, score[rivals]])
         best = np.lexsort((index, score))[: len(leaders)]  # a tie goes to the earlier candidate
-        leaders[:], leading[:] = index[best], score[best]
+        leaders[:] = index[best]
+        leading[:] = score[best]
 
     def leaders(self, book: int) -> tuple[np.ndarray, np.ndarray]:
+        """Their numbers and scores, best first. A place that is still empty holds the number `count`."""
         found = self.arrays["leaders"][book] < self.count
         return self.arrays["leaders"][book, found], self.arrays["leading_scores"][book, found]

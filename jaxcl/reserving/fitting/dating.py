@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from jaxcl.core.book.interim import covered_ratios
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.methods.exposure import ExposureProjection
-from jaxcl.reserving.methods.ladder import interim_of
 from jaxcl.reserving.methods.projection import Projection, with_tail_spread
 
 
@@ -17,13 +15,14 @@ def with_dated_tail(result: Fit | ExposureProjection) -> Projection:
     """
     fit = result._method.source if isinstance(result, ExposureProjection) else result
     assert isinstance(fit, Fit)
-    pattern, problem = fit._pattern, fit._pattern.problem
+    pattern = fit._pattern
+    problem = pattern.problem
     if problem.tail.curve and pattern.tail_shares is None:
-        steps = 1 + pattern.tail.growth(pattern.picked)[0][problem.periods :]
+        curve, _ = pattern.tail.growth(pattern.picked)
+        tail_ratios = 1 + curve[problem.periods :]
     elif problem.tail.from_reference and problem.reference and problem.reference._declared is not None:
-        steps = problem.reference._declared[problem.periods :]
+        tail_ratios = problem.reference._declared[problem.periods :]
     else:
         return result
-    rest_of_last_step = pattern.ratios[-1] / covered_ratios(pattern.ratios, interim_of(fit.triangle))[-1]
-    growth = np.diff(np.cumprod([1, rest_of_last_step, *steps]))
+    growth = np.diff(np.cumprod([1, pattern.rest_of_last_step, *tail_ratios]))
     return with_tail_spread(result, growth / growth.sum()) if growth.sum() else result

@@ -1,8 +1,8 @@
-"""What each term contributes at the solution, and which terms pull against each other."""
+"""The terms at a solution: what each contributes, which pull against each other, and their own unknowns."""
 
 from functools import partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +14,14 @@ from jaxcl.core.base.arrays import Array, divide
 from jaxcl.core.book.context import Context, scatter
 from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.core.terms.losses import DataTerm
-from jaxcl.core.terms.objective import DATA, Term
+from jaxcl.core.terms.objective import DATA, Alphas, Term
+from jaxcl.core.terms.parametric import Parametric
 from jaxcl.reserving.engine.candidates import Columns
 from jaxcl.reserving.fitting.pattern import Pattern
+
+_NO_PULL = 1e-12  # a pull below this is rounding, and has no direction
+
+Unknowns = dict[str, dict[str, Any]]  # by penalty, and then by the unknown's name
 
 
 class Diagnosis(NamedTuple):
@@ -30,11 +35,14 @@ def _measure(model: Model, book: BookArrays, columns: Columns, growth: Array) ->
     """For each member and term: the value, the weighted value and the pull; and each member's share of W."""
 
     def member(args: tuple[Columns, Array]) -> tuple[Array, Array, Array, Array]:
-        hyper, f = args[0], 1 + args[1]
+        hyper, own_growth = args
+        f = 1 + own_growth
         ctx = book.context(model, 0, hyper["rho"], hyper["gamma"])
         terms = [term.at(f, ctx, hyper) for term in (model.objective.data, *model.terms)]
-        values, grads = map(jnp.stack, zip(*(jax.value_and_grad(term)(f, ctx) for term in terms), strict=True))
-        if model.loss is None:
+        values, grads = zip(*(jax.value_and_grad(term)(f, ctx) for term in terms), strict=True)
+        values = jnp.stack(values)
+        grads = jnp.stack(grads)
+        if model.loss is None:  # the data term measures from the period means, so add the ratios' scatter about those
             values = values.at[0].add(scatter(book.history, model.cuts[-1], hyper["rho"], hyper["gamma"], model.rules))
         alphas = jnp.stack([1.0, *(hyper[term.alpha] for term in model.terms)])
         grads = alphas[:, None] * grads
@@ -55,33 +63,40 @@ def diagnose(pattern: Pattern) -> Diagnosis:
     Pulls add up to zero, except at a bound, a constraint or an undeclared kink. An averaged pattern has the average of
     its members' figures.
     """
-    problem, members = pattern.problem, pattern.members
+    problem = pattern.problem
+    members = pattern.members
     model = members.model(problem, problem.cuts(0))
     measured = _measure(model, problem.book(model.cuts), dict(members.columns), pattern.before_drift.growth)
-    values, weighted, pulls, shares = (np.tensordot(members.weights, x, 1) for x in measured)
+    values, weighted, pulls, shares = (np.tensordot(members.weights, by_member, 1) for by_member in measured)
+
+    # The data term comes first, and always has the weight 1.
     alphas = np.array([1.0, *(members.weights @ members.columns[term.alpha] for term in model.terms)])
     used = np.array([True, *(members.columns[term.alpha].any() for term in model.terms)])
     names = pd.Index([term.name for term in (DATA, *model.terms)], name="term")[used]
-    products = (pulls[used] * shares) @ pulls[used].T
+    pulls = pulls[used]
+
+    # Sizes and angles weigh each period by its share of the data's weight.
+    products = (pulls * shares) @ pulls.T
     sizes = np.sqrt(np.diag(products))
-    cosines = divide(products, np.outer(sizes, sizes), np.outer(sizes > 1e-12, sizes > 1e-12))
-    opposed = [
-        (names[a], names[b], cosines[a, b]) for a, b in combinations(range(1, len(names)), 2) if cosines[a, b] < 0
-    ]
+    has_pull = sizes > _NO_PULL
+    cosines = divide(products, np.outer(sizes, sizes), np.outer(has_pull, has_pull))
+    pairs_of_penalties = combinations(range(1, len(names)), 2)
+    opposed = [(names[a], names[b], cosines[a, b]) for a, b in pairs_of_penalties if cosines[a, b] < 0]
+    terms = {"weight": alphas[used], "value": values[used], "weighted": weighted[used], "pull": sizes}
     return Diagnosis(
-        terms=pd.DataFrame(
-            {"weight": alphas[used], "value": values[used], "weighted": weighted[used], "pull": sizes}, names
-        ),
-        pulls=pd.DataFrame(pulls[used].T, problem.period_labels, names),
+        terms=pd.DataFrame(terms, names),
+        pulls=pd.DataFrame(pulls.T, problem.period_labels, names),
         conflicts=pd.DataFrame(sorted(opposed, key=lambda pair: pair[2]), columns=["term", "against", "cosine"]),
     )
 
 
 def member_contexts(pattern: Pattern) -> list[Context]:
     """Each member's view of the whole triangle, in NumPy. Members of the same rho and gamma share one."""
-    problem, columns = pattern.problem, pattern.members.columns
+    problem = pattern.problem
+    columns = pattern.members.columns
     model = problem.model((), problem.cuts(0), sweep=False)
-    book, weightings = problem.book(model.cuts), list(zip(columns["rho"], columns["gamma"], strict=True))
+    book = problem.book(model.cuts)
+    weightings = list(zip(columns["rho"], columns["gamma"], strict=True))
     contexts = {weighting: book.context(model, 0, *weighting) for weighting in set(weightings)}
     return [contexts[weighting] for weighting in weightings]
 
@@ -91,13 +106,15 @@ def credibility(pattern: Pattern) -> np.ndarray:
 
     Under a loss, W is what remains of the period's weight once its far misses count for less.
     """
-    alphas, contexts = pattern.members.columns["alpha_ref"], member_contexts(pattern)
-    if pattern.problem.loss is not None and alphas.any():
-        loss, solutions = (
-            pattern.members.model(pattern.problem, pattern.problem.cuts(0)).loss,
-            pattern.before_drift.growth,
-        )
-        contexts = [x._replace(weights=_reweighted(loss, 1 + g, x)) for x, g in zip(contexts, solutions, strict=True)]
+    problem = pattern.problem
+    alphas = pattern.members.columns["alpha_ref"]
+    contexts = member_contexts(pattern)
+    if problem.loss is not None and alphas.any():
+        loss = pattern.members.model(problem, problem.cuts(0)).loss
+        contexts = [
+            ctx._replace(weights=_reweighted(loss, 1 + growth, ctx))
+            for ctx, growth in zip(contexts, pattern.before_drift.growth, strict=True)
+        ]
     shares = [
         divide(ctx.weights, ctx.weights + alpha * ctx.reference_weights, ctx.free)
         for ctx, alpha in zip(contexts, alphas, strict=True)
@@ -109,3 +126,27 @@ def credibility(pattern: Pattern) -> np.ndarray:
 def _reweighted(loss: Term, f: Array, ctx: Context) -> Array:
     assert isinstance(loss.penalty, DataTerm)
     return loss.penalty.reweighted(f, ctx)
+
+
+def fitted_unknowns(pattern: Pattern) -> Unknowns:
+    """The penalties' own unknowns that suit the selected ratios, at the members' mean hyperparameters."""
+    problem = pattern.problem
+    hyper = pattern.members.mean
+    names = [
+        name for name, penalty in problem.penalties.items() if isinstance(penalty, Parametric) and penalty.unknowns
+    ]
+    if not names:
+        return {}
+    model = pattern.members.model(problem, problem.cuts(0))  # which notices a penalty that has changed since the fit
+    ctx = problem.book(model.cuts).context(model, 0, hyper["rho"], hyper["gamma"])
+    terms = {term.name: term for term in (*problem.terms(hyper), *model.terms)}
+    unknowns = {}
+    for name in names:
+        found = _solved_unknowns(terms[name], pattern.picked, ctx, hyper)
+        unknowns[name] = {key: value if np.ndim(value) else float(value) for key, value in found.items()}
+    return unknowns
+
+
+@partial(devices.on_host, static=1)
+def _solved_unknowns(term: Term, f: Array, ctx: Context, hyperparameters: Alphas) -> Alphas:
+    return term.unknowns(f, ctx, hyperparameters)

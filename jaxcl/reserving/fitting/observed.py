@@ -24,7 +24,8 @@ def has_exclusions(problem: Problem) -> bool:
 def after_exclusions(problem: Problem, rho: float = 1.0, gamma: float = 1.0, otherwise: Any = 1.0) -> np.ndarray:
     """The weighted means of the ratios that no exclusion leaves out, and `otherwise` where there are none."""
     weights = data_weights(problem.history, problem.triangle.valuation, rho, gamma, problem.rules)
-    return 1 + period_means(problem.history, weights, otherwise - 1)[1]
+    _, growth = period_means(problem.history, weights, otherwise - 1)
+    return 1 + growth
 
 
 def individual_ratios(problem: Problem, pattern: np.ndarray | None = None) -> pd.DataFrame:
@@ -35,9 +36,13 @@ def individual_ratios(problem: Problem, pattern: np.ndarray | None = None) -> pd
         zero), and whether the fit "used" it. Given the ratios of a `pattern`, also its standardised "residual", which
         is NaN if the step is excluded by name or starts from an amount that is not positive.
     """
-    triangle, history, everything = problem.triangle, problem.history, history_of(problem.triangle)
-    where = positions, periods = np.nonzero(everything.used)
-    start, ratios = everything.start[where], 1 + everything.growth[where]
+    triangle = problem.triangle
+    history = problem.history
+    before_exclusions = history_of(triangle)
+    where = np.nonzero(before_exclusions.used)
+    positions, periods = where
+    start = before_exclusions.start[where]
+    ratios = 1 + before_exclusions.growth[where]
     columns = {
         "origin": origin_rows(triangle.offsets, problem.periods, triangle.valuation)[where],
         "age": periods,

@@ -32,9 +32,14 @@ class Members:
     def of(
         cls, problem: Problem, given: Mapping[str, float | np.ndarray], weights: np.ndarray | None = None
     ) -> "Members":
+        """By default there is one member. A hyperparameter that is not given has its default, or else no effect."""
         weights = np.ones(1) if weights is None else weights
-        names, given = names_with(problem.penalties), {**own_defaults(problem.penalties), **given}
-        return cls({name: np.full(len(weights), given.get(name, neutral(name)), float) for name in names}, weights)
+        values = {**own_defaults(problem.penalties), **given}
+        columns = {
+            name: np.full(len(weights), values.get(name, neutral(name)), float)
+            for name in names_with(problem.penalties)
+        }
+        return cls(columns, weights)
 
     def replace(self, **changes: float | np.ndarray) -> "Members":
         changed = {name: np.full(len(self.weights), value, float) for name, value in changes.items()}
@@ -46,7 +51,10 @@ class Members:
 
     @property
     def mean(self) -> dict[str, float]:
-        return {name: float(self.weights @ x if np.ptp(x) else x[0]) for name, x in self.columns.items()}
+        """A value that all the members share is kept exactly, which a weighted sum would not do."""
+        return {
+            name: float(self.weights @ column if np.ptp(column) else column[0]) for name, column in self.columns.items()
+        }
 
     def model(self, problem: Problem, cuts: tuple[int, ...], *, guard: bool = False) -> Model:
         """The program that solves these members at those cuts, with users' penalties checked."""
@@ -58,6 +66,8 @@ class Members:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
+    """The members' solutions. Their ratios are averaged, then take any picks, and last the tail's curve."""
+
     problem: Problem
     members: Members
     growth: np.ndarray  # [member, period]: each one's ratios less one, after its drift
@@ -84,13 +94,18 @@ class Pattern:
         """The problem's tail, ready to be applied to ratios."""
         return self.problem.tail_at(self.members.mean) if self.problem.curves else self.problem.tail
 
+    @property
+    def rest_of_last_step(self) -> float:
+        """The part of the last ratio that is beyond the oldest origin's age. It is 1 except at an interim valuation."""
+        return self.ratios[-1] / covered_ratios(self.ratios, interim_of(self.problem.triangle))[-1]
+
     @cached_property
     def tail_shares(self) -> np.ndarray | None:
         """The share in each step of a tail from a penalty's curve. The first has any rest of the last step too."""
         if self.tail.fitted is None:
             return None
-        rest = self.ratios[-1] / covered_ratios(self.ratios, interim_of(self.problem.triangle))[-1]
-        developed = rest * np.cumprod(1 + self.tail.growth(self.picked)[0][self.problem.periods :])
+        growth, _ = self.tail.growth(self.picked)
+        developed = self.rest_of_last_step * np.cumprod(1 + growth[self.problem.periods :])
         steps = np.trim_zeros(np.diff(developed, prepend=1), "b")
         return steps / steps.sum() if steps.sum() else None
 
@@ -110,7 +125,8 @@ def solve(problem: Problem, members: Members) -> Pattern:
 def solve_at(problem: Problem, members: Members, cuts: tuple[int, ...]) -> tuple[np.ndarray, Status]:
     """The selected ratios [cut, period], each from the triangle as it stood at that calendar position."""
     model = members.model(problem, tuple(sorted({*cuts, problem.triangle.valuation})))
-    growth, worst = np.zeros((len(model.cuts), problem.periods)), 0
+    growth = np.zeros((len(model.cuts), problem.periods))
+    worst = Status.OK
     for chunk in evaluate(model, stack([problem.book(model.cuts)]), Listed(members.columns), "splits", Resources()):
         growth += np.tensordot(members.weights[chunk.numbers], chunk.outcome.growth, 1)
         worst = max(worst, chunk.outcome.status.max())

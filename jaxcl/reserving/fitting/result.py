@@ -19,7 +19,6 @@ from jaxcl.reserving.fitting import diagnostics, notes, retiming, summary
 from jaxcl.reserving.fitting.adjustment import Adjustment, adjustment_words, copy_of_data
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.sensitivity import Sensitivities, sensitivities
-from jaxcl.reserving.fitting.unknowns import fitted_unknowns, unknown_words
 from jaxcl.reserving.inputs import checks, hyperparameters
 from jaxcl.reserving.inputs.affine_checks import conflict
 from jaxcl.reserving.inputs.ages import with_months
@@ -106,7 +105,7 @@ class Fit(PatternProjection):
 
         An averaged, drifted or picked pattern has those that suit its `ratios` best, at its `hyperparameters`.
         """
-        return fitted_unknowns(self._pattern)
+        return diagnostics.fitted_unknowns(self._pattern)
 
     @property
     def roles(self) -> dict[str, Role]:
@@ -137,17 +136,17 @@ class Fit(PatternProjection):
     @property
     def terms(self) -> pd.DataFrame:
         """Each term's "weight", "value", "weighted" value and size of "pull" at the solution, before any drift."""
-        return self._diagnosis.terms.copy()
+        return copy_of_data(self._diagnosis.terms)
 
     @property
     def pulls(self) -> pd.DataFrame:
         """By age and term, how far that term would move the ratio against the data alone."""
-        return self._diagnosis.pulls.copy()
+        return copy_of_data(self._diagnosis.pulls)
 
     @property
     def conflicts(self) -> pd.DataFrame:
         """The pairs of penalties that pull against each other, with the "cosine" between their pulls."""
-        return self._diagnosis.conflicts.copy()
+        return copy_of_data(self._diagnosis.conflicts)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -240,7 +239,7 @@ class Fit(PatternProjection):
             tables.headline(self),
             lines(f"Solver: {self.solver}, {state}.", *selection),
             self._hyperparameter_table({}).only(["name", "value", "role"]),
-            lines(*unknown_words(self.unknowns), *self._prospective_words()),
+            lines(*summary.unknown_words(self.unknowns), *self._prospective_words()),
             *training,
             self._pattern_table(),
             self._origin_table(),

@@ -1,4 +1,4 @@
-"""The reserve after each choice that leads from the plain chain ladder to a fit's pattern."""
+"""The choices that lead from the plain chain ladder to a fit's pattern, one step at a time, for a bridge."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,7 +13,7 @@ from jaxcl.reserving.engine.candidates import Listed
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 from jaxcl.reserving.engine.resources import Resources
 from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions
-from jaxcl.reserving.fitting.pattern import Members, Pattern
+from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.hyperparameters import is_weight, penalty_weighed_by
 from jaxcl.reserving.methods.ladder import plain_ratios
@@ -21,26 +21,52 @@ from jaxcl.reserving.methods.projection import from_ratios
 
 _PENALTIES = {"alpha_ref": "reference", "alpha_smooth": "smoothness", "alpha_shift": "shift", "alpha_rot": "rotation"}
 
+Step = tuple[str, Callable[[], np.ndarray]]  # a choice's name, and a function for the ratios once it has been made
+
 
 def pattern_steps(fit: Fit) -> Iterator[tuple[str, float]]:
-    """The steps before the tail. The pattern after the last of them is the fit's own, so it is not solved again."""
+    """The reserve after each of the best candidate's choices, and then after averaging, up to the tail.
+
+    A step that gives no finite reserve joins the next.
+    """
     pattern = fit._pattern
-    steps = dict(_choices(pattern, trained=fit._search is not None))
-    steps[next(reversed(steps))] = lambda: 1 + pattern.growth[0]
+    steps = dict(_choices_of_best(pattern, trained=fit._search is not None))
+    last_choice = list(steps)[-1]
+    steps[last_choice] = lambda: 1 + pattern.growth[0]  # the fit has solved that one already
     if len(pattern.members.weights) > 1:
         steps["averaging"] = lambda: pattern.fitted
-    steps |= steps_after_fitting(pattern)
+    steps |= _steps_after_fitting(pattern)
     waiting = []
-    for name, ratios in steps.items():
+    for name, ratios_after in steps.items():
         waiting.append(name)
         with np.errstate(all="ignore"):
-            reserve = from_ratios(fit.triangle, ratios()).reserve
+            reserve = from_ratios(fit.triangle, ratios_after()).reserve
         if np.isfinite(reserve):
             yield " + ".join(waiting), reserve
             waiting = []
 
 
-def steps_after_fitting(pattern: Pattern) -> Iterator[tuple[str, Callable[[], np.ndarray]]]:
+def averaged_steps(fit: Fit) -> Iterator[tuple[str, np.ndarray]]:
+    """The ratios after each choice, averaged over the fit's candidates, up to the tail.
+
+    The last step gives the fit's own ratios, and one with no minimum joins the next.
+    """
+    pattern = fit._pattern
+    steps = dict(_choices_of_all(pattern))
+    if steps:
+        last_choice = list(steps)[-1]
+        steps[last_choice] = lambda: pattern.fitted
+    steps |= _steps_after_fitting(pattern)
+    waiting = []
+    for name, ratios_after in steps.items():
+        waiting.append(name)
+        ratios = ratios_after()
+        if np.isfinite(ratios).all():
+            yield " + ".join(waiting), ratios
+            waiting = []
+
+
+def _steps_after_fitting(pattern: Pattern) -> Iterator[Step]:
     """The choices that replace fitted ratios."""
     if pattern.problem.pick is not None:
         yield "picked ratios", lambda: pattern.picked
@@ -48,48 +74,96 @@ def steps_after_fitting(pattern: Pattern) -> Iterator[tuple[str, Callable[[], np
         yield "attached curve", lambda: pattern.ratios
 
 
-def penalty_name(weight: str) -> str:
+def _penalty_name(weight: str) -> str:
     """What a bridge calls the penalty of a hyperparameter such as alpha_smooth."""
     return _PENALTIES.get(weight, f"{penalty_weighed_by(weight)} penalty")
 
 
-def _choices(pattern: Pattern, *, trained: bool) -> Iterator[tuple[str, Callable[[], np.ndarray]]]:
-    """Each choice that the first member makes, with a function that gives the ratios once it is made."""
-    problem, chosen = pattern.problem, pattern.members.first
+def _nan_without_minimum(ratios: np.ndarray, status: int) -> np.ndarray:
+    return ratios if status <= Status.NOT_POSITIVE else np.full_like(ratios, np.nan)
+
+
+def _choices_of_best(pattern: Pattern, *, trained: bool) -> Iterator[Step]:
+    """Each choice that the first member makes."""
+    problem = pattern.problem
+    chosen = pattern.members.first
 
     # One program solves every step before the constraints, and a plain fit without any has compiled it already. A
     # training's own may need other processes to join in, so it gets the smallest that serves.
     @cache
     def model(constrained: bool) -> Model:
-        members = Members.of(problem, chosen | {"drift": 0.0} if trained else chosen)
-        return members.model(
-            problem if constrained else replace(problem, constraints={}), problem.cuts(0), guard=not trained
-        )
+        members = Members.of(problem, (chosen | {"drift": 0.0}) if trained else chosen)
+        posed = problem if constrained else replace(problem, constraints={})
+        return members.model(posed, problem.cuts(0), guard=not trained)
 
     def solved(values: dict[str, float], bounded: bool = False, constrained: bool = False) -> np.ndarray:
-        book = (problem if bounded else replace(problem, bounds=None)).book(problem.cuts(0))
+        posed = problem if bounded else replace(problem, bounds=None)
+        books = stack([posed.book(problem.cuts(0))])
         candidate = Listed(Members.of(problem, values).columns)
-        outcome = collect(evaluate(model(constrained), stack([book]), candidate, "fits", Resources()))
-        return 1 + outcome.growth[0] + (0 if outcome.status[0] <= Status.NOT_POSITIVE else np.nan)
+        outcome = collect(evaluate(model(constrained), books, candidate, "fits", Resources()))
+        return _nan_without_minimum(1 + outcome.growth[0], outcome.status[0])
 
     yield "chain ladder", partial(plain_ratios, problem.triangle)
     if has_exclusions(problem):
         yield "exclusions", partial(after_exclusions, problem)
-    made = {name: chosen[name] for name in (*WEIGHTING, *own_defaults(problem.penalties))}
-    weighted = partial(after_exclusions, problem, chosen["rho"], chosen["gamma"])
-    if any(made[name] != 1 for name in WEIGHTING):
-        yield "weights", weighted
-    if problem.reference and not chosen["alpha_ref"] and (weighted(problem.reference_ratios) != weighted()).any():
-        yield "reference", partial(weighted, problem.reference_ratios)  # it only fills the periods without data
+    so_far = {name: chosen[name] for name in (*WEIGHTING, *own_defaults(problem.penalties))}
+    weighted_means = partial(after_exclusions, problem, chosen["rho"], chosen["gamma"])
+    if any(chosen[name] != 1 for name in WEIGHTING):
+        yield "weights", weighted_means
+    if problem.reference and not chosen["alpha_ref"]:  # with no weight, it only fills the periods without data
+        filled = partial(weighted_means, problem.reference_ratios)
+        if (filled() != weighted_means()).any():
+            yield "reference", filled
     if problem.loss is not None:
-        yield "loss", partial(solved, made)
+        yield "loss", partial(solved, so_far)
     for name, value in chosen.items():
-        if is_weight(name) and value and name not in made:
-            made = made | {name: value}
-            yield penalty_name(name), partial(solved, made)
+        if is_weight(name) and value and name not in so_far:
+            so_far = so_far | {name: value}  # a new dict, since the earlier steps hold the old one
+            yield _penalty_name(name), partial(solved, so_far)
     if problem.bounds is not None:
-        yield "bounds", partial(solved, made, bounded=True)
+        yield "bounds", partial(solved, so_far, bounded=True)
     if problem.constraints:
-        yield "constraints", partial(solved, made, bounded=True, constrained=True)
+        yield "constraints", partial(solved, so_far, bounded=True, constrained=True)
     if chosen["drift"]:
         yield "drift", lambda: 1 + pattern.growth[0]
+
+
+def _choices_of_all(pattern: Pattern) -> Iterator[Step]:
+    """Each choice that any member makes, with every member at its own value and its weight in the average."""
+    problem = pattern.problem
+    columns = pattern.members.columns
+    weights = pattern.members.weights
+
+    def weighted_means(rho: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+        return weights @ [after_exclusions(problem, *pair) for pair in zip(rho, gamma, strict=True)]
+
+    def solved(names: tuple[str, ...], bounded: bool = False, constrained: bool = False) -> np.ndarray:
+        posed = replace(
+            problem,
+            bounds=problem.bounds if bounded else None,
+            constraints=problem.constraints if constrained else {},
+        )
+        result = solve(posed, Members.of(problem, {name: columns[name] for name in names}, weights))
+        return _nan_without_minimum(result.fitted, result.status)
+
+    if has_exclusions(problem):
+        yield "exclusions", partial(after_exclusions, problem)
+    if (columns["rho"] != 1).any():
+        yield "weight on recent periods", partial(weighted_means, columns["rho"], np.ones(len(weights)))
+    if (columns["gamma"] != 1).any():
+        yield "weight on volume", partial(weighted_means, columns["rho"], columns["gamma"])
+    so_far = (*WEIGHTING, *own_defaults(problem.penalties))
+    if problem.loss is not None:
+        yield "loss", partial(solved, so_far)
+    for name, values in columns.items():
+        # Even with no weight, a reference fills the periods without data.
+        has_effect = values.any() or (name == "alpha_ref" and problem.reference)
+        if is_weight(name) and has_effect and name not in so_far:
+            so_far = (*so_far, name)
+            yield _penalty_name(name), partial(solved, so_far)
+    if problem.bounds is not None:
+        yield "bounds", partial(solved, so_far, bounded=True)
+    if problem.constraints:
+        yield "constraints", partial(solved, so_far, bounded=True, constrained=True)
+    if columns["drift"].any():
+        yield "drift", lambda: pattern.fitted

@@ -22,6 +22,10 @@ class Choice(NamedTuple):
     candidates: np.ndarray
     reason: str | None
 
+    @property
+    def varies(self) -> bool:
+        return bool(np.ptp(self.candidates))
+
 
 def pattern_table(pattern: Pattern, tail: float, factors: np.ndarray, before: Sequence[float] | None) -> Exhibit:
     """`factors` lead from each age to the ultimate. `before` has the ratios and the tail before any adjustment."""
@@ -34,17 +38,19 @@ def pattern_table(pattern: Pattern, tail: float, factors: np.ndarray, before: Se
     columns = {
         "from_age": Column([*problem.period_labels, f"{problem.triangle.ages[-1]} (tail)"]),
         **{key: Column([*ratios, None], RATIO) for key, ratios in beside.items()},
-        **({} if before is None else {"before_adjustments": Column(before, RATIO)}),
-        "selected": Column([*pattern.ratios, tail], RATIO),
-        "to_ultimate": Column(factors, RATIO),
-        "developed": Column(divide(1.0, factors, factors != 0, np.nan), SHARE),
     }
+    if before is not None:
+        columns["before_adjustments"] = Column(before, RATIO)
+    columns["selected"] = Column([*pattern.ratios, tail], RATIO)
+    columns["to_ultimate"] = Column(factors, RATIO)
+    columns["developed"] = Column(divide(1.0, factors, factors != 0, np.nan), SHARE)
     return Exhibit("The pattern", columns)
 
 
 def hyperparameter_table(choices: Sequence[Choice]) -> Exhibit:
     """The interval of a value that differs between candidates is their range."""
-    lows, highs = ([end(c.candidates) if np.ptp(c.candidates) else None for c in choices] for end in (min, max))
+    lows = [min(choice.candidates) if choice.varies else None for choice in choices]
+    highs = [max(choice.candidates) if choice.varies else None for choice in choices]
     columns = {
         "name": Column([choice.name for choice in choices], heading="hyperparameter"),
         "value": Column([choice.value for choice in choices], "z.6g", interval=(lows, highs)),
@@ -56,9 +62,11 @@ def hyperparameter_table(choices: Sequence[Choice]) -> Exhibit:
 
 def reference_words(experience: Pattern, booked: Pattern) -> str:
     """Where the experience's reference comes from, and any that took its place. It is empty if there never was one."""
-    first, last = experience.problem.reference, booked.problem.reference
-    sources = [first, last] if first is not last else [first] if first else []
-    return ", and prospectively ".join(source.description if source else "none" for source in sources)
+    first = experience.problem.reference
+    last = booked.problem.reference
+    if first is last:
+        return first.description if first else ""
+    return ", and prospectively ".join(source.description if source else "none" for source in (first, last))
 
 
 def loss_words(loss: Any) -> str:
@@ -68,7 +76,8 @@ def loss_words(loss: Any) -> str:
 
 
 def selection_words(experience: Pattern, booked: Pattern) -> Iterator[str]:
-    if (count := len(experience.members.weights)) > 1:
+    count = len(experience.members.weights)
+    if count > 1:
         yield (
             f"The pattern is the average of {count:,} candidates' patterns, weighted by their scores. A trained "
             "value is their mean."
@@ -82,8 +91,22 @@ def selection_words(experience: Pattern, booked: Pattern) -> Iterator[str]:
 
 
 def term_passages(diagnosis: diagnostics.Diagnosis) -> list[Passage]:
-    terms, conflicts = diagnosis.terms.reset_index(), diagnosis.conflicts.itertuples(index=False)
+    terms = diagnosis.terms.reset_index()
+    conflicts = diagnosis.conflicts.itertuples(index=False)
     return [
         Exhibit.of("Terms", terms, dict.fromkeys(terms, ".6g")),
         lines(*(f"{a} pulls against {b} (cosine {cosine:.2f})." for a, b, cosine in conflicts)),
     ]
+
+
+def unknown_words(unknowns: diagnostics.Unknowns) -> list[str]:
+    """A sentence for each penalty that has unknowns of its own."""
+
+    def numbers(value: Any) -> str:
+        return ", ".join(f"{each:.6g}" for each in np.ravel(value))
+
+    sentences = []
+    for penalty, own in unknowns.items():
+        values = "; ".join(f"{name} {numbers(value)}" for name, value in own.items())
+        sentences.append(f"Fitted for the penalty {penalty}: {values}.")
+    return sentences

@@ -66,20 +66,26 @@ def read_labels(given: Any, what: str, triangle: Triangle) -> AgeLabels | None:
     if not is_labelled(given):
         return None
     texts = list(map(str, given.index))
-    doubts: tuple[str, ...] = ()
+    spans = np.array([_span(text) for text in texts])  # [label, (start, end)]
+    names_an_age = np.isfinite(spans).any()
+    unreadable = np.isnan(spans[:, 0])
+    remembered = given.attrs.get("months", {})  # see `with_months`
     own = dict(zip(map(str, triangle.ages), months_of(triangle), strict=True))
-    spans = np.array([_span(text) for text in texts])
-    if np.isfinite(spans).any() and not np.isnan(spans[:, 0]).any():
-        own, (spans, doubts) = {}, _in_months(spans, given, triangle)
-    if known := next((names for names in (given.attrs.get("months", {}), own) if set(texts) <= set(names)), None):
-        spans, doubts = np.array([(known[text], np.nan) for text in texts]), ()
-    elif not np.isfinite(spans).any():
+    doubts: tuple[str, ...] = ()
+    if set(texts) <= set(remembered):
+        spans = np.array([(remembered[text], np.nan) for text in texts])
+    elif names_an_age and not unreadable.any():
+        spans, doubts = _in_months(spans, given, triangle)
+    elif set(texts) <= set(own):  # the triangle's own labels, which are not numbers
+        spans = np.array([(own[text], np.nan) for text in texts])
+    elif not names_an_age:
         return None
-    elif np.isnan(spans[:, 0]).any():
-        raise InputError(f"{what} has the label {texts[np.isnan(spans[:, 0]).argmax()]!r}, which is not an age.")
+    else:
+        raise InputError(f"{what} has the label {texts[unreadable.argmax()]!r}, which is not an age.")
     order = np.argsort(spans[:, 0], kind="stable")
     starts, ends = spans[order].T
-    if (repeated := starts[1:] == starts[:-1]).any():
+    repeated = starts[1:] == starts[:-1]
+    if repeated.any():
         raise InputError(f"{what} has more than one value for the age of its label {texts[order[repeated.argmax()]]}.")
     return AgeLabels(order, starts, ends, doubts)
 
@@ -90,31 +96,54 @@ def _span(label: str) -> tuple[float, float]:
     end = np.inf if _ULTIMATE.search(text) else np.nan
     if match := _SPAN.search(text):
         return min(map(float, match.groups())), max(map(float, match.groups()))
-    return (float(match[0]), end) if (match := re.search(_NUMBER, text)) else (end, end)
+    if match := re.search(_NUMBER, text):
+        return float(match[0]), end
+    return end, end
 
 
 def _in_months(spans: np.ndarray, given: pd.Series, triangle: Triangle) -> tuple[np.ndarray, tuple[str, ...]]:
     """Labels count months, years or development steps, from 0 or from 1, as a triangle's own do."""
-    numbers, months = np.unique(spans[np.isfinite(spans)]), months_of(triangle)
+    numbers = np.unique(spans[np.isfinite(spans)])
+    months = months_of(triangle)
     own = np.array([label_number(label) for label in triangle.ages.tolist()], float)
     own_step = own[1] - own[0] if len(own) > 1 else np.nan
-    step = np.diff(numbers).min() if len(numbers) > 1 else own_step if numbers[0] in own else max(numbers[0], 1)
-    unit = unit_months(given.index[0]) or unit_months(given.index.name)
+    if len(numbers) > 1:
+        step = np.diff(numbers).min()
+    elif numbers[0] in own:
+        step = own_step
+    else:
+        step = max(numbers[0], 1)
+    unit = unit_months(given.index[0]) or unit_months(given.index.name)  # in months, if the labels name one
     from_zero = numbers[0] == 0
-    if step == own_step and unit in (None, triangle.age_months / step) and (own[0] == 0 or not from_zero):
-        if own[0] == 0 and numbers[0] == step and len(given) >= len(own) - 1:
+    own_from_zero = own[0] == 0
+
+    on_own_scale = step == own_step and unit in (None, triangle.age_months / step) and (own_from_zero or not from_zero)
+    if on_own_scale:
+        if own_from_zero and numbers[0] == step and len(given) >= len(own) - 1:
             doubt = f"is labelled from {step:g} and the triangle from 0, so it is taken to start at the first age."
             return months[0] + (spans - step) / step * triangle.age_months, (doubt,)
-        return months[0] + (spans - own[0]) / step * triangle.age_months, ()  # the triangle's own scale
-    if step == 1 and unit in (None, triangle.age_months):
-        # 1, 2, 3 could also be years beside a quarterly triangle, or months beside an annual one.
-        unclear = unit is None and own_step != 1 and (triangle.age_months < 12 or numbers[-1] >= months[-1] - 12)
-        doubt = (
-            f"has labels that are taken to count steps of {triangle.age_months} months. If not, give them in months."
-        )
+        return months[0] + (spans - own[0]) / step * triangle.age_months, ()
+
+    counts_steps = step == 1 and unit in (None, triangle.age_months)
+    if counts_steps:
         youngest = (months[0] - 1) % triangle.age_months + 1
-        return youngest + (spans - (not from_zero)) * triangle.age_months, (doubt,) * bool(unclear)
-    return np.round((spans + step * from_zero) * (unit or (12 if (numbers % 1).any() else 1))), ()
+        steps_taken = spans if from_zero else spans - 1
+        in_months = youngest + steps_taken * triangle.age_months
+        # 1, 2, 3 could also be years beside a quarterly triangle, or months beside an annual one.
+        could_be_other_unit = triangle.age_months < 12 or numbers[-1] >= months[-1] - 12
+        if unit is None and own_step != 1 and could_be_other_unit:
+            doubt = (
+                f"has labels that are taken to count steps of {triangle.age_months} months. If not, give them in "
+                "months."
+            )
+            return in_months, (doubt,)
+        return in_months, ()
+
+    if not unit:  # whole numbers are months, and fractions are years
+        unit = 12 if (numbers % 1).any() else 1
+    if from_zero:  # each label is the start of its step, and an age is the end
+        spans = spans + step
+    return np.round(spans * unit), ()
 
 
 def names_ages_reached(labels: AgeLabels, triangle: Triangle) -> bool:
@@ -129,7 +158,8 @@ def at_ages(given: Any, what: str, triangle: Triangle) -> list[Any]:
 
     Unlike a pattern's, the labels must be the triangle's own, so that a mistyped one cannot go unnoticed.
     """
-    ages, given = triangle.ages[:-1], as_series(given)
+    ages = triangle.ages[:-1]
+    given = as_series(given)
     if not is_labelled(given) and not (isinstance(given, pd.Series) and given.empty):
         if np.shape(np.array(given, object)) != ages.shape:
             raise InputError(
@@ -158,21 +188,25 @@ def by_age(
 
     With a value for what is `absent`, ages may be left out, and a number may be None or infinite.
     """
-    given, wanted = as_series(given), months_of(triangle)[: -1 if ratios else None]
+    given = as_series(given)
+    wanted = months_of(triangle)[:-1] if ratios else months_of(triangle)
     labels = read_labels(given, what, triangle)
     values = given
     if absent is not None and np.ndim(np.array(given, object)) == 1:
         values = [absent if item is None else item for item in given]
     if labels is None:
         return checks.vector(values, what, triangle.ages[: len(wanted)], finite=absent is None)
-    values, starts = checks.numbers(values, what, finite=absent is None)[labels.order], labels.starts
+    values = checks.numbers(values, what, finite=absent is None)[labels.order]
+    starts = labels.starts
     if ratios and len(starts) == len(wanted) and names_ages_reached(labels, triangle):
         return values
     found = dict(zip(starts, values, strict=True))
     on_grid = (starts[np.isfinite(starts)] - wanted[0]) % triangle.age_months == 0
     one_step = np.isnan(labels.ends) | (labels.ends == starts + triangle.age_months) | (starts > wanted[-1])
     present = np.isin(wanted, starts)
-    if not (present.all() if absent is None else present.any()) or (ratios and not (on_grid.all() and one_step.all())):
+    has_enough = present.all() if absent is None else present.any()
+    has_own_steps = on_grid.all() and one_step.all()
+    if not has_enough or (ratios and not has_own_steps):
         each = "age that a ratio leaves" if ratios else "age"
         raise mismatch(given, what, triangle, f"Give one value for each {each}, with no gaps.")
     return np.array([found.get(age, absent) for age in wanted], float)

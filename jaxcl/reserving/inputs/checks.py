@@ -11,6 +11,8 @@ import pandas as pd
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, suggest
 
+_LONGEST_QUOTE = 60  # characters of a user's value in a message
+
 
 def as_triangle(given: Any) -> Triangle:
     """A Triangle, or what can be made into one."""
@@ -50,7 +52,7 @@ def _is_number(item: Any) -> bool:
 
 def _brief(given: Any) -> str:
     text = " ".join(repr(given).split())
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 3]}..."
 
 
 def number(given: Any, what: str) -> float:
@@ -91,7 +93,12 @@ def vector(given: Any, what: str, labels: pd.Index, *, finite: bool = True) -> n
     """One number for each label, in order."""
     array = numbers(given, what, finite=finite)
     if array.ndim != 1 or len(array) != len(labels):
-        found = f"{len(array)}" if array.ndim == 1 else "a single number" if array.ndim == 0 else f"shape {array.shape}"
+        if array.ndim == 0:
+            found = "a single number"
+        elif array.ndim == 1:
+            found = str(len(array))
+        else:
+            found = f"shape {array.shape}"
         raise InputError(
             f"{what} needs {len(labels)} values, one for each {labels.name or 'period'} from {labels[0]} to "
             f"{labels[-1]}, but it has {found}."

@@ -16,6 +16,8 @@ from jaxcl.reserving.methods.ladder import history_of
 
 _KEYS = ("cells", "origins", "calendar", "window", "high", "low", "above", "below")
 
+_ROUNDING = 1e-12  # of a ratio
+
 EachAge = tuple[Any, ...]  # a value for each ratio, or None where there is no rule
 
 
@@ -48,7 +50,7 @@ class Exclusions:
             ratios = np.where(history.start != 0, 1 + history.growth, np.nan)
             # A ratio that equals a limit stays, whichever way its division was rounded. No limit is a NaN.
             above, below = np.array(self.above, float), np.array(self.below, float)
-            positions, periods = np.nonzero((ratios > above + 1e-12) | (ratios < below - 1e-12))
+            positions, periods = np.nonzero((ratios > above + _ROUNDING) | (ratios < below - _ROUNDING))
             mask[origin_rows(triangle.offsets, mask.shape[1], triangle.valuation)[positions, periods], periods] = True
         return mask
 
@@ -67,7 +69,8 @@ class Exclusions:
 
     def labelled(self, triangle: Triangle) -> dict[str, Any]:
         """The mapping that `exclude=` takes, with only what is in use."""
-        origins, ages = triangle.origins.tolist(), triangle.ages.tolist()
+        origins = triangle.origins.tolist()
+        ages = triangle.ages.tolist()
         everything = {
             "cells": [(origins[i], ages[j]) for i, j in self.cells],
             "origins": [origins[i] for i in self.origins],
@@ -77,13 +80,13 @@ class Exclusions:
             "low": self.low,
         }
         used = {key: value for key, value in everything.items() if value}
-        used |= {key: value for key in ("above", "below") if (value := getattr(self, key)) is not None}
-        return {
-            key: {age: x for age, x in zip(ages, value, strict=False) if x is not None}
-            if isinstance(value, tuple)
-            else value
-            for key, value in used.items()
-        }
+        for key, limit in (("above", self.above), ("below", self.below)):
+            if limit is not None:  # a limit of zero is in use too
+                used[key] = limit
+        for key, value in used.items():
+            if isinstance(value, tuple):
+                used[key] = {age: own for age, own in zip(ages, value, strict=False) if own is not None}
+        return used
 
 
 def parse_exclusions(given: Any, triangle: Triangle) -> Exclusions:
@@ -94,24 +97,25 @@ def parse_exclusions(given: Any, triangle: Triangle) -> Exclusions:
         given = {"cells": given}
     for key in given:
         checks.choice(key, "A key of exclude", _KEYS)
-    above, below = (
-        _each_age(given.get(key), f"exclude's {key}", checks.number, triangle) for key in ("above", "below")
-    )
+    above = _each_age(given.get("above"), "exclude's above", checks.number, triangle)
+    below = _each_age(given.get("below"), "exclude's below", checks.number, triangle)
     if (np.array(above, float) < np.array(below, float)).any():
         raise InputError("exclude's above is less than its below, which leaves out every ratio. Exchange the two.")
-    high, low = (
-        int(count) if isinstance(count, bool) else count for count in (given.get("high", 0), given.get("low", 0))
-    )
     return Exclusions(
         cells=tuple(_cell(pair, triangle) for pair in _listed(given.get("cells", ()))),
         origins=tuple(triangle.origin_index(label) for label in _listed(given.get("origins", ()))),
         calendar=tuple(position for label in _listed(given.get("calendar", ())) for position in _span(label, triangle)),
         window=_each_age(given.get("window"), "The window", partial(checks.whole_number, least=1), triangle),
-        high=checks.whole_number(high, "The number of highest ratios to exclude", 0),
-        low=checks.whole_number(low, "The number of lowest ratios to exclude", 0),
+        high=_count(given.get("high", 0), "The number of highest ratios to exclude"),
+        low=_count(given.get("low", 0), "The number of lowest ratios to exclude"),
         above=above,
         below=below,
     )
+
+
+def _count(given: Any, what: str) -> int:
+    """True stands for one."""
+    return int(given) if isinstance(given, bool) else checks.whole_number(given, what, 0)
 
 
 def _each_age(given: Any, what: str, check: Callable[[Any, str], Any], triangle: Triangle) -> Any:
@@ -133,7 +137,8 @@ def _cell(pair: Any, triangle: Triangle) -> tuple[int, int]:
     if len(labels) != 2:
         example = triangle.origins.tolist()[0], triangle.ages.tolist()[0]
         raise InputError(f"exclude takes a list of (origin, age) pairs, such as [{example}], but it has {pair!r}.")
-    i, j = triangle.origin_index(labels[0]), triangle.age_index(labels[1])
+    i = triangle.origin_index(labels[0])
+    j = triangle.age_index(labels[1])
     if j + 1 == triangle.shape[1] or np.isnan(triangle.values[i, j : j + 2]).any():
         raise InputError(
             f"Origin {labels[0]} has no observed ratio from age {labels[1]} to the next, so none to exclude."
@@ -143,10 +148,12 @@ def _cell(pair: Any, triangle: Triangle) -> tuple[int, int]:
 
 def _span(label: Any, triangle: Triangle) -> range:
     """The calendar positions in a period, of which a year has four if development is quarterly."""
-    timeline, valuation = triangle.timeline, triangle.valuation
+    timeline = triangle.timeline
+    valuation = triangle.valuation
     if triangle.short_months and label == triangle.calendar_label(valuation):
         return range(valuation, valuation + 1)
-    first, last = timeline.first_position(label, valuation), min(timeline.locate(label, valuation)[1], valuation)
+    first = timeline.first_position(label, valuation)
+    last = min(timeline.locate(label, valuation)[1], valuation)
     if not first <= last:
         raise InputError(f"{label!r} is outside the triangle. {timeline.describe(valuation)}")
     if last == 0:

@@ -29,12 +29,17 @@ def checked_values(keywords: Mapping[str, Keyword], given: Mapping[str, Any], *c
 
 def split(given: Mapping[str, Any], names: Collection[str]) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keywords that have those names, and the others."""
-    return {n: x for n, x in given.items() if n in names}, {n: x for n, x in given.items() if n not in names}
+    named = {name: value for name, value in given.items() if name in names}
+    others = {name: value for name, value in given.items() if name not in names}
+    return named, others
 
 
 def shows(keywords: Mapping[str, Keyword]) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Put the keywords in the signature of a function that takes them by `**`."""
-    added = [Parameter(n, Parameter.KEYWORD_ONLY, default=k.default, annotation=k.accepts) for n, k in keywords.items()]
+    added = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=keyword.default, annotation=keyword.accepts)
+        for name, keyword in keywords.items()
+    ]
 
     def decorate(function: Any) -> Any:
         parameters = sorted([*added, *signature(function).parameters.values()], key=lambda each: each.kind)

@@ -33,6 +33,7 @@ _SHARE = re.compile(
 )
 _REMAINING = re.compile(r"\bun(?:paid|reported|developed)|outstanding|ibnr|remaining")
 _MOST_SHARE = 5  # shares that run higher are in per cent
+_AGES_SHOWN = 3  # in a warning
 
 
 @dataclass(frozen=True)
@@ -47,24 +48,28 @@ class Matched:
 
 def match_pattern(given: Any, form: Form | None, what: str, triangle: Triangle) -> Matched:
     """Read a pattern by its labels, or without them by position. Its form is never judged from its values."""
-    given, months = ages.as_series(given), ages.months_of(triangle)
-    values, labels = checks.numbers(given, what), ages.read_labels(given, what, triangle)
-    notes, warnings = [], [f"{what} {doubt}" for doubt in labels.doubts] if labels else []
+    given = ages.as_series(given)
+    months = ages.months_of(triangle)
+    values = checks.numbers(given, what)
+    labels = ages.read_labels(given, what, triangle)
+    notes = []
+    warnings = [f"{what} {doubt}" for doubt in labels.doubts] if labels else []
     if form is None:
         form = _named_form(given, labels, what)
-        notes += [f"{what} is read as {_SPOKEN[form]}, as its name or labels say."] * (form != "ratios")
-        if form == "ratios" and says_cumulative(getattr(given, "name", None)):
+        if form != "ratios":
+            notes.append(f"{what} is read as {_SPOKEN[form]}, as its name or labels say.")
+        elif says_cumulative(getattr(given, "name", None)):
             warnings.append(f"{what} is named {given.name!r}, and is read as link ratios. {_CHOOSE}")
+
     if labels is None:
-        if values.ndim != 1 or len(values) < max(1, len(months) - 2 + (form != "ratios") + (form == "cost")):
-            checks.vector(values, what, triangle.ages if form == "cost" else triangle.ages[:-1])
-            raise InputError(f"{what} needs a value for each age, and has {len(values)}.")
+        _require_enough(values, form, what, triangle)
         if ages.is_labelled(given):
             warnings.append(f"{what} has labels that name no ages, so its values are taken in order.")
-        place = np.arange(len(values))
-        starts, ends = months[0] + triangle.age_months * place, np.full(len(values), np.nan)
+        starts = months[0] + triangle.age_months * np.arange(len(values))
+        ends = np.full(len(values), np.nan)
     else:
-        values, starts, ends = values[labels.order], labels.starts, labels.ends
+        values = values[labels.order]
+        starts, ends = labels.starts, labels.ends
         if form in ("developed", "incremental") and len(values) > 1 and values[0] == 0:  # nothing at age 0
             return match_pattern(given.iloc[labels.order[1:]], form, what, triangle)
         if form == "ratios" and ages.names_ages_reached(labels, triangle):
@@ -73,18 +78,31 @@ def match_pattern(given: Any, form: Form | None, what: str, triangle: Triangle) 
                 f"{what} starts at the triangle's second age, so each label is taken as the age that its ratio "
                 "reaches. If it is the age that the ratio leaves, add the first ratio."
             )
+
+    # The knots are the ages, in months, between which the ratios run.
     if form == "ratios":
-        knots, ratios = _chained(starts, ends, given, what, triangle), values
+        knots = _chained(starts, ends, given, what, triangle)
+        ratios = values
     else:
         knots, ratios = _from_cumulative(values, starts, form, what)
     restated = not np.array_equal(knots, months[0] + triangle.age_months * np.arange(len(knots)))
     matched = _at_ages(Matched(ratios, restated, notes, warnings), knots, given, what, triangle)
     if len(matched.ratios) < len(months) - 1:
-        # Without labels, the ratio that is missing could be any of them.
-        (notes if labels else warnings).append(
-            f"{what} has no ratio for its last age, {triangle.ages[-2]}, so the triangle's own stands in for it."
-        )
+        sentence = f"{what} has no ratio for its last age, {triangle.ages[-2]}, so the triangle's own stands in for it."
+        if labels:
+            matched.notes.append(sentence)
+        else:  # the ratio that is missing could be any of them
+            matched.warnings.append(sentence)
     return matched
+
+
+def _require_enough(values: np.ndarray, form: Form, what: str, triangle: Triangle) -> None:
+    """Values without labels may lack the last ratio, or the last factor or share. Costs must all be there."""
+    count = triangle.shape[1]
+    fewest = {"ratios": count - 2, "cost": count}.get(form, count - 1)
+    if values.ndim != 1 or len(values) < max(1, fewest):
+        checks.vector(values, what, triangle.ages if form == "cost" else triangle.ages[:-1])  # for its fuller message
+        raise InputError(f"{what} needs a value for each age, and has {len(values)}.")
 
 
 def _named_form(given: Any, labels: ages.AgeLabels | None, what: str) -> Form:
@@ -98,12 +116,14 @@ def _named_form(given: Any, labels: ages.AgeLabels | None, what: str) -> Form:
     if labels and np.isfinite(labels.ends).any():
         return "ratios"
     # A header such as "factor" leaves it to the title, and one such as "link ratio" does not.
-    explicit = re.search(r"link|age to age|\bata\b|^ratio", words(given.name))
-    return "ratios" if explicit else _form_in(given.attrs.get("title"), what, is_title=True) or "ratios"
+    if re.search(r"link|age to age|\bata\b|^ratio", words(given.name)):
+        return "ratios"
+    return _form_in(given.attrs.get("title"), what, is_title=True) or "ratios"
 
 
 def _form_in(text: Any, what: str, *, is_title: bool = False) -> Form | None:
     """A title can speak of other things, such as a market share, so there it takes a whole phrase."""
+    # "% paid" names a share, and the sign in "5%" or "5 %" does not.
     name = words(re.sub(r"(?<![\d ])%|(?<!\d) %", " percent ", str(text).replace("/", " of ")))
     if is_title and re.search("link|age to age", name):
         return None
@@ -132,18 +152,24 @@ def _from_cumulative(values: np.ndarray, starts: np.ndarray, form: Form, what: s
     checks.require_positive(values, what)
     if form != "cost" and np.isfinite(starts[-1]):
         whole = 100 if form != "to_ultimate" and values.max() > _MOST_SHARE else 1
-        values, starts = np.append(values, whole), np.append(starts, np.inf)
+        values = np.append(values, whole)
+        starts = np.append(starts, np.inf)
     elif form == "to_ultimate" and values[-1] != 1:  # a "tail" beside factors that may or may not include it
         raise InputError(f"{what} has {values[-1]:g} at the ultimate, where a factor to ultimate is 1. Leave it out.")
-    return starts, values[:-1] / values[1:] if form == "to_ultimate" else values[1:] / values[:-1]
+    if form == "to_ultimate":
+        return starts, values[:-1] / values[1:]
+    return starts, values[1:] / values[:-1]
 
 
 def _at_ages(pattern: Matched, knots: np.ndarray, given: Any, what: str, triangle: Triangle) -> Matched:
     """Restate ratios that run between the `knots` at the triangle's ages, straight-line in the share developed."""
-    months, ratios = ages.months_of(triangle), pattern.ratios
-    if np.isinf(knots[-1]) and knots[-2] < months[-1] and (knots[-2] >= months[-2] or ratios[-1] == 1):
+    months = ages.months_of(triangle)
+    ratios = pattern.ratios
+    ends_early = np.isinf(knots[-1]) and knots[-2] < months[-1]
+    if ends_early and (knots[-2] >= months[-2] or ratios[-1] == 1):
         # It has no age as old as the triangle's last, so that age is its ultimate.
-        knots, ratios = np.append(knots[:-1], [months[-1], np.inf]), np.append(ratios, 1)
+        knots = np.append(knots[:-1], [months[-1], np.inf])
+        ratios = np.append(ratios, 1)
         pattern.notes.append(f"{what} stops before age {triangle.ages[-1]}, which is taken as its ultimate.")
     finite = knots[np.isfinite(knots)]
     covered = months[months <= finite[-1]]
@@ -151,22 +177,30 @@ def _at_ages(pattern: Matched, knots: np.ndarray, given: Any, what: str, triangl
     if len(covered) < max(2, len(months) - 1) or (months[0] < finite[0] and not from_start):
         advice = "It must run from the first of those ages to the last but one, or further."
         raise ages.mismatch(pd.Series(given), what, triangle, advice)
-    wanted = np.append(covered, knots[knots > months[-1]] if len(covered) == len(months) else [])
+    tail_knots = knots[knots > months[-1]] if len(covered) == len(months) else []
+    wanted = np.append(covered, tail_knots)
     places = np.searchsorted(knots, wanted)
-    if np.isin(wanted, knots).all():
+    if np.isin(wanted, knots).all():  # the pattern is as fine as the triangle, so its ratios only need multiplying
         ratios = np.multiply.reduceat(ratios[: places[-1]], places[:-1])
     else:
         developed = np.cumprod(np.append(1, checks.require_positive(ratios, what)))
         between = np.interp(covered, np.append(0, finite), np.append(0, developed[: len(finite)]))
         developed = np.append(between, developed[places[len(covered) :]])
         ratios = developed[1:] / developed[:-1]
-        if between_knots := [f"{age:g}" for age in covered if age not in knots and not _is_level(age, knots, pattern)]:
-            pattern.warnings.append(
-                f"{what} has no value at {', '.join(between_knots[:3])}{', ...' * (len(between_knots) > 3)} months, so "
-                "it is interpolated, straight-line in the share developed"
-                + (f", and from nothing at age 0 up to {knots[0]:g} months." if months[0] < knots[0] else ".")
-            )
+        interpolated = [age for age in covered if age not in knots and not _is_level(age, knots, pattern)]
+        if interpolated:
+            pattern.warnings.append(_interpolation_words(what, interpolated, months[0], knots[0]))
     return Matched(ratios, pattern.restated, pattern.notes, pattern.warnings)
+
+
+def _interpolation_words(what: str, interpolated: list[float], first_age: float, first_knot: float) -> str:
+    shown = ", ".join(f"{age:g}" for age in interpolated[:_AGES_SHOWN])
+    if len(interpolated) > _AGES_SHOWN:
+        shown += ", ..."
+    words = f"{what} has no value at {shown} months, so it is interpolated, straight-line in the share developed"
+    if first_age < first_knot:
+        words += f", and from nothing at age 0 up to {first_knot:g} months"
+    return f"{words}."
 
 
 def _is_level(age: float, knots: np.ndarray, pattern: Matched) -> bool:

@@ -23,6 +23,8 @@ from jaxcl.reserving.inputs.loss_checks import require_usable
 from jaxcl.reserving.inputs.problem import Problem
 
 _STANDARD_ROTATIONS = [Rotation(transform) for transform in TRANSFORMS.values()]
+_MOVE_SIZES = np.geomspace(1e-3, 10, 12)  # short and long, so that both a nearby kink and a distant one show
+_ROUNDING = 1e-9  # relative to the largest value or slope
 
 
 def checked(model: Model, problem: Problem, start: Mapping[str, float]) -> Model:
@@ -35,25 +37,26 @@ def checked(model: Model, problem: Problem, start: Mapping[str, float]) -> Model
         if _is_shipped(term):
             return term
         book = problem.book(model.cuts)
-        splits, weighting = (
-            sorted({0, len(model.cuts) - 1}, reverse=True),
-            (start.get("rho", 1.0), start.get("gamma", 1.0)),
-        )
+        splits = sorted({0, len(model.cuts) - 1}, reverse=True)
+        weighting = (start.get("rho", 1.0), start.get("gamma", 1.0))
         contexts = [book.unpadded_context(model, split, *weighting) for split in splits]
         # A fresh function makes JAX trace again, and so see today's values of whatever the penalty closes over.
         code = jax.jit(lambda f, ctx: term(f, ctx), keep_unused=True).lower(contexts[0].mean, contexts[0]).as_text()
         stamped = replace(term, stamp=hashlib.sha256(code.encode()).hexdigest())
-        if problem.stamps.setdefault((term.title, problem.reference is None), stamped.stamp) != stamped.stamp:
+        first_stamp = problem.stamps.setdefault((term.title, problem.reference is None), stamped.stamp)
+        if first_stamp != stamped.stamp:
             raise InputError(
                 f"{term.title} has changed since this result was made: a value that it closes over is not "
                 "the same. Bind the value when the function is made, as with functools.partial, and fit again."
             )
         for ctx in contexts:
-            _try(stamped, ctx, np.clip(ctx.mean, *(bound[: len(ctx.mean)] for bound in (book.lower, book.upper))))
+            periods = len(ctx.mean)
+            _try(stamped, ctx, np.clip(ctx.mean, book.lower[:periods], book.upper[:periods]))
         return stamped
 
     with computing(), jax.default_device(devices.host()[0]):
-        terms, constraints = tuple(map(check, model.terms)), tuple(map(check, model.constraints))
+        terms = tuple(map(check, model.terms))
+        constraints = tuple(map(check, model.constraints))
         return replace(model, terms=terms, constraints=constraints, loss=model.loss and check(model.loss))
 
 
@@ -70,15 +73,17 @@ def _values_and_gradients(term: Term, points: Array, ctx: Context) -> tuple[Arra
 
 
 def _try(term: Term, ctx: Context, start: np.ndarray) -> None:
-    # Lines through the start, short and long, so that both a nearby kink and a distant one show.
-    moves = np.random.default_rng(0).normal(size=(12, len(start))) * np.geomspace(1e-3, 10, 12)[:, None]
+    directions = np.random.default_rng(0).normal(size=(len(_MOVE_SIZES), len(start)))
+    moves = directions * _MOVE_SIZES[:, None]
     if isinstance(term.penalty, DataTerm):
         require_usable(term)
         return
     if term.form:
         require_affine(term, ctx, start, moves)
         return
-    points = start + np.concatenate([np.zeros((1, len(start))), *([moves, -moves] if term.quadratic else [])])
+    points = start[None]
+    if term.quadratic:  # that claim is tested along lines through the start
+        points = np.concatenate([points, start + moves, start - moves])
     try:
         values, grads = _values_and_gradients(term, points, ctx)
     except InputError:
@@ -87,21 +92,24 @@ def _try(term: Term, ctx: Context, start: np.ndarray) -> None:
         raise InputError(f"Penalty {term.name!r} cannot be differentiated by JAX: {error}") from error
     if not np.isfinite([values[0], *grads[0]]).all():
         part = "a value" if not np.isfinite(values[0]) else "a gradient"
-        raise InputError(
+        message = (
             f"Penalty {term.name!r} has {part} that is NaN or infinite at the start, the {len(start)} ratios "
             f"{np.array2string(start, precision=4, threshold=10)}. Guard its logs, roots and divisions, for example "
             "with jnp.maximum(f - 1, 1e-6)."
-            + " It must also have a smooth minimum in its unknowns, downhill from their starting values."
-            * (isinstance(term.penalty, Parametric) and bool(term.penalty.unknowns))
         )
+        if isinstance(term.penalty, Parametric) and term.penalty.unknowns:
+            message += " It must also have a smooth minimum in its unknowns, downhill from their starting values."
+        raise InputError(message)
     if term.quadratic and not _is_quadratic(values, grads, moves):
         raise InputError(f"Penalty {term.name!r} is declared quadratic, and it is not. Pass it without quadratic().")
 
 
 def _is_quadratic(values: np.ndarray, grads: np.ndarray, moves: np.ndarray) -> bool:
     """A quadratic's gradient is linear along every line, and so the trapezoid rule integrates it exactly."""
-    (ahead, _), (slope_ahead, slope_behind) = np.split(values[1:], 2), np.split(grads[1:], 2)
+    ahead, _ = np.split(values[1:], 2)
+    slope_ahead, slope_behind = np.split(grads[1:], 2)
     steepest = np.abs(grads).max()
-    linear = np.abs(slope_ahead + slope_behind - 2 * grads[0]) <= 1e-9 * steepest
+    is_linear = np.abs(slope_ahead + slope_behind - 2 * grads[0]) <= _ROUNDING * steepest
     integral = ((slope_ahead + grads[0]) / 2 * moves).sum(1)
-    return bool(linear.all() and (np.abs(ahead - values[0] - integral) <= 1e-9 * np.abs(values).max()).all())
+    integrates = np.abs(ahead - values[0] - integral) <= _ROUNDING * np.abs(values).max()
+    return bool(is_linear.all() and integrates.all())

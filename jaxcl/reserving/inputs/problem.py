@@ -82,7 +82,8 @@ class Problem(FitOptions):
     @property
     def overridden(self) -> np.ndarray:
         """The periods in which a pick or the tail's curve takes the place of the fitted ratio."""
-        return self.tail.replacing(self.periods) | (self.pick is not None and ~np.isnan(self.pick))
+        replaced = self.tail.replacing(self.periods)
+        return replaced if self.pick is None else replaced | ~np.isnan(self.pick)
 
     @property
     def rules(self) -> Rules:
@@ -137,10 +138,14 @@ class Problem(FitOptions):
 
     def cuts(self, splits: int | None) -> tuple[int, ...]:
         """The calendar positions of the latest `splits` splits (None for all), and then the valuation."""
-        origin, age = np.nonzero(~np.isnan(self.triangle.values))
-        first, valuation = int((self.triangle.offsets[origin] + age).min()) + FIRST_SPLIT, self.triangle.valuation
-        last_whole = valuation - bool(self.triangle.short_months)  # a short diagonal is never scored
-        return (*range(first if splits is None else max(first, last_whole - splits), last_whole), valuation)
+        triangle = self.triangle
+        origin, age = np.nonzero(~np.isnan(triangle.values))
+        first = int((triangle.offsets[origin] + age).min()) + FIRST_SPLIT
+        # A short diagonal is never scored.
+        last_whole = triangle.valuation - 1 if triangle.short_months else triangle.valuation
+        if splits is not None:
+            first = max(first, last_whole - splits)
+        return (*range(first, last_whole), triangle.valuation)
 
     def terms(self, alphas: Collection[str]) -> tuple[Term, ...]:
         transform = TRANSFORMS[self.rot_transform] if isinstance(self.rot_transform, str) else self.rot_transform
@@ -151,7 +156,10 @@ class Problem(FitOptions):
         if "alpha_ref" in active and self.reference is None:
             raise InputError("alpha_ref needs a reference to pull towards. Give a reference, or leave alpha_ref at 0.")
         # The core's two terms cost nothing at zero, and keeping them lets more fits share a program.
-        terms = self.terms({*active, "alpha_smooth", *(["alpha_ref"] if self.reference else [])})
+        weights = {*active, "alpha_smooth"}
+        if self.reference:
+            weights.add("alpha_ref")
+        terms = self.terms(weights)
         solving = choose_solver(
             terms,
             constraints_for(self.constraints),
@@ -180,14 +188,17 @@ class Problem(FitOptions):
         """The tail, with any penalty's curve weighted as at those hyperparameters. It works under JAX."""
         if self.tail.curve != PENALTY:
             return self.tail
-        ((name, curve),), history = self.curves.items(), history or self.history
+        ((name, curve),) = self.curves.items()  # `_reconciled` has made sure that there is exactly one
+        history = history or self.history
         unit_weights = data_weights(history, self.triangle.valuation, hyper["rho"], hyper["gamma"], self.rules)
         weights = covered_weights(period_means(history, unit_weights)[0], curve.gathered(name, hyper)["start"])
         return replace(self.tail, fitted=FittedCurve(curve, weights))
 
     def book(self, cuts: tuple[int, ...], rho_score: float = 1.0, values: Any = None) -> BookArrays:
         """The arrays for those cuts. Other `values` [..., origin, age] take the triangle's place, under JAX too."""
-        arrays = self.arrays(cuts) | ({} if values is None else {"values": values})
+        arrays = self.arrays(cuts)
+        if values is not None:
+            arrays["values"] = values
         return make_book(offsets=self.triangle.offsets, cuts=cuts, rho_score=rho_score, **arrays)
 
     def arrays(self, cuts: tuple[int, ...]) -> dict[str, Any]:
@@ -204,7 +215,8 @@ class Problem(FitOptions):
 
     def replace(self, **changes: Any) -> "Problem":
         """This problem with other values for some keywords of `fit`. Only those are checked again."""
-        stamps = {} if changes.keys() & {"penalties", "constraints", "loss", "rot_transform"} else dict(self.stamps)
+        has_new_functions = changes.keys() & {"penalties", "constraints", "loss", "rot_transform"}
+        stamps = {} if has_new_functions else dict(self.stamps)
         values = checked_values({name: OPTIONS[name] for name in changes}, changes, self.given)
         return _reconciled(replace(self, **values, stamps=stamps))
 
@@ -224,14 +236,16 @@ def make_problem(triangle: Any, **options: Any) -> Problem:
 
 def _reconciled(problem: Problem) -> Problem:
     """Check the options that depend on one another, and take the tail from the reference if it comes from there."""
-    reference, weights = problem.reference, problem.reference_weights
-    if reference is None and not (isinstance(weights, str) and weights == "weights"):
+    reference = problem.reference
+    if reference is None and not problem.weighs_reference_by("weights"):
         raise InputError("reference_weights weigh the reference penalty, and there is no reference.")
-    if problem.pick is not None and (both := problem.tail.replacing(problem.periods) & ~np.isnan(problem.pick)).any():
-        raise InputError(
-            f"The ratio at age {problem.period_labels[both][0]} is picked, and the tail's curve would replace it. "
-            "Leave that pick out, or give a later attachment_age."
-        )
+    if problem.pick is not None:
+        both = problem.tail.replacing(problem.periods) & ~np.isnan(problem.pick)
+        if both.any():
+            raise InputError(
+                f"The ratio at age {problem.period_labels[both][0]} is picked, and the tail's curve would replace it. "
+                "Leave that pick out, or give a later attachment_age."
+            )
     if problem.tail.curve == PENALTY and len(problem.curves) != 1:
         raise InputError(
             f"tail='penalty' needs exactly one curve among the penalties, and there are {len(problem.curves)}. Pass "

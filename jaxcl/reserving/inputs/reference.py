@@ -39,13 +39,15 @@ class Reference:
     _notes: Sequence[str] = field(default=(), repr=False)  # on how it was matched to the triangle's ages
     _warnings: Sequence[str] = field(default=(), repr=False)
 
-    def _remarking(self, notes: Sequence[str], warnings: Sequence[str]) -> "Reference":
+    def _with_remarks(self, notes: Sequence[str], warnings: Sequence[str]) -> "Reference":
         return replace(self, _notes=notes, _warnings=warnings)
 
     def _known_at(self, triangle: Triangle, cuts: Sequence[int]) -> np.ndarray:
         """The ratios [cut, period] as known at the triangle's calendar positions, and 1 beyond a split's ages."""
-        periods, cut = np.arange(triangle.shape[1] - 1), np.array(cuts)[:, None]
-        table = np.where((periods < cut) | (cut == triangle.valuation), self._build(triangle, cuts)[..., periods], 1.0)
+        periods = np.arange(triangle.shape[1] - 1)
+        cut = np.array(cuts)[:, None]
+        is_known = (periods < cut) | (cut == triangle.valuation)
+        table = np.where(is_known, self._build(triangle, cuts)[..., periods], 1.0)
         if not np.isfinite(table).all():
             row, period = np.argwhere(~np.isfinite(table))[0]
             raise InputError(
@@ -83,12 +85,11 @@ def as_reference(given: Any, triangle: Triangle) -> Reference | None:
     if callable(given):
         name = getattr(given, "__name__", type(given).__name__)
         latest = _called(given, name, triangle)
-        return Reference(f"the function {name}", partial(_rebuilt, given, name))._remarking(
-            latest.notes, latest.warnings
-        )
-    if not isinstance(given, Reference | pd.Series | pd.DataFrame) and any(
-        hasattr(given, x) for x in ("ratios", "fit")
-    ):
+        reference = Reference(f"the function {name}", partial(_rebuilt, given, name))
+        return reference._with_remarks(latest.notes, latest.warnings)
+    # A result cannot be imported here. A table may have a label of either name, which pandas makes an attribute.
+    looks_like_result = hasattr(given, "ratios") or hasattr(given, "fit")
+    if looks_like_result and not isinstance(given, Reference | pd.Series | pd.DataFrame):
         raise InputError(
             "A fit is not a reference. Pass jaxcl.references.companion(fit), which is rebuilt for each split, or "
             "fit.ratios as a declared view."
@@ -100,15 +101,17 @@ def as_reference(given: Any, triangle: Triangle) -> Reference | None:
     matched = given._build.match(triangle)
     checks.require_positive(matched.ratios, "The reference")
     reference = declared_reference(matched.ratios, given.description, matched.restated)
-    return reference._remarking(matched.notes, matched.warnings)
+    return reference._with_remarks(matched.notes, matched.warnings)
 
 
 def ratios_of_pattern(given: Any, what: str, triangle: Triangle) -> np.ndarray:
     """A declared pattern's link ratios at the triangle's ages, where there is no fit to carry a remark on them."""
-    matched, periods = match_pattern(given, None, what, triangle), triangle.shape[1] - 1
+    matched = match_pattern(given, None, what, triangle)
+    periods = triangle.shape[1] - 1
     for sentence in matched.warnings:
         warnings.warn(sentence, JaxclWarning, stacklevel=2)
-    return checks.vector(matched.ratios[: periods if matched.restated else None], what, triangle.ages[:-1])
+    ratios = matched.ratios[:periods] if matched.restated else matched.ratios  # only a restated one may run on
+    return checks.vector(ratios, what, triangle.ages[:-1])
 
 
 def declared_reference(ratios: np.ndarray, description: str, restated: bool = False) -> Reference:
@@ -193,4 +196,4 @@ class ReferenceValues(NamedTuple):
             reference = declared_reference(self.ratios, self.description, self.restated)
         else:
             reference = tabulated_reference(self.ratios, self.cuts, self.description)
-        return reference._remarking(self.notes, self.warnings)
+        return reference._with_remarks(self.notes, self.warnings)

@@ -11,6 +11,7 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.reserving.engine.resources import Resources
 from jaxcl.reserving.joint.outcome import make_joint_fit
 from jaxcl.reserving.joint.packing import pack
+from jaxcl.reserving.joint.problem import JointProblem
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import in_batches
 from jaxcl.reserving.methods.ladder import last_step_of
@@ -20,15 +21,14 @@ def joint_again(
     books: Sequence[tuple[JointFit, Triangle, Triangle, Triangle | None]], resources: Resources
 ) -> list[JointFit]:
     """Each book is a fit on the shared weights, and its later paid, case-incurred and bulk. Nothing is fitted."""
-    fits, problems = [book[0] for book in books], []
-    for fit, paid, incurred, given in books:
-        bulk = None if given is None or fit._problem.bulk is None else np.nan_to_num(given.values) + 0 * paid.values
-        with_bulk = incurred if bulk is None else incurred.with_values(incurred.values + np.nan_to_num(bulk))
-        problems.append(replace(fit._problem, paid=paid, incurred=with_bulk, bulk=bulk))
+    fits = [fit for fit, *_ in books]
+    problems = [_later_problem(*book) for book in books]
 
     def lane(n: int, shape: tuple[int, int]) -> tuple[Any, ...]:
-        book, coefficients = pack(problems[n], shape), fits[n]._solution.coefficients
+        book = pack(problems[n], shape)
+        coefficients = fits[n]._solution.coefficients
         steps = coefficients.shape[-1]
+        # The last coefficients cover as much of their step as they did when they were fitted.
         covered = np.where(np.arange(shape[1] - 1) == steps - 1, last_step_of(fits[n].triangle), book.covered)
         padded = np.pad(coefficients, ((0, 0), (0, 0), (0, shape[1] - 1 - steps)))
         return fits[n].weights.arrays(), book._replace(covered=covered), padded
@@ -38,3 +38,11 @@ def joint_again(
         make_joint_fit(problems[n], fit.weights, fit._solution._replace(amounts=amounts[n]))
         for n, fit in enumerate(fits)
     ]
+
+
+def _later_problem(fit: JointFit, paid: Triangle, case_incurred: Triangle, bulk: Triangle | None) -> JointProblem:
+    if bulk is None or fit._problem.bulk is None:
+        return replace(fit._problem, paid=paid, incurred=case_incurred, bulk=None)
+    amounts = np.where(np.isnan(paid.values), np.nan, np.nan_to_num(bulk.values))  # known wherever paid is
+    incurred = case_incurred.with_values(case_incurred.values + np.nan_to_num(amounts))
+    return replace(fit._problem, paid=paid, incurred=incurred, bulk=amounts)

@@ -1,21 +1,34 @@
 """A book as the core's arrays, padded so that books of many shapes share a few compiled programs."""
 
+import math
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxcl.core.joint.books import JointBook
+from jaxcl.core.joint.books import CASE, PAID, JointBook
 from jaxcl.reserving.joint.problem import JointProblem
 from jaxcl.reserving.methods.ladder import interim_of
 
-_SIDES = (10, 20, 40, 60, 120)
+_SIDES = (10, 20, 40, 60, 120)  # the lengths to which origins and ages are padded
+_LONG_SIDE_STEP = 60  # a longer side is padded to a multiple of this
+_LARGEST_SQUARE = 40  # up to here, padding to a square costs less than compiling another program
+_POWER_FOR_EACH_SHARE = 1.5  # see `_early_power`
+_USUAL_SHARE_TO_COME = 0.5  # where the data do not show it
 _RECENT_ORIGINS = 3  # these complete the first age of an origin that has not yet reached it
 
 
 def padded_shape(shape: tuple[int, int]) -> tuple[int, int]:
-    origins, ages = (next((side for side in _SIDES if side >= n), -(-n // 60) * 60) for n in shape)
-    return (max(origins, ages),) * 2 if max(origins, ages) <= 40 else (origins, ages)
+    origins, ages = map(_padded_side, shape)
+    longer = max(origins, ages)
+    return (longer, longer) if longer <= _LARGEST_SQUARE else (origins, ages)
+
+
+def _padded_side(length: int) -> int:
+    for side in _SIDES:
+        if side >= length:
+            return side
+    return _LONG_SIDE_STEP * math.ceil(length / _LONG_SIDE_STEP)
 
 
 def size_of(problem: JointProblem) -> float:
@@ -27,38 +40,41 @@ def size_of(problem: JointProblem) -> float:
 def pack(problem: JointProblem, shape: tuple[int, int]) -> JointBook:
     """The book's latest origins and first ages, as many as fit the `shape`, and padding for the rest."""
     paid = problem.paid
-    step_years, interim = paid.age_months / 12, interim_of(paid)
+    step_years = paid.age_months / 12
+    interim = interim_of(paid)
     premium = np.ones(paid.shape[0]) if problem.premium is None else problem.premium / problem.premium.max()
     amounts = problem.amounts / size_of(problem)
-    remaining, covered = np.zeros(paid.shape), np.ones(paid.shape[1] - 1)
+    remaining = np.zeros(paid.shape)
+    covered = np.ones(paid.shape[1] - 1)
     if interim is not None:
-        remaining, covered[-1] = problem.is_short * (1 - interim.elapsed[:, None]), interim.last_step
+        remaining = np.where(problem.is_short, 1 - interim.elapsed[:, None], 0.0)
+        covered[-1] = interim.last_step
         amounts = _with_whole_first_age(amounts, premium, remaining[:, 0])
-    amounts = np.concatenate([amounts, _recent_payments(amounts[0], step_years)[None]])
+    amounts = np.concatenate([amounts, _recent_payments(amounts[PAID], step_years)[None]])
 
-    def fitted(values: np.ndarray, *sizes: int) -> np.ndarray:
-        by_origin = values[..., -sizes[0] :, : sizes[1]]
-        missing = [(0, size - has) for size, has in zip(sizes, by_origin.shape[-2:], strict=True)]
-        return np.pad(by_origin, [(0, 0)] * (values.ndim - 2) + missing)
+    def resized(values: np.ndarray, rows: int, columns: int) -> np.ndarray:
+        kept = values[..., -rows:, :columns]
+        leading_axes = [(0, 0)] * (values.ndim - 2)
+        return np.pad(kept, [*leading_axes, (0, rows - kept.shape[-2]), (0, columns - kept.shape[-1])])
 
     origins, ages = shape
     months = paid.first_age_months + paid.age_months * np.arange(ages)
-    earned = np.minimum(months, paid.origin_months)
+    earned = np.minimum(months, paid.origin_months)  # how much of the origin period has passed at each age
     return JointBook(
-        amounts=fitted(np.nan_to_num(amounts), origins, ages),
-        observed=fitted(~np.isnan(amounts), origins, ages),
-        included=fitted(problem.included, origins, ages - 1),
-        calendar=fitted(problem.calendar, origins, ages).astype(np.int32),
-        premium=fitted(premium[:, None], origins, 1)[:, 0],
-        starts=fitted(step_years * paid.offsets[:, None], origins, 1)[:, 0],
-        ages=(months - earned / 2) / 12,
+        amounts=resized(np.nan_to_num(amounts), origins, ages),
+        observed=resized(~np.isnan(amounts), origins, ages),
+        included=resized(problem.included, origins, ages - 1),
+        calendar=resized(problem.calendar, origins, ages).astype(np.int32),
+        premium=resized(premium[:, None], origins, 1)[:, 0],
+        starts=resized(step_years * paid.offsets[:, None], origins, 1)[:, 0],
+        ages=(months - earned / 2) / 12,  # in years since the average accident
         growth=earned[1:] / earned[:-1],
-        covered=fitted(covered[None], 1, ages - 1)[0],
+        covered=resized(covered[None], 1, ages - 1)[0],
         step_years=np.float64(step_years),
         origin_years=np.float64(paid.origin_months / 12),
         has_premium=np.bool_(problem.premium is not None),
         has_bulk=np.bool_(problem.bulk is not None),
-        remaining=fitted(remaining[:, 1:], origins, ages - 1),
+        remaining=resized(remaining[:, 1:], origins, ages - 1),
     )
 
 
@@ -74,9 +90,11 @@ def stacked(trees: list[Any], dtype: Any) -> Any:
 
 def _recent_payments(paid: np.ndarray, step_years: float) -> np.ndarray:
     """The payments of about the last year, as a sum that decays. Those across a gap are spread evenly over it."""
-    ages, filled = np.arange(paid.shape[1]), np.nan_to_num(paid)
+    ages = np.arange(paid.shape[1])
+    filled = np.nan_to_num(paid)
     seen = ~np.isnan(paid)
-    for row in np.flatnonzero((np.diff(seen.astype(int)) > 0).any(1)):
+    has_gap = (seen[:, 1:] & ~seen[:, :-1]).any(1)
+    for row in np.flatnonzero(has_gap):  # nothing has been paid a step before the first age
         filled[row] = np.interp(ages, [-1, *ages[seen[row]]], [0, *paid[row, seen[row]]])
     since = ages - ages[:, None]
     decay = np.where(since >= 0, (1 - step_years) ** np.abs(since), 0)
@@ -96,8 +114,8 @@ def _with_whole_first_age(amounts: np.ndarray, premium: np.ndarray, remaining: n
             paid, case, bulk = amounts[:, usable, 0].sum(1) / premium[usable].sum() * premium[row]
         else:
             paid, case, bulk = amounts[:, row, 0] / elapsed
-        payment = (1 - elapsed ** _early_power(amounts[0], row)) * paid
-        reported = (1 - elapsed ** _early_power(amounts[0] + amounts[1], row)) * (paid + case)
+        payment = (1 - elapsed ** _early_power(amounts[PAID], row)) * paid
+        reported = (1 - elapsed ** _early_power(amounts[PAID] + amounts[CASE], row)) * (paid + case)
         amounts[:, row, 0] += payment, reported - payment, remaining[row] * bulk
     return amounts
 
@@ -110,4 +128,5 @@ def _early_power(amounts: np.ndarray, row: int) -> float:
     """
     pairs = amounts[: max(row - 1, 0), :2]
     first, second = pairs[~np.isnan(pairs).any(1)].sum(0)
-    return 1 + 1.5 * float(np.clip(1 - first / second, 0, 1) if second > 0 else 0.5)
+    share_to_come = float(np.clip(1 - first / second, 0, 1)) if second > 0 else _USUAL_SHARE_TO_COME
+    return 1 + _POWER_FOR_EACH_SHARE * share_to_come

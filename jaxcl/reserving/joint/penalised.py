@@ -17,6 +17,7 @@ from jaxcl.core.joint.weights import Weights
 from jaxcl.errors import InputError, suggest
 from jaxcl.findings import Finding
 from jaxcl.reserving.inputs import checks
+from jaxcl.reserving.inputs.hyperparameters import weight_name
 
 Coefficients: TypeAlias = Mapping[str, Mapping[str, Array]]  # by target and column, a value for each step
 
@@ -27,6 +28,7 @@ NOT_CONVERGED = Finding.warning(
 )
 _TOLERANCE = 1e-8  # of the fall in the objective that one more Newton step promises, relative to the objective
 _MOST_STEPS = 100
+_GRADIENT_TOLERANCE = 1e-7  # where the search stops; `_TOLERANCE` then judges whether that is the minimum
 
 
 class JointContext(NamedTuple):
@@ -47,7 +49,7 @@ def parse_penalties(given: Any, weights: Mapping[str, Any]) -> list[Penalty]:
     given = {} if given is None else given
     if not isinstance(given, Mapping) or not all(map(callable, given.values())):
         raise InputError("penalties must map a name to a function of the coefficients and a context.")
-    keywords = {f"alpha_{name}": name for name in given}
+    keywords = {weight_name(name): name for name in given}
     for keyword in weights.keys() - keywords.keys():
         known = [*keywords, "premium", "bulk", "weights", "line", "exclude", "tail", "only", "penalties"]
         raise InputError(f"jaxcl.joint has no argument {keyword!r}. {suggest(keyword, known)}")
@@ -55,7 +57,8 @@ def parse_penalties(given: Any, weights: Mapping[str, Any]) -> list[Penalty]:
     for keyword, name in keywords.items():
         if keyword not in weights:
             raise InputError(f"Penalty {name!r} needs its weight, such as {keyword}=10.")
-        if (weight := checks.number(weights[keyword], keyword)) < 0:
+        weight = checks.number(weights[keyword], keyword)
+        if weight < 0:
             raise InputError(f"{keyword} must be zero or more, not {weight:g}.")
         penalties.append(Penalty(str(name), given[name], weight))
     return penalties
@@ -73,12 +76,15 @@ def solve_stepwise(
 
 
 def _closed_form(only: str | None, weights: Weights, book: JointBook) -> tuple[fitting.Setting, Array]:
-    alone = None if only is None else COLUMNS.index(only)
-    setting = fitting.set_up(weights, book) if alone is None else fitting.set_up_alone(weights, book, alone)
+    if only is None:
+        setting = fitting.set_up(weights, book)
+    else:
+        setting = fitting.set_up_alone(weights, book, COLUMNS.index(only))
     return setting, minimise(setting.objective)
 
 
-_start, _conclude = on_host(_closed_form, static=1), on_host(fitting.conclude)
+_start = on_host(_closed_form, static=1)
+_conclude = on_host(fitting.conclude)
 
 
 def _newton(
@@ -99,13 +105,15 @@ def _newton(
         return sum(term(departures, objective) for term in TERMS.values()) + added
 
     def hessian(unknowns: Array) -> Array:
-        along = jax.linearize(jax.grad(total), unknowns)[1]
+        """A few rows at a time, which bounds the memory."""
+        _, along = jax.linearize(jax.grad(total), unknowns)
         return jax.lax.map(along, jnp.eye(start.size), batch_size=len(COLUMNS) + 1)
 
-    value_and_gradient, curvature = on_host(jax.value_and_grad(total)), on_host(hessian)
+    value_and_gradient = on_host(jax.value_and_grad(total))
+    curvature = on_host(hessian)
     if not all(np.isfinite(part).all() for part in value_and_gradient(start.ravel())):
         raise InputError("A penalty or its gradient is NaN or infinite at the start. Guard its logs and divisions.")
-    options = {"maxiter": _MOST_STEPS, "gtol": 1e-7}
+    options = {"maxiter": _MOST_STEPS, "gtol": _GRADIENT_TOLERANCE}
     found = minimize(value_and_gradient, start.ravel(), method="trust-exact", jac=True, hess=curvature, options=options)
     promised = found.jac @ np.linalg.solve(curvature(found.x), found.jac)
     return found.x.reshape(start.shape), bool(abs(promised) <= _TOLERANCE * (1 + abs(found.fun)))

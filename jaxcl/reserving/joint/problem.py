@@ -43,7 +43,8 @@ class JointProblem:
     @cached_property
     def included(self) -> np.ndarray:
         """The transitions [origin, step] that may be fitted. A rule on high or low ratios ranks the paid ones."""
-        paid, rules = self.paid, self.exclusions.rules(self.paid)
+        paid = self.paid
+        rules = self.exclusions.rules(self.paid)
         named = self.exclusions.mask(paid)
         included = ~named & ~self.is_short[:, 1:]
         if rules.excludes:
@@ -137,18 +138,18 @@ def make_joint_problem(
         raise InputError("The first triangle's basis is 'incurred'. Give paid first, and then incurred.")
     if paid.shape[1] < 2:
         raise InputError("The triangles have one development age only, so there is no step to fit.")
-    if isinstance(incurred.basis, str) and incurred.basis != paid.basis and incurred.basis == "paid":
+    if incurred.basis == "paid" and paid.basis != "paid":  # bare amounts have taken the first triangle's basis
         raise InputError("The second triangle's basis is 'paid'. Give paid first, and then incurred.")
-    bulk = None if bulk is None else _like(paid, bulk, "bulk").values
-    premium = None if premium is None else by_origin(_blanks_as_zero(premium), "premium", paid).clip(0)
-    return JointProblem(
-        paid,
-        incurred,
-        bulk if bulk is not None and np.nansum(np.abs(bulk)) else None,
-        premium if premium is not None and premium.any() else None,
-        parse_exclusions(exclude, paid),
-        parse_joint_tail(tail),
-    )
+    # Bulk or premium that is zero throughout counts as not given.
+    if bulk is not None:
+        bulk = _like(paid, bulk, "bulk").values
+        if not np.nansum(np.abs(bulk)):
+            bulk = None
+    if premium is not None:
+        premium = by_origin(_blanks_as_zero(premium), "premium", paid).clip(0)
+        if not premium.any():
+            premium = None
+    return JointProblem(paid, incurred, bulk, premium, parse_exclusions(exclude, paid), parse_joint_tail(tail))
 
 
 def parse_joint_tail(given: Any) -> float | str:
@@ -177,14 +178,16 @@ def _like(paid: Triangle, given: Any, name: str) -> Triangle:
             f"paid has {paid.shape[0]} origins and {paid.shape[1]} ages, but {name} has {other.shape[0]} and "
             f"{other.shape[1]}. Give both for the same origins and ages."
         )
-    if not hasattr(given, "columns") and not isinstance(given, Triangle):
+    has_labels = isinstance(given, Triangle) or hasattr(given, "columns")
+    if not has_labels:
         other = paid.with_values(other.values)
     for kind, ours, theirs in (("origin", paid.origins, other.origins), ("age", paid.ages, other.ages)):
-        if (differs := ours.map(str) != theirs.map(str)).any():
+        differs = ours.map(str) != theirs.map(str)
+        if differs.any():
             raise InputError(
                 f"paid has {kind} {ours[differs][0]} where {name} has {theirs[differs][0]}. Give both the same labels."
             )
-    if not isinstance(given, Triangle):
+    if not isinstance(given, Triangle):  # a table's labels have been checked, and it takes the dates of paid
         other = paid.with_values(other.values)
     if (other.origin_months, other.age_months) != (paid.origin_months, paid.age_months):
         raise InputError(f"paid and {name} differ in grain. Give both the same origin_months and age_months.")

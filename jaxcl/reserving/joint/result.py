@@ -92,9 +92,13 @@ class JointFit(Projection):
 
         The credibility is the share of the coefficient's prior variance that the book's own data remove.
         """
-        solution, ages = self._solution, self.triangle.ages[:-1]
-        parts = {"coefficient": solution.coefficients, "reference": solution.reference}
-        parts["credibility"] = solution.credibility
+        solution = self._solution
+        ages = self.triangle.ages[:-1]
+        parts = {
+            "coefficient": solution.coefficients,
+            "reference": solution.reference,
+            "credibility": solution.credibility,
+        }
         index = pd.MultiIndex.from_product([TARGETS, COLUMNS, ages], names=["target", "column", "age"])
         table = pd.DataFrame({name: values.ravel() for name, values in parts.items()}, index, dtype=float)
         if self._problem.bulk is None:
@@ -128,11 +132,17 @@ class JointFit(Projection):
         Returns:
             The table with its number formats, as the summary shows it.
         """
-        form, case = amount_format(max(abs(self.ultimate), abs(self.reserve))), self.case_reserves
-        amounts = {"paid": self.latest, "case": case, "ibnr": self.reserves - case, "reserve": self.reserves}
-        amounts["ultimate"] = self.ultimates
-        columns = {key: Column.summed(values, form, "IBNR" * (key == "ibnr")) for key, values in amounts.items()}
-        return Exhibit("The joint ladder by origin", {"origin": Column(self.triangle.origins), **columns})
+        form = amount_format(max(abs(self.ultimate), abs(self.reserve)))
+        case = self.case_reserves
+        columns = {
+            "origin": Column(self.triangle.origins),
+            "paid": Column.summed(self.latest, form),
+            "case": Column.summed(case, form),
+            "ibnr": Column.summed(self.reserves - case, form, "IBNR"),
+            "reserve": Column.summed(self.reserves, form),
+            "ultimate": Column.summed(self.ultimates, form),
+        }
+        return Exhibit("The joint ladder by origin", columns)
 
     def coefficient_exhibits(self) -> list[Exhibit]:
         """For each target, what a unit of each column gives, with the reference and the credibility of each.
@@ -140,12 +150,15 @@ class JointFit(Projection):
         Returns:
             A table with its number formats for each target, as the summary shows them.
         """
-        table, exhibits = self.coefficients, []
+        table = self.coefficients
+        exhibits = []
         for target in (name for name in TARGETS if name in table.index):
             columns = {"age": Column(self.triangle.ages[:-1], heading="from age")}
             for column in (name for name in COLUMNS if (target, name) in table.index):
                 rows = table.loc[target, column].reindex(self.triangle.ages[:-1]).itertuples(index=False)
-                columns[column] = Column([f"{c:z.3f} ({r:z.3f}, {z:4.0%})" for c, r, z in rows])
+                columns[column] = Column(
+                    [f"{row.coefficient:z.3f} ({row.reference:z.3f}, {row.credibility:4.0%})" for row in rows]
+                )
             caption = f"{_TITLES[target]} for each unit of a column, with (reference, credibility):"
             exhibits.append(Exhibit(_TITLES[target], columns, caption))
         return exhibits
@@ -156,22 +169,27 @@ class JointFit(Projection):
         Returns:
             Text that prints as tables in a terminal and in a notebook.
         """
-        amount, (low, high) = amount_formatter(self.ultimate), self.quantiles([0.05, 0.95])
-        left, tail = amount(self.still_open.sum()), self._problem.tail
+        amount = amount_formatter(self.ultimate)
+        low, high = self.quantiles([0.05, 0.95])
+        left = amount(self.still_open.sum())
+        tail = self._problem.tail
         if tail == OPEN:
             reach = f"Its tail pays out the {left} that is still open at the last age."
         elif tail == 1:
             reach = f"It stops at the last age, and leaves out the {left} that is still open then: see tail={OPEN!r}."
         else:
             reach = f"It has a tail factor of {tail:g}."
-        traits = ", ".join(f"{name} {value:z.1f}" for name, value in self.traits.items())
-        fitted = [f"Weights: {self.weights.description}", f"The book's traits: {traits}."]
+        if self._only:
+            fitted = [f"Only {self._only} is used, with no reference."]
+        else:
+            traits = ", ".join(f"{name} {value:z.1f}" for name, value in self.traits.items())
+            fitted = [f"Weights: {self.weights.description}", f"The book's traits: {traits}."]
         return Text.of(
             lines(
                 f"The joint ladder's reserve is {amount(self.reserve)}, with a 90% range of {amount(low)} to "
                 f"{amount(high)}.",
                 reach,
-                *([f"Only {self._only} is used, with no reference."] if self._only else fitted),
+                *fitted,
             ),
             self.origin_exhibit(),
             *self.coefficient_exhibits(),

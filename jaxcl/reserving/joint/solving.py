@@ -72,7 +72,8 @@ def joint(
         >>> low < result.reserve < high
         True
     """
-    added, learned = parse_penalties(penalties, alphas), as_weights(weights)
+    added = parse_penalties(penalties, alphas)
+    learned = as_weights(weights)
     problem = make_joint_problem(paid, incurred, premium=premium, bulk=bulk, exclude=exclude, tail=tail)
     if line is not None and str(line) not in learned.lines:
         advice = suggest(line, learned.lines) if learned.lines else "They are not by line."
@@ -138,7 +139,8 @@ def in_batches(
             for first in range(0, len(members), count):
                 batch = members[first : first + count]
                 lanes = [lane(n, shape) for n in batch]
-                results = _run_batch(function, lanes + lanes[-1:] * (count - len(batch)), resources)
+                padding = [lanes[-1]] * (count - len(batch))  # so that a last, short batch needs no other program
+                results = _run_batch(function, lanes + padding, resources)
                 yield from ((n, jax.tree.map(itemgetter(k), results)) for k, n in enumerate(batch))
                 advance(len(batch))
 
@@ -146,8 +148,10 @@ def in_batches(
 def _batch_size(shape: tuple[int, int], books: int, resources: Resources) -> int:
     """One book on each device, or else as many as the memory allows, so that each shape has two programs at most."""
     devices = len(resources.devices)
+    if books <= devices:
+        return devices
     affordable = resources.memory // (devices * _BYTES_A_CELL * shape[0] * shape[1])
-    return devices * (1 if books <= devices else int(np.clip(affordable, 1, _MOST_LANES)))
+    return devices * int(np.clip(affordable, 1, _MOST_LANES))
 
 
 def _run_batch(function: Callable[..., Any], lanes: list[Any], resources: Resources) -> Any:

@@ -21,7 +21,8 @@ SHIPPED = "shipped"
 SHIPPED_PATH = Path(__file__).with_name("shipped.json")
 DECIMALS = 4  # weights are rounded when they are learned, so a file holds them exactly
 
-_KIND, _FORMAT = "jaxcl joint weights", 1
+_KIND = "jaxcl joint weights"
+_FORMAT = 1
 _LARGEST_WEIGHT = 30  # each is a logarithm
 _LARGEST_FILE = 50 * 10**6
 
@@ -157,6 +158,7 @@ def as_weights(given: Any) -> JointWeights:
 
 def make_weights(description: str, shared: Weights, by_line: Mapping[str, Weights]) -> JointWeights:
     def rounded(weights: Weights) -> Weights:
+        # Adding zero turns -0.0 into 0.0, so that equal weights make equal files.
         return Weights(*(np.asarray(values, float).round(DECIMALS) + 0.0 for values in weights))
 
     lines = {line: rounded(weights) for line, weights in by_line.items()}
@@ -171,8 +173,10 @@ def _shipped() -> JointWeights:
 def _checked(given: Any, what: str) -> Weights:
     if not isinstance(given, Mapping):
         raise InputError(f"{what} are missing.")
-    if odd := sorted(map(str, given.keys() ^ set(Weights._fields))):
-        raise InputError(f"{what} {'have an unknown entry' if odd[0] in given else 'lack'} {odd[0]!r}.")
+    mismatched = sorted(map(str, given.keys() ^ set(Weights._fields)))
+    if mismatched:
+        fault = "have an unknown entry" if mismatched[0] in given else "lack"
+        raise InputError(f"{what} {fault} {mismatched[0]!r}.")
     arrays = {name: checks.numbers(given[name], f"{what}' {name!r}") for name in Weights._fields}
     for (name, values), shape in zip(arrays.items(), SHAPES, strict=True):
         if values.shape != shape or np.abs(values).max() > _LARGEST_WEIGHT:

@@ -25,13 +25,16 @@ def interim_of(triangle: Triangle) -> Interim | None:
     """How far the latest amounts have come through their steps, or None if the latest diagonal is a whole one."""
     if not triangle.short_months:
         return None
-    columns, last = ages_reached(triangle), triangle.shape[1] - 1
-    months = np.where(columns > 0, triangle.age_months, triangle.first_age_months)
-    short = (triangle.offsets + columns == triangle.valuation) & (months > triangle.short_months)
-    elapsed = np.where(short, 1 - triangle.short_months / months, 1.0)
+    columns = ages_reached(triangle)
+    last = triangle.shape[1] - 1
+    step_months = np.where(columns > 0, triangle.age_months, triangle.first_age_months)
+    is_short = (triangle.offsets + columns == triangle.valuation) & (step_months > triangle.short_months)
+    elapsed = np.where(is_short, 1 - triangle.short_months / step_months, 1.0)
     at_last_age = triangle.latest_index == last
     last_step = elapsed[at_last_age].max() if at_last_age.any() else 1.0
-    return Interim(np.where((columns == last) & (last_step < 1), 1.0, elapsed), np.array(last_step))
+    # If no origin has finished the last step, the projection stops where they are, so those have nothing to come.
+    is_finished = (columns == last) & (last_step < 1)
+    return Interim(np.where(is_finished, 1.0, elapsed), np.array(last_step))
 
 
 def last_step_of(triangle: Triangle) -> float:
@@ -68,7 +71,9 @@ def develop(triangle: Triangle, ratios: np.ndarray, expected_latest: np.ndarray 
     A cell of a short diagonal is carried forward to the age of its column. With `expected_latest`, the future steps are
     those of these amounts in place of the latest ones, as in Bornhuetter-Ferguson.
     """
-    interim, columns, latest = interim_of(triangle), ages_reached(triangle), latest_amounts(triangle)
+    interim = interim_of(triangle)
+    columns = ages_reached(triangle)
+    latest = latest_amounts(triangle)
     base = latest if expected_latest is None else expected_latest
     future = projected_amounts(base, columns, ratios, interim) + (latest - base)[:, None]
     past = np.where(triangle.latest_index[:, None] < 0, 0.0, triangle.values)

@@ -150,7 +150,7 @@ def _correction(own: Triangle, other: Triangle) -> _Correction:
     both = ~np.isnan(own.values + other.values) & ~short
     # The step from one triangle's amount to the other's has the same model as a step from one age to the next.
     across = History(np.where(both, own.values, 0), np.where(both, other.values - own.values, 0), both)
-    share, spread, gaps = _standardised(across)
+    share, spread, gaps = _standardised(across)  # Quarg and Mack's q and ρ
     _, sigma, misses = _standardised(history_of(own))
     periods = np.arange(own.shape[1] - 1)
     gaps = gaps[origin_rows(own.offsets, len(periods), own.valuation), periods]
@@ -162,9 +162,11 @@ def _correction(own: Triangle, other: Triangle) -> _Correction:
 
 def _standardised(steps: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's mean ratio and standard deviation, and each cell's residual, which is NaN where it has none."""
-    growth = period_means(steps, steps.regular)[1]
+    _, growth = period_means(steps, steps.regular)
     raw, freedom = raw_variances(steps)
-    variances = np.where(freedom > 0, raw, log_linear(raw, np.ones_like(raw))) if raw.any() else raw
+    variances = raw
+    if raw.any():  # a column with under two cells takes its variance from a line through the logs of the others
+        variances = np.where(freedom > 0, raw, log_linear(raw, np.ones_like(raw)))
     residuals = (steps.growth - growth) * np.sqrt(np.maximum(steps.start, 0))
     return 1 + growth, np.sqrt(variances), divide(residuals, np.sqrt(raw), steps.regular & (raw > 0), np.nan)
 

@@ -40,7 +40,9 @@ class PatternProjection(Projection):
             >>> fit.expected_loss([400, 400], 0.5).reserve
             150.0
         """
-        return exposure.project(self, *self._selection, premium, _declared(loss_ratio), 0, 1, trend, on_level)
+        return exposure.project(
+            self, *self._selection, premium, _declared(loss_ratio), iterations=0, trend=trend, on_level=on_level
+        )
 
     def bornhuetter_ferguson(
         self, premium: Any, loss_ratio: Any, *, trend: float = 0.0, on_level: Any = None
@@ -88,7 +90,9 @@ class PatternProjection(Projection):
             75.0
         """
         steps = checks.whole_number(iterations, "iterations", 1)
-        return exposure.project(self, *self._selection, premium, _declared(loss_ratio), steps, 1, trend, on_level)
+        return exposure.project(
+            self, *self._selection, premium, _declared(loss_ratio), iterations=steps, trend=trend, on_level=on_level
+        )
 
     def cape_cod(
         self, premium: Any, *, decay: float = 1.0, trend: float = 0.0, on_level: Any = None
@@ -110,7 +114,9 @@ class PatternProjection(Projection):
             >>> fit.cape_cod([400, 200]).reserve
             50.0
         """
-        return exposure.project(self, *self._selection, premium, None, 1, decay, trend, on_level)
+        return exposure.project(
+            self, *self._selection, premium, loss_ratio=None, iterations=1, decay=decay, trend=trend, on_level=on_level
+        )
 
 
 def _declared(loss_ratio: Any) -> Any:

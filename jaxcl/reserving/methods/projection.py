@@ -104,14 +104,17 @@ class Projection:
             >>> jaxcl.fit(triangle).future_amounts().to_dict()
             {2024: {2022: 0.0, 2023: 50.0}}
         """
-        triangle, latest = self.triangle, latest_amounts(self.triangle)[:, None]
+        triangle = self.triangle
+        latest = latest_amounts(self.triangle)[:, None]
         ahead, wait = _future_cells(triangle, self._completed.shape[1])
         steps = np.diff(np.where(ahead, self._completed, latest), prepend=latest)
         amounts = np.zeros((len(ahead), wait[ahead].max(initial=-1) + 1))
         np.add.at(amounts, (np.nonzero(ahead)[0], wait[ahead]), steps[ahead])
         labels = [triangle.timeline.label(_first_future_position(triangle) + n) for n in range(amounts.shape[1])]
-        if (tail := self._ultimates - self._completed[:, -1]).any():
-            amounts, labels = np.column_stack([amounts, tail]), [*labels, TAIL]
+        tail = self._ultimates - self._completed[:, -1]
+        if tail.any():
+            amounts = np.column_stack([amounts, tail])
+            labels = [*labels, TAIL]
         return pd.DataFrame(amounts, triangle.origins, pd.Index(labels, name="period"))
 
     def cash_flows(self) -> pd.Series:
@@ -145,7 +148,9 @@ def ladder_arrays(triangle: Triangle, ratios: np.ndarray, tail: float = 1.0) -> 
     """The ultimates and the completed amounts of the chain ladder on `ratios`, as a `Projection` takes them."""
     ultimates = latest_amounts(triangle) * factors_to_last_age(triangle, ratios) * tail
     completed = develop(triangle, ratios)
-    return ultimates, ending_at(completed, ultimates) if tail == 1 else completed
+    if tail == 1:
+        completed = ending_at(completed, ultimates)
+    return ultimates, completed
 
 
 def ending_at(completed: np.ndarray, ultimates: np.ndarray) -> np.ndarray:
@@ -172,14 +177,16 @@ def from_future_amounts(triangle: Triangle, amounts: np.ndarray, tail: np.ndarra
     The periods are those of `Projection.future_amounts`, and may go on past the last age. So a weighted sum of other
     projections' amounts gives their blend.
     """
-    first_columns = _first_future_position(triangle) - triangle.offsets
-    last_dated = (first_columns[:, None] + np.arange(amounts.shape[1]))[amounts != 0].max(initial=0)
-    ages = max(triangle.shape[1], last_dated + 1)
-    ahead = _future_cells(triangle, ages)[0]
+    periods = amounts.shape[1]
+    first_columns = _first_future_position(triangle) - triangle.offsets  # each origin's column in the first period
+    columns = first_columns[:, None] + np.arange(periods)
+    ages = max(triangle.shape[1], columns[amounts != 0].max(initial=0) + 1)
+    ahead, _ = _future_cells(triangle, ages)
+    # The cumulative amount after no period, after one, and so on.
     running = latest_amounts(triangle)[:, None] + np.cumsum(np.pad(amounts, ((0, 0), (1, 0))), axis=1)
-    passed = np.clip(np.arange(ages) - first_columns[:, None] + 1, 0, amounts.shape[1])
+    periods_passed = np.clip(np.arange(ages) - first_columns[:, None] + 1, 0, periods)
     observed = np.pad(triangle.values, ((0, 0), (0, ages - triangle.shape[1])))
-    completed = np.where(ahead, np.take_along_axis(running, passed, axis=1), observed)
+    completed = np.where(ahead, np.take_along_axis(running, periods_passed, axis=1), observed)
     return Projection(triangle, running[:, -1] + tail, completed)
 
 
@@ -188,10 +195,12 @@ def with_tail_spread(projection: Projection, shares: np.ndarray) -> Projection:
 
     The first share is for the rest of the step into the last age, and the others for the steps after it.
     """
-    triangle, future = projection.triangle, projection.future_amounts()
+    triangle = projection.triangle
+    future = projection.future_amounts()
     if TAIL not in future:
         return projection
-    undated, dated = future.pop(TAIL).to_numpy(), future.to_numpy()
+    undated = future.pop(TAIL).to_numpy()
+    dated = future.to_numpy()
     ages = triangle.shape[1] - 1 + np.arange(len(shares))
     wait = np.maximum(triangle.offsets[:, None] + ages - _first_future_position(triangle), 0)
     amounts = np.pad(dated, ((0, 0), (0, max(wait.max() + 1 - dated.shape[1], 0))))
@@ -200,11 +209,15 @@ def with_tail_spread(projection: Projection, shares: np.ndarray) -> Projection:
 
 
 def _first_future_position(triangle: Triangle) -> int:
-    return triangle.valuation + (not triangle.short_months)
+    """After an interim valuation, the rest of the current period is still to come."""
+    return triangle.valuation if triangle.short_months else triangle.valuation + 1
 
 
 def _future_cells(triangle: Triangle, ages: int) -> tuple[np.ndarray, np.ndarray]:
     """The cells [origin, age] that are projected, and the future period in which each is reached."""
-    unfinished = triangle.on_latest_diagonal & bool(triangle.short_months)
-    ahead = np.arange(ages) > (triangle.latest_index - unfinished)[:, None]
-    return ahead, np.maximum(triangle.offsets[:, None] + np.arange(ages) - _first_future_position(triangle), 0)
+    last_known = triangle.latest_index
+    if triangle.short_months:  # a cell of the short diagonal has yet to reach the age of its column
+        last_known = np.where(triangle.on_latest_diagonal, last_known - 1, last_known)
+    ahead = np.arange(ages) > last_known[:, None]
+    calendar = triangle.offsets[:, None] + np.arange(ages)
+    return ahead, np.maximum(calendar - _first_future_position(triangle), 0)

@@ -35,7 +35,8 @@ def triangle_table(triangle: Triangle, form: str) -> Exhibit:
 
 def origin_table(projection: Projection, factors: np.ndarray, before: Projection | None = None) -> Exhibit:
     """`factors` lead to each origin's ultimate, and `before` is the projection before any prospective adjustment."""
-    triangle, amount = projection.triangle, amount_format(projection.ultimate)
+    triangle = projection.triangle
+    amount = amount_format(projection.ultimate)
     columns = {
         "origin": Column(triangle.origins),
         "latest": Column.summed(triangle.latest, amount),

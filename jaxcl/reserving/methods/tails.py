@@ -44,7 +44,9 @@ class Tail:
     def fitting(self, count: int) -> np.ndarray:
         """Which of `count` ratios the curve may be fitted to."""
         places = np.arange(count)
-        return (places >= (self.first_age or 0)) & (places <= (count if self.last_age is None else self.last_age))
+        first = 0 if self.first_age is None else self.first_age
+        last = count if self.last_age is None else self.last_age
+        return (places >= first) & (places <= last)
 
     def replacing(self, count: int) -> np.ndarray:
         """Which of `count` ratios the curve replaces."""
@@ -54,7 +56,8 @@ class Tail:
         """The curve less one, at each of the pattern's steps and then the tail's, and whether it falls."""
         if self.fitted is not None:
             growth = self.fitted.growth(ratios, self.periods)
-            return growth, (abs(growth[-1]) < abs(growth[len(ratios) - 1])) | (growth[-1] == 0)
+            at_last_age, at_end = abs(growth[len(ratios) - 1]), abs(growth[-1])
+            return growth, (at_end < at_last_age) | (at_end == 0)
         assert self.curve
         assert self.curve != PENALTY
         return curve_growth(ratios, self.curve, self.periods, self.fitting(ratios.shape[-1]))
@@ -63,7 +66,8 @@ class Tail:
         """The ratios, with the curve's from the attachment age on. Where no curve fits they stay as they are."""
         if self.attachment_age is None:
             return ratios
-        (growth, falls), count = self.growth(ratios), ratios.shape[-1]
+        growth, falls = self.growth(ratios)
+        count = ratios.shape[-1]
         return namespace(ratios).where(self.replacing(count) & falls[..., None], 1 + growth[..., :count], ratios)
 
     def factors(self, ratios: Array, interim: Interim | None = None) -> tuple[Array, Array]:
@@ -73,7 +77,8 @@ class Tail:
         """
         xp = namespace(ratios)
         if self.curve is None:
-            factor, found = xp.full(ratios.shape[:-1], self.factor), xp.full(ratios.shape[:-1], True)
+            factor = xp.full(ratios.shape[:-1], self.factor)
+            found = xp.full(ratios.shape[:-1], True)
         else:
             growth, found = self.growth(ratios)
             factor = xp.prod(1 + growth[..., ratios.shape[-1] :], axis=-1)
@@ -87,22 +92,29 @@ class Tail:
             factor, found = self.factors(ratios, interim)
         if self.fitted is not None and not np.any(self.fitted.weights):
             raise InputError("The penalty's curve gives no tail: no ratio from its start on has data. Lower its start.")
-        if self.fitted is not None and not (found and np.isfinite(factor)):
+        if found and np.isfinite(factor):
+            return float(factor)
+        if self.fitted is not None:
             raise InputError("The penalty's curve gives no tail, as it does not fall towards 1. Declare a factor.")
-        if not (found and np.isfinite(factor)):
-            fitting = self.fitting(len(ratios))
-            few = (ratios[fitting] > 1 + LEAST_CURVE_GROWTH).sum() < 2
-            cause = "fewer than two of its ratios are above 1" if few else "its ratios do not fall towards 1"
-            advice = ". Declare" if fitting.all() else " at the fitting ages. Change first_age or last_age, or declare"
-            raise InputError(f"No {self.curve} tail fits this pattern: {cause}{advice} a factor, such as tail=1.05.")
-        return float(factor)
+        fitting = self.fitting(len(ratios))
+        too_few = (ratios[fitting] > 1 + LEAST_CURVE_GROWTH).sum() < 2
+        cause = "fewer than two of its ratios are above 1" if too_few else "its ratios do not fall towards 1"
+        advice = "Declare"
+        if not fitting.all():
+            cause += " at the fitting ages"
+            advice = "Change first_age or last_age, or declare"
+        raise InputError(f"No {self.curve} tail fits this pattern: {cause}. {advice} a factor, such as tail=1.05.")
 
     def keyword(self, triangle: Triangle) -> Any:
         """What `tail=` takes to give this tail."""
         if self.curve:
-            ages = {key: triangle.ages.tolist()[place] for key in _AGES if (place := getattr(self, key)) is not None}
+            labels = triangle.ages.tolist()
+            places = {key: getattr(self, key) for key in _AGES}
+            ages = {key: labels[place] for key, place in places.items() if place is not None}
             return {"curve": self.curve, "periods": self.periods} | ages
-        return "reference" if self.from_reference else None if self.factor == 1 else self.factor
+        if self.from_reference:
+            return "reference"
+        return None if self.factor == 1 else self.factor
 
     def with_reference(self, beyond: np.ndarray, periods: int) -> "Tail":
         """This tail, given the ratios by which the reference is longer than the triangle's `periods`."""
@@ -124,13 +136,14 @@ def with_picks(ratios: Array, picks: Array | None) -> Computed:
 
 def parse_tail(given: Any, triangle: Triangle) -> Tail:
     """Read `tail=`."""
-    if isinstance(given, str) and given not in (names := (*_CURVES, "reference")):
-        raise InputError(f"tail must be a factor such as 1.05, or a name, not {given!r}. {suggest(given, names)}")
-    if isinstance(given, str) and given == "reference":
-        return Tail(from_reference=True)
     if given is None:
         return Tail()
     if isinstance(given, str):
+        if given == "reference":
+            return Tail(from_reference=True)
+        if given not in _CURVES:
+            advice = suggest(given, (*_CURVES, "reference"))
+            raise InputError(f"tail must be a factor such as 1.05, or a name, not {given!r}. {advice}")
         given = {"curve": given}
     if isinstance(given, Mapping):
         return _parse_curve(given, triangle)
@@ -147,7 +160,8 @@ def _parse_curve(given: Mapping[str, Any], triangle: Triangle) -> Tail:
     if steps > _MOST_PERIODS:
         raise InputError(f"The tail's periods must be at most {_MOST_PERIODS:,}, not {steps:,}.")
     curve = checks.choice(given.get("curve"), "The tail's curve", _CURVES)
-    if curve == PENALTY and (ages := [key for key in _AGES if given.get(key) is not None]):
+    ages = [key for key in _AGES if given.get(key) is not None]
+    if curve == PENALTY and ages:
         raise InputError(f"A penalty's curve takes no {ages[0]}. Its hyperparameter `start` says where it begins.")
     places: dict[str, Any] = {}
     for key in _AGES:
@@ -156,7 +170,8 @@ def _parse_curve(given: Mapping[str, Any], triangle: Triangle) -> Tail:
         except InputError as error:
             raise InputError(f"The tail's {key}: {error}") from None
     tail = Tail(curve=curve, periods=steps, **places)
-    if (places["first_age"], places["last_age"]) != (None, None) and tail.fitting(triangle.shape[1] - 1).sum() < 2:
+    is_narrowed = tail.first_age is not None or tail.last_age is not None
+    if is_narrowed and tail.fitting(triangle.shape[1] - 1).sum() < 2:
         raise InputError(
             "The tail's first_age and last_age leave fewer than two ratios to fit a curve to. Each is an age that a "
             f"ratio leaves, from {triangle.ages[0]} to {triangle.ages[-2]}."

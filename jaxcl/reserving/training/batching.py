@@ -46,7 +46,7 @@ def train_many(
         shapes = shared_shapes((job.problem.triangle for job in jobs), jobs[0].grid) if jobs else {}
     try:
         return _train_groups(jobs, settings, resources, checkpoint, shapes)
-    except OtherRun:
+    except OtherRun:  # jaxcl 0.1.0 may have begun the checkpoint, on its own default grid
         released = [job.as_released() for job in jobs]
         if all(old.grid is job.grid for old, job in zip(released, jobs, strict=True)):
             raise
@@ -60,7 +60,9 @@ def _train_groups(
     groups: dict[Any, list[int]] = defaultdict(list)
     for number, job in enumerate(jobs):
         check_size(job.grid.count, settings.keep)
-        groups[job.model(settings), job.candidates.identity, job.problem.rot_weights is None].append(number)
+        # Jobs share a sweep if they have one program and the same candidates, and their arrays can be stacked.
+        has_rotation_weights = job.problem.rot_weights is not None
+        groups[job.model(settings), job.candidates.identity, has_rotation_weights].append(number)
     for (model, *_), numbers in groups.items():
         job = jobs[numbers[0]]
         shape = shapes.get(Shape.of(job.problem.triangle)) if can_pad(model) else None
@@ -90,7 +92,7 @@ def _train_batch(
     for number, book in enumerate(_books(jobs, model, settings)):
         try:
             book = _scorable(book, model)
-            if not books:
+            if not books:  # users' functions are tried once, on the first book that can be scored
                 model = jobs[number].checked(model)
             books[number] = book
         except InputError as error:
@@ -119,8 +121,10 @@ def _rank(
     if shape is None:
         return ranked(model, books, candidates, resources)
     splits = min(shape.valuation - FIRST_SPLIT, settings.max_splits or shape.valuation)
-    padded, room = padded_model(model, *shape, splits), min(books_at_once(candidates), _PADDED_AT_ONCE)
-    found = ranked(padded, [padded_book(book, model, padded) for book in books], candidates, resources, room_for=room)
+    padded = padded_model(model, *shape, splits)
+    padded_books = [padded_book(book, model, padded) for book in books]
+    room = min(books_at_once(candidates), _PADDED_AT_ONCE)
+    found = ranked(padded, padded_books, candidates, resources, room_for=room)
     return [replace(ranking, outcome=without_padding(ranking.outcome, model)) for ranking in found]
 
 
@@ -137,10 +141,10 @@ def _books(jobs: list[Job], model: Model, settings: Settings) -> list[BookArrays
     for group in alike.values():
         stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *group.values())
         offsets = jobs[next(iter(group))].problem.triangle.offsets
-        leaves, shape = jax.tree.flatten(
-            make_book(offsets=offsets, cuts=model.cuts, rho_score=settings.rho_score, **stacked)
-        )
-        books.update(zip(group, (jax.tree.unflatten(shape, own) for own in zip(*leaves, strict=True)), strict=True))
+        together = make_book(offsets=offsets, cuts=model.cuts, rho_score=settings.rho_score, **stacked)
+        leaves, structure = jax.tree.flatten(together)
+        for number, own_leaves in zip(group, zip(*leaves, strict=True), strict=True):
+            books[number] = jax.tree.unflatten(structure, own_leaves)
     return [books[number] for number in range(len(jobs))]
 
 

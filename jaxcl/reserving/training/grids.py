@@ -14,7 +14,8 @@ from jaxcl.reserving.inputs import checks, hyperparameters
 from jaxcl.reserving.inputs.options import OPTIONS
 from jaxcl.reserving.inputs.problem import Problem
 
-DEFAULT, NEUTRAL = "default", "neutral"
+DEFAULT = "default"
+NEUTRAL = "neutral"
 RELEASED = "released"  # the default of jaxcl 0.1.0, where today's differs
 RESUMED = (
     "The checkpoint was begun on the default grid of jaxcl 0.1.0, so it was resumed on that grid, which can distort "
@@ -34,7 +35,7 @@ _WITH_REFERENCE = {
 # Chosen with benchmarks/grids.py. Smoothing and drift bend a steep start, and small amounts bias any gamma but 1.
 _NEUTRAL_RHO = (0.8, 0.9, 0.95, 1.0)
 _LOG_SMOOTHING = (0.0, 0.1, 1.0, 10.0, 100.0)  # on that scale the weight has other units, and bends no steep start
-_TUNED_PERIODS = 10
+_TUNED_PERIODS = 10  # the length of the histories on which these values were chosen
 
 
 def stretched_decay(decay: Any, periods: int) -> Any:
@@ -48,7 +49,7 @@ def make_grid(given: Any, problem: Problem, declared: Mapping[str, float]) -> Ca
         return default_grid(problem, declared)
     if isinstance(given, str):
         name = checks.choice(given, "A grid's name", (NEUTRAL,))
-        return _fitted_to(problem, declared, _neutral_axes(problem), name)
+        return _scaled_grid(problem, declared, _neutral_axes(problem), name)
     return parse_grid(given, problem.penalties, declared)
 
 
@@ -57,14 +58,14 @@ def default_grid(problem: Problem, declared: Mapping[str, float]) -> Grid:
     axes = _WITH_REFERENCE if problem.reference else _ALONE
     if is_sub_annual(problem.triangle):
         axes = {name: (hyperparameters.neutral(name),) for name in axes} | _neutral_axes(problem)
-    return _fitted_to(problem, declared, axes, DEFAULT)
+    return _scaled_grid(problem, declared, axes, DEFAULT)
 
 
 def released_grid(grid: Candidates, problem: Problem, declared: Mapping[str, float]) -> Candidates:
     """What jaxcl 0.1.0 used in the place of `grid`, and so what its checkpoints hold."""
     if grid.name != DEFAULT or not is_sub_annual(problem.triangle):
         return grid
-    return _fitted_to(problem, declared, _WITH_REFERENCE if problem.reference else _ALONE, RELEASED)
+    return _scaled_grid(problem, declared, _WITH_REFERENCE if problem.reference else _ALONE, RELEASED)
 
 
 def is_sub_annual(triangle: Triangle) -> bool:
@@ -72,25 +73,29 @@ def is_sub_annual(triangle: Triangle) -> bool:
 
 
 def _neutral_axes(problem: Problem) -> dict[str, tuple[float, ...]]:
-    return {"rho": _NEUTRAL_RHO} | ({"alpha_ref": _WITH_REFERENCE["alpha_ref"]} if problem.reference else {})
+    axes: dict[str, tuple[float, ...]] = {"rho": _NEUTRAL_RHO}
+    if problem.reference:
+        axes["alpha_ref"] = _WITH_REFERENCE["alpha_ref"]
+    return axes
 
 
-def _fitted_to(
+def _scaled_grid(
     problem: Problem, declared: Mapping[str, float], standard: Mapping[str, tuple[float, ...]], grid_name: str
 ) -> Grid:
     """The `standard` axes, scaled to the triangle, less those that are declared."""
     axes = {name: np.array(axis) for name, axis in standard.items()}
     if problem.smoothing:
         axes["alpha_smooth"] = np.array(_LOG_SMOOTHING)
-    axes["rho"] = stretched_decay(axes["rho"], problem.triangle.valuation + 1)
+    diagonals = problem.triangle.valuation + 1
+    axes["rho"] = stretched_decay(axes["rho"], diagonals)
     if "drift" in axes:  # a longer history pins the pattern down, and there the same drift only adds bias
-        axes["drift"] = axes["drift"] * min(_TUNED_PERIODS / (problem.triangle.valuation + 1), 1) ** 2
-    own_weights = not (isinstance(problem.reference_weights, str) and problem.reference_weights == "weights")
+        axes["drift"] = axes["drift"] * min(_TUNED_PERIODS / diagonals, 1) ** 2
+    has_own_reference_weights = not problem.weighs_reference_by("weights")
     unitless = {*hyperparameters.RANGES, *own_defaults(problem.penalties)}
-    raw_weights = [name for name, value in declared.items() if value and name not in unitless]
-    if own_weights or raw_weights:
+    has_weight_with_units = any(value and name not in unitless for name, value in declared.items())
+    if has_own_reference_weights or has_weight_with_units:
         axes.pop("gamma", None)  # it changes the units of the data weights, against which those weights are set
-    if own_weights:
+    if has_own_reference_weights:  # so that each alpha_ref pulls, in all, as hard as it would with the data's weights
         model = problem.model((), problem.cuts(0), sweep=False)
         ctx = problem.book(model.cuts).context(model, 0, 1.0, declared.get("gamma", 1.0))
         if ctx.weights.any() and ctx.reference_weights.any():
@@ -132,9 +137,13 @@ def parse_grid(given: Any, penalties: hyperparameters.Penalties, declared: Colle
         raise InputError("The grid is empty. Name a hyperparameter to train, or leave the grid out for the default.")
     if vectors.keys().isdisjoint(columns):
         return Listed(columns) if isinstance(given, pd.DataFrame) else Grid(columns)
-    # A vector's entries change together, so such a grid is listed, with a column for each entry.
+    return _listed_by_entry(columns, vectors, is_product=not isinstance(given, pd.DataFrame))
+
+
+def _listed_by_entry(columns: dict[str, np.ndarray], vectors: Mapping[str, Any], *, is_product: bool) -> Listed:
+    """A vector's entries change together, so a grid that has one is listed, with a column for each entry."""
     places = {name: np.arange(len(axis)) for name, axis in columns.items()}
-    rows = places if isinstance(given, pd.DataFrame) else Grid(places).listed()
+    rows = Grid(places).listed() if is_product else places
     listed: dict[str, np.ndarray] = {}
     for name, axis in columns.items():
         listed |= zip(vectors.get(name, [name]), np.atleast_2d(axis[rows[name]].T), strict=True)
@@ -143,6 +152,7 @@ def parse_grid(given: Any, penalties: hyperparameters.Penalties, declared: Colle
 
 def _vectors(given: Any, name: str, count: int) -> np.ndarray:
     """The values [candidate, entry] of a hyperparameter that is by age."""
-    if not isinstance(given, list | tuple | range | np.ndarray | pd.Series) or not getattr(given, "size", len(given)):
+    is_sequence = isinstance(given, list | tuple | range | np.ndarray | pd.Series)
+    if not is_sequence or getattr(given, "size", len(given)) == 0:
         raise InputError(f"The grid's {name} must be a list, of vectors by age or of numbers for every age.")
     return np.array([hyperparameters.entries(each, f"Each of the grid's {name}", count) for each in given])

@@ -36,10 +36,16 @@ class Recipe(NamedTuple):
 
 
 def recipe_of(run: Training) -> Recipe:
-    search, grid = run._search, run._search.grid
-    name, settings = None if grid.name == DEFAULT else grid.name or None, dict(vars(search.settings))
+    search = run._search
+    grid = search.grid
     return Recipe(
-        grid.columns, isinstance(grid, Grid), search.default_grid, name, settings, search.precision, search.refined
+        grid=grid.columns,
+        is_product=isinstance(grid, Grid),
+        default_grid=search.default_grid,
+        grid_name=None if grid.name in (DEFAULT, "") else grid.name,
+        settings=dict(vars(search.settings)),
+        precision=search.precision,
+        refined=search.refined,
     )
 
 
@@ -77,19 +83,24 @@ def _with_ties_as_recorded(problem: Problem, search: Search, numbers: np.ndarray
 
     Rounding differs between machines and releases of JAX, and so does the order of candidates that all but tie.
     """
-    ranking, count = search.ranking, len(numbers)
-    if np.array_equal(numbers, ranking.leaders[:count]) or count > len(ranking.leaders):
+    ranking = search.ranking
+    count = len(numbers)
+    if np.array_equal(numbers, ranking.leaders[:count]):
         return search
-    if numbers.max() >= ranking.counts.sum() or len(set(numbers)) < count:
+    are_candidates = numbers.max() < ranking.counts.sum() and len(set(numbers)) == count
+    if count > len(ranking.leaders) or not are_candidates:
         return search
     again = _rank(problem, search, search.take(numbers))
-    outcome = jax.tree.map(lambda x: x[np.argsort(again.leaders)], again.outcome)
-    todays = ranking.outcome.score[:count]
-    if len(again.leaders) < count or not np.allclose(outcome.score, todays, tie, tie * search.scale.size):
+    if len(again.leaders) < count:  # one of them is ruled out today
+        return search
+    recorded_order = np.argsort(again.leaders)
+    outcome = jax.tree.map(lambda values: values[recorded_order], again.outcome)
+    if not np.allclose(outcome.score, ranking.outcome.score[:count], rtol=tie, atol=tie * search.scale.size):
         return search
     return replace(search, ranking=replace(ranking, leaders=numbers, outcome=outcome))
 
 
 def _rank(problem: Problem, search: Search, columns: Columns) -> Ranking:
-    book, listed = problem.book(search.model.cuts, search.settings.rho_score), Listed(columns)
+    book = problem.book(search.model.cuts, search.settings.rho_score)
+    listed = Listed(columns)
     return rank(search.model, [book], listed.with_fixed(search.declared), Resources(), leaders=listed.count)[0]

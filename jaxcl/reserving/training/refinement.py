@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,9 +18,13 @@ from jaxcl.reserving.engine.candidates import Candidates, Columns
 from jaxcl.reserving.inputs.hyperparameters import is_weight
 from jaxcl.reserving.training.scale import ScoreScale
 
-_STARTS = 6
+_STARTS = 6  # descents, each from another leader
 _APART = 0.3  # of the range, along some axis
-_GUARD_MARGIN = 1 - 1e-6
+_GUARD_MARGIN = 1 - 1e-6  # the guard rules out a distance above 1, and the solver may overstep a constraint slightly
+_FAILED_DISTANCE = 2  # stands for the distance of a fit that failed, so that it breaks the constraint
+_AT_AN_END = 1e-9  # of the range: so near an end, the grid's own value is taken exactly
+_LINEAR_KNEE = 1e3  # far beyond rho, gamma and drift, so that their axes are linear
+_DESCENT_OPTIONS = {"ftol": 1e-9, "maxiter": 60}
 
 
 @partial(devices.on_host, static=1)
@@ -41,7 +46,8 @@ def _score_and_distance(
         return both, jnp.where(status == Status.OK, both, jnp.inf)
 
     # Forward mode, as there are few hyperparameters, and reverse mode would store every length's branch.
-    return jax.jacfwd(measure, has_aux=True)(trained)[::-1]
+    slopes, values = jax.jacfwd(measure, has_aux=True)(trained)
+    return values, slopes
 
 
 def score_and_gradient(
@@ -52,11 +58,12 @@ def score_and_gradient(
     return values, np.stack([slopes[name] for name in trained], axis=1)
 
 
-class _Scale:
+class _UnitCube:
     """The grid's range as a unit cube. A weight's axis is linear near zero and logarithmic beyond."""
 
     def __init__(self, columns: Columns) -> None:
-        self.low, self.high = (np.array([end(column) for column in columns.values()]) for end in (np.min, np.max))
+        self.low = np.array([column.min() for column in columns.values()])
+        self.high = np.array([column.max() for column in columns.values()])
         self.knee = np.array([_knee(name, column) for name, column in columns.items()])
         self.origin = np.arcsinh(self.low / self.knee)
         self.span = np.arcsinh(self.high / self.knee) - self.origin
@@ -67,12 +74,24 @@ class _Scale:
     def from_cube(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The hyperparameters, and their derivatives in `x`."""
         angle = self.origin + x * self.span
-        values = np.where(x < 1e-9, self.low, np.where(x > 1 - 1e-9, self.high, self.knee * np.sinh(angle)))
+        values = np.select([x < _AT_AN_END, x > 1 - _AT_AN_END], [self.low, self.high], self.knee * np.sinh(angle))
         return values, self.knee * np.cosh(angle) * self.span
 
 
 def _knee(name: str, column: np.ndarray) -> float:
-    return float(np.abs(column[column != 0]).min()) if is_weight(name) and column.any() else 1e3
+    """Where an axis turns from linear to logarithmic: for a weight, at its smallest value that is not zero."""
+    if is_weight(name) and column.any():
+        return float(np.abs(column[column != 0]).min())
+    return _LINEAR_KNEE
+
+
+class _Point(NamedTuple):
+    """What the descent needs at one point of the cube."""
+
+    height: float  # a rising function of the score
+    gradient: np.ndarray
+    room: float  # before the guard rules the point out
+    room_gradient: np.ndarray
 
 
 def refine(
@@ -86,28 +105,36 @@ def refine(
     """One new candidate for each of a few well-spread leaders. The guard, if it is on, is a constraint."""
     from scipy.optimize import minimize
 
-    names, scale = list(grid.columns), _Scale(grid.columns)
+    names = list(grid.columns)
+    cube = _UnitCube(grid.columns)
 
-    @lru_cache(maxsize=1)
-    def at(*x: float) -> tuple[np.ndarray, np.ndarray]:
-        values, slopes = scale.from_cube(np.array(x))
-        measured, jacobian = score_and_gradient(model, book, dict(zip(names, values, strict=True)), declared)
-        height, unit = scores.for_descent(measured[0])
-        rows = np.nan_to_num(jacobian * slopes / [[unit], [-1]], nan=0, posinf=0, neginf=0)
-        return np.array([height, _GUARD_MARGIN - np.nan_to_num(measured[1], nan=2, posinf=2)]), rows
+    @lru_cache(maxsize=1)  # SciPy asks for each of the four parts separately
+    def at(*x: float) -> _Point:
+        values, slopes = cube.from_cube(np.array(x))
+        (score, strayed), jacobian = score_and_gradient(model, book, dict(zip(names, values, strict=True)), declared)
+        height, unit = scores.for_descent(score)
+        score_slopes, strayed_slopes = jacobian * slopes
+        return _Point(
+            height=height,
+            gradient=np.nan_to_num(score_slopes / unit, nan=0, posinf=0, neginf=0),
+            room=_GUARD_MARGIN - np.nan_to_num(strayed, nan=_FAILED_DISTANCE, posinf=_FAILED_DISTANCE),
+            room_gradient=np.nan_to_num(-strayed_slopes, nan=0, posinf=0, neginf=0),
+        )
 
+    leading_points = cube.to_cube(np.column_stack(list(grid.take(leaders).values())))
     found = []
-    for start in _spread_out(scale.to_cube(np.column_stack(list(grid.take(leaders).values())))):
+    for start in _spread_out(leading_points):
         result = minimize(
-            lambda x: at(*x)[0][0],
+            lambda x: at(*x).height,
             start,
-            jac=lambda x: at(*x)[1][0],
+            jac=lambda x: at(*x).gradient,
             method="SLSQP",
             bounds=[(0, 1)] * len(names),
-            constraints={"type": "ineq", "fun": lambda x: at(*x)[0][1], "jac": lambda x: at(*x)[1][1]},
-            options={"ftol": 1e-9, "maxiter": 60},
+            constraints={"type": "ineq", "fun": lambda x: at(*x).room, "jac": lambda x: at(*x).room_gradient},
+            options=_DESCENT_OPTIONS,
         )
-        found.append(scale.from_cube(np.nan_to_num(result.x))[0])
+        values, _ = cube.from_cube(np.nan_to_num(result.x))
+        found.append(values)
     return dict(zip(names, np.unique(found, axis=0).T, strict=True))
 
 

@@ -15,6 +15,7 @@ from jaxcl.errors import InputError
 from jaxcl.exhibits import COUNT, Exhibit, Formats, Passage, Text, counted, lines
 from jaxcl.findings import Finding, warnings_of
 from jaxcl.reserving.fitting import observed
+from jaxcl.reserving.fitting.adjustment import copy_of_data
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.inputs.problem import Problem
@@ -22,6 +23,9 @@ from jaxcl.reserving.methods import tables
 from jaxcl.reserving.training import grids, refinement, scoring
 from jaxcl.reserving.training.cautions import cautions
 from jaxcl.reserving.training.search import Search
+
+_REASONS_TO_RULE_OUT = [status for status in Status if status != Status.OK]  # their codes run from 1
+_TIE = 1e-9  # relative: a score that is better by less is the same but for rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,21 +62,26 @@ class Training:
 
         Ruled-out candidates are here too. With `keep`, there are only the best of the others, best first.
         """
-        return self._scores.copy(deep=pd.__version__.startswith("2."))  # from pandas 3, a change makes its own copy
+        # The table can take a gigabyte. From pandas 3 it can be shared, since a change makes its own copy.
+        table = self._scores.copy(deep=pd.__version__.startswith("2."))
+        table.index = table.index.copy(deep=True)
+        table.columns = table.columns.copy(deep=True)
+        return table
 
     @property
     def ruled_out(self) -> pd.Series:
         """For each row of `scores` that could not win, the reason."""
         statuses = self._search.ranking.statuses
         rows = np.flatnonzero(statuses)
-        reasons = pd.Categorical.from_codes(statuses[rows] - 1, [status.reason for status in list(Status)[1:]])
+        reasons = pd.Categorical.from_codes(statuses[rows] - 1, [status.reason for status in _REASONS_TO_RULE_OUT])
         return pd.Series(reasons, self._scores.index[rows], name="reason")
 
     @property
     def counts(self) -> dict[str, int]:
         """How many candidates were "admitted", and how many were ruled out for each reason, whatever was kept."""
         counts = self._search.ranking.counts
-        return {"admitted": int(counts[0])} | {s.reason: int(counts[s]) for s in list(Status)[1:] if counts[s]}
+        ruled_out = {status.reason: int(counts[status]) for status in _REASONS_TO_RULE_OUT if counts[status]}
+        return {"admitted": int(counts[Status.OK])} | ruled_out
 
     @cached_property
     def edges(self) -> tuple[str, ...]:
@@ -84,7 +93,8 @@ class Training:
 
     @cached_property
     def _splits(self) -> pd.DataFrame:
-        search, problem = self._search, self._problem
+        search = self._search
+        problem = self._problem
         scored = np.flatnonzero(search.holdout.cells)
         plain = search.baseline
         if plain is None:
@@ -95,14 +105,13 @@ class Training:
             "best": search.ranking.outcome.split_scores[0, scored],
             "chain_ladder": plain[scored],
         }
-        return pd.DataFrame(
-            columns, pd.Index([problem.triangle.calendar_label(search.model.cuts[s]) for s in scored], name="split")
-        )
+        labels = [problem.triangle.calendar_label(search.model.cuts[split]) for split in scored]
+        return pd.DataFrame(columns, pd.Index(labels, name="split"))
 
     @property
     def splits(self) -> pd.DataFrame:
         """For each split: the "cells" scored, its "weight", and the scores of the "best" and the "chain_ladder"."""
-        return self._splits.copy()
+        return copy_of_data(self._splits)
 
     @property
     def chain_ladder_score(self) -> float:
@@ -125,15 +134,19 @@ class Training:
         Returns:
             A Series by hyperparameter. A negative value means that a larger hyperparameter would score better.
         """
-        search, problem = self._search, self._problem
-        model = problem.model(
-            {*self.best, *search.model.lane_names} - {"alpha_ref"}, search.model.cuts, sweep=True, guard=False
-        )
-        model = scoring.stamped(replace(model, score=search.model.score))
+        search = self._search
+        problem = self._problem
+        best = self.best
+        # The model has the reference's term whenever there is a reference, and refuses its name when there is none.
+        active = {*best, *search.model.lane_names} - {"alpha_ref"}
+        model = problem.model(active, search.model.cuts, sweep=True, guard=False)
+        model = checked(scoring.stamped(replace(model, score=search.model.score)), problem, best)
         book = problem.book(model.cuts, search.settings.rho_score)
-        slopes = refinement.score_and_gradient(checked(model, problem, self.best), book, self.best, search.declared)[1]
-        gradient = pd.Series(slopes[0], list(self.best), name="gradient")
-        return gradient.drop("gamma") if self.best.get("gamma") == 1 and problem.jumps_at_gamma_one else gradient
+        _, (score_slopes, _) = refinement.score_and_gradient(model, book, best, search.declared)
+        gradient = pd.Series(score_slopes, list(best), name="gradient")
+        if best.get("gamma") == 1 and problem.jumps_at_gamma_one:
+            return gradient.drop("gamma")
+        return gradient
 
     def summary(self) -> Text:
         """Describe what was tried, the selected pattern, the reserves and any warnings.
@@ -176,18 +189,24 @@ class Training:
         return ".4f" if self._search.scale.is_papers else self._search.scale.format
 
     def _words(self) -> Iterator[str]:
-        counts, splits, grid = self.counts, self._splits, self._search.grid
-        whose = " of the neutral grid" * (grid.name == grids.NEUTRAL)
+        counts = self.counts
+        splits = self._splits
+        grid = self._search.grid
+        whose = " of the neutral grid" if grid.name == grids.NEUTRAL else ""
         yield f"Scored {counted(sum(counts.values()), 'candidate')}{whose} on {counted(len(splits), 'split')}."
         if self._search.model.score:
             yield f"The score is {scoring.description(self._search.model.score)}."
         if self._search.default_grid and np.any(grid.columns.get("drift", 0)):
             yield 'The default grid leans towards lower reserves. The grid "neutral" (--grid neutral) does not.'
-        for reason, count in list(counts.items())[1:]:
-            yield f"Ruled out {count:,} whose fit {reason}."
+        for status in _REASONS_TO_RULE_OUT:
+            if status.reason in counts:
+                yield f"Ruled out {counts[status.reason]:,} whose fit {status.reason}."
         best = ", ".join(f"{name} {value:.6g}" for name, value in self.best.items())
-        yield f"Best: {best}" + (f" (on the edge of the grid in {', '.join(self.edges)})." if self.edges else ".")
-        wins = int((splits["best"] < splits["chain_ladder"] - 1e-9 * splits["chain_ladder"].abs()).sum())
+        if self.edges:
+            best += f" (on the edge of the grid in {', '.join(self.edges)})"
+        yield f"Best: {best}."
+        to_beat = splits["chain_ladder"] - _TIE * splits["chain_ladder"].abs()
+        wins = int((splits["best"] < to_beat).sum())
         form = self._score_format
         yield (
             f"It scores {self.score:{form}} against {self.chain_ladder_score:{form}} for the {self._baseline}, and is "
@@ -207,7 +226,8 @@ class Training:
 
     @cached_property
     def _scores(self) -> pd.DataFrame:
-        search, kept = self._search, self._search.ranking.kept
+        search = self._search
+        kept = self._search.ranking.kept
         columns = search.grid.listed() if kept is None else search.take(kept)
         if kept is None and search.refined:
             columns = {name: np.concatenate([column, search.refined[name]]) for name, column in columns.items()}
@@ -219,6 +239,8 @@ def fit_of(result: Any) -> Fit:
     """The booked fit of a `Fit` or a `Training`."""
     fit = result.fit if isinstance(result, Training) else result
     if not isinstance(fit, Fit):
-        advice = " For the plain chain ladder, pass jaxcl.fit(triangle)." * isinstance(result, Triangle)
-        raise InputError(f"Expected the result of jaxcl.fit or jaxcl.train, not {type(result).__name__}.{advice}")
+        message = f"Expected the result of jaxcl.fit or jaxcl.train, not {type(result).__name__}."
+        if isinstance(result, Triangle):
+            message += " For the plain chain ladder, pass jaxcl.fit(triangle)."
+        raise InputError(message)
     return fit

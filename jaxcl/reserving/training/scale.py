@@ -12,6 +12,12 @@ from jaxcl.reserving.training.settings import Settings
 
 _PAPER_FLOOR = 1e-12  # keeps a ratio finite on a triangle that some candidate predicts exactly
 _WORST = 1e100  # stands for the score of a fit that failed
+_ROUNDING = 1e-9  # relative to the scores' size
+_DIGITS_OF_A_GAP = 4  # how many digits of the typical gap are shown
+_FEWEST_DIGITS = 6
+_MOST_DIGITS = 12
+_WHOLE_NUMBER_GAP = 100  # with gaps as wide as this, decimals say nothing
+_LONGEST_WHOLE_NUMBER = 1e15  # beyond this a float has no exact units
 
 
 @dataclass(frozen=True)
@@ -33,18 +39,23 @@ class ScoreScale:
     @property
     def typical_gap(self) -> float:
         """From the best score to the median leader's, and never as little as rounding leaves."""
-        return float(np.median(self.leading - self.leading[0])) + 1e-9 * self.size
+        return float(np.median(self.leading - self.leading[0])) + _ROUNDING * self.size
 
     @property
     def format(self) -> str:
         """With enough digits to show how the leaders differ."""
-        digits = np.log10(self.size) - np.log10(self.typical_gap) if self.size and len(self.leading) > 1 else 0
-        is_large_amount = self.typical_gap >= 100 and self.size < 1e15
-        return "z,.0f" if is_large_amount else f"z,.{int(np.clip(digits + 4, 6, 12))}g"
+        if self.typical_gap >= _WHOLE_NUMBER_GAP and self.size < _LONGEST_WHOLE_NUMBER:
+            return "z,.0f"
+        shared_digits = 0
+        if self.size and len(self.leading) > 1:
+            shared_digits = np.log10(self.size) - np.log10(self.typical_gap)
+        digits = int(np.clip(shared_digits + _DIGITS_OF_A_GAP, _FEWEST_DIGITS, _MOST_DIGITS))
+        return f"z,.{digits}g"
 
     def weights(self) -> np.ndarray:
         """Those of the leaders that make up the pattern."""
-        scores = self.leading[: 1 if self.settings.select == "best" else self.settings.averaged]
+        count = 1 if self.settings.select == "best" else self.settings.averaged
+        scores = self.leading[:count]
         sharpness = self.settings.sharpness
         if self.is_papers:
             weights = ((scores[0] + _PAPER_FLOOR) / (scores + _PAPER_FLOOR)) ** sharpness
@@ -52,7 +63,7 @@ class ScoreScale:
             # The same curve, with the zero put where the median leader gets half of the best one's weight.
             zero = self.typical_gap / (2 ** (1 / sharpness) - 1)
             weights = (zero / (zero + (scores - scores[0]))) ** sharpness
-        else:
+        else:  # the leaders that tie share the weight, and with no sharpness all of them do
             weights = (scores == scores[0]) ** sharpness
         return weights / weights.sum()
 

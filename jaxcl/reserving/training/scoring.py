@@ -35,10 +35,13 @@ def stamped(model: Model) -> Model:
     score = model.score
     if score is None or score.built_in:
         return model
-    cells, by_origin = np.zeros((score.diagonals(model.cuts, model.periods), model.periods)), np.zeros(model.periods)
+    # Tracing needs only the shapes.
+    cells = np.zeros((score.diagonals(model.cuts, model.periods), model.periods))
+    by_origin = np.zeros(model.periods)
+    blank = Split(cells, cells > 0, by_origin, by_origin, by_origin, by_origin)
     with computing(), jax.default_device(devices.host()[0]):
         # A fresh function makes JAX trace again, and so see today's values of whatever the score closes over.
-        traced = jax.jit(lambda split: score(split), keep_unused=True).lower(Split(cells, cells > 0, *[by_origin] * 4))
+        traced = jax.jit(lambda split: score(split), keep_unused=True).lower(blank)
     stamp = hashlib.sha256(traced.as_text().encode()).hexdigest()
     if score.stamp not in ("", stamp):
         raise InputError(
@@ -58,8 +61,11 @@ def chain_ladder_scores(score: Score | None, history: History, holdout: Holdout,
     growth = np.array([chain_ladder(history, cut) - 1 for cut in cuts])[..., None]
     if score:
         return _split_scores(score, cuts, history, holdout.share, growth)[:, 0]
-    splits = zip(cuts, growth, *holdout, strict=True)
-    return np.array([split_score(Holdout(*split), own, min(cut, len(own)))[0] for cut, own, *split in splits])
+    scores = []
+    for cut, own_growth, *split in zip(cuts, growth, *holdout, strict=True):
+        known_periods = min(cut, len(own_growth))
+        scores.append(split_score(Holdout(*split), own_growth, known_periods)[0])
+    return np.array(scores)
 
 
 @partial(devices.on_host, static=2)

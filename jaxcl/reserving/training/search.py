@@ -15,6 +15,8 @@ from jaxcl.reserving.inputs.hyperparameters import RANGES
 from jaxcl.reserving.training.scale import ScoreScale
 from jaxcl.reserving.training.settings import Settings
 
+_TIE = 1e-12  # relative: scores that are closer differ only by rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Search:
@@ -36,6 +38,7 @@ class Search:
         return ScoreScale(self.ranking.outcome.score, self.settings)
 
     def take(self, numbers: np.ndarray) -> dict[str, np.ndarray]:
+        """The hyperparameters of the candidates with those numbers, whether of the grid or refined."""
         columns = {name: column.copy() for name, column in self.grid.take(numbers % self.grid.count).items()}
         extra = numbers >= self.grid.count
         for name, column in self.refined.items():
@@ -48,14 +51,16 @@ class Search:
 
     def edges(self) -> tuple[str, ...]:
         """The axes whose best value is an end that could be passed, and neither ties nor was the only one admitted."""
-        ranking, score, edges = self.ranking, self.ranking.outcome.score[0], []
-        rows = np.flatnonzero(
-            (ranking.scores <= score + 1e-12 * (self.scale.size + abs(score))) & (ranking.statuses == 0)
-        )
+        ranking = self.ranking
+        best_score = ranking.outcome.score[0]
+        as_good = ranking.scores <= best_score + _TIE * (self.scale.size + abs(best_score))
+        rows = np.flatnonzero(as_good & (ranking.statuses == Status.OK))
         tied = self.take(rows if ranking.kept is None else ranking.kept[rows])
+        edges = []
         for name, value in self.best.items():
             low, high = self.grid.columns[name].min(), self.grid.columns[name].max()
-            at_an_end = low < high and value in (low, high) and value not in RANGES.get(name, ())
+            could_go_further = value not in RANGES.get(name, ())
+            at_an_end = low < high and value in (low, high) and could_go_further
             if at_an_end and (tied[name] == value).all() and name not in self.forced:
                 edges.append(name)
         return tuple(edges)
@@ -68,7 +73,7 @@ class Search:
         if not ruled_out:
             return ()
         # With `keep`, only the leading admitted candidates are known, so the count must bear them out.
-        admitted = np.flatnonzero(ranking.statuses == 0) if ranking.kept is None else ranking.leaders
+        admitted = np.flatnonzero(ranking.statuses == Status.OK) if ranking.kept is None else ranking.leaders
         forced = []
         for name, value in self.best.items():
             column = self.grid.columns[name]

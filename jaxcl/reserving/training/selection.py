@@ -13,6 +13,7 @@ from jaxcl.reserving.fitting.result import Role, make_fit
 from jaxcl.reserving.inputs.affine_checks import conflict
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.training import refinement, scoring
+from jaxcl.reserving.training.cautions import ruled_out_words
 from jaxcl.reserving.training.jobs import Job
 from jaxcl.reserving.training.result import Training
 from jaxcl.reserving.training.scale import ScoreScale
@@ -34,19 +35,9 @@ def leader_count(settings: Settings) -> int:
 def conclude(
     job: Job, model: Model, book: BookArrays, ranking: Ranking, settings: Settings, precision: str
 ) -> Training:
+    """Refine the leaders if that was asked for, and select the pattern."""
     if not len(ranking.leaders):
-        counts = "; ".join(f"{ranking.counts[s]:,} as the fit {s.reason}" for s in Status if ranking.counts[s])
-        guarded = ranking.counts[Status.STRAYS] + ranking.counts[Status.NOT_POSITIVE]
-        advice = (
-            "Add milder candidates, or turn the guard off." if guarded else Status(int(ranking.counts.argmax())).message
-        )
-        if ranking.counts[Status.INFEASIBLE] == ranking.counts.sum():
-            advice = conflict(job.problem, model.cuts, first_of(job.candidates.columns))
-        if model.score and not model.score.built_in and ranking.counts.argmax() == Status.NOT_FINITE:
-            advice = (
-                f"Check that the score function is finite: a split's amounts are 0 where it is not `scored`. {advice}"
-            )
-        raise Untrainable(f"Every candidate was ruled out: {counts}.", advice)
+        raise _all_ruled_out(job, model, ranking)
     refined: Columns = {}
     if settings.refine:
         refined = refinement.refine(
@@ -59,6 +50,20 @@ def conclude(
     if model.score and not model.score.built_in:  # now, before anything that the function closes over can change
         search = replace(search, baseline=scoring.chain_ladder_scores(model.score, book.history, holdout, model.cuts))
     return selected(job.problem, search)
+
+
+def _all_ruled_out(job: Job, model: Model, ranking: Ranking) -> Untrainable:
+    counts = ranking.counts
+    commonest = Status(int(counts.argmax()))
+    if counts[Status.INFEASIBLE] == counts.sum():
+        advice = conflict(job.problem, model.cuts, first_of(job.candidates.columns))
+    elif counts[Status.STRAYS] or counts[Status.NOT_POSITIVE]:
+        advice = "Add milder candidates, or turn the guard off."
+    else:
+        advice = commonest.message
+    if model.score and not model.score.built_in and commonest == Status.NOT_FINITE:
+        advice = f"Check that the score function is finite: a split's amounts are 0 where it is not `scored`. {advice}"
+    return Untrainable(f"Every candidate was ruled out: {ruled_out_words(counts)}.", advice)
 
 
 def selected(problem: Problem, search: Search) -> Training:

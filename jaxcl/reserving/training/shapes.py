@@ -29,14 +29,17 @@ SharedShapes = Mapping[Shape, Shape]
 def shared_shapes(triangles: Iterable[Triangle], grid: Candidates) -> SharedShapes:
     """The shape to which each is padded. One that is best left with a program of its own is not listed."""
     counts = Counter(map(Shape.of, triangles))
-    groups: list[tuple[Shape, list[Shape]]] = []
+    groups: list[tuple[Shape, list[Shape]]] = []  # a padded shape, and those that are padded to it
+    # From the dearest down, each shape joins the latest group if that costs less than a program of its own.
     for shape in sorted(counts, key=lambda shape: (shape.work(grid), shape), reverse=True):
         if groups:
             common, members = groups[-1]
-            both, books = Shape(*map(max, common, shape)), sum(counts[member] for member in members)
-            apart = books * common.work(grid) + counts[shape] * shape.work(grid) + _COMPILING
-            if (books + counts[shape]) * both.work(grid) < apart:
-                groups[-1] = both, [*members, shape]
+            books = sum(counts[member] for member in members)
+            both = Shape(max(common.valuation, shape.valuation), max(common.periods, shape.periods))
+            cost_together = (books + counts[shape]) * both.work(grid)
+            cost_apart = books * common.work(grid) + counts[shape] * shape.work(grid) + _COMPILING
+            if cost_together < cost_apart:
+                groups[-1] = (both, [*members, shape])
                 continue
         groups.append((shape, [shape]))
     return {member: common for common, members in groups if len(members) > 1 for member in members}

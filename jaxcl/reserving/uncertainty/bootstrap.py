@@ -10,7 +10,7 @@ import numpy as np
 from jaxcl.core.base.status import Status
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.reserving.engine.progress import progress_bar
-from jaxcl.reserving.engine.resources import find_resources
+from jaxcl.reserving.engine.resources import Resources, find_resources
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.training.result import Training
@@ -75,7 +75,8 @@ def bootstrap(
         >>> len(drawn.reserves), drawn.failed
         (1000, 0)
     """
-    fit, samples = converged_fit(result), checks.whole_number(samples, "samples", 2)
+    fit = converged_fit(result)
+    samples = checks.whole_number(samples, "samples", 2)
     checks.whole_number(seed, "seed", 0)
     seed = int(seed)  # not the check's result, which rounds a long seed
     method = _suited(fit) if method is None else cast(Method, checks.choice(method, "method", get_args(Method)))
@@ -83,31 +84,57 @@ def bootstrap(
         raise InputError("retrain needs the result of jaxcl.train, and this fit's hyperparameters were declared.")
     if checks.flag(one_year, "one_year") and retrain:
         raise InputError("one_year fits each sample again at fixed hyperparameters, so leave retrain out.")
-    if samples > (most := _MOST_AMOUNTS // fit.triangle.shape[0]):
+    most = _MOST_AMOUNTS // fit.triangle.shape[0]
+    if samples > most:
         raise InputError(f"samples must be at most {most:,} for a triangle of this size, not {samples:,}.")
-    resources, source = find_resources(devices, memory, None, progress), source_of(fit, method, seed)
+    resources = find_resources(devices, memory, None, progress)
+    source = source_of(fit, method, seed)
     by_volume = not retrain and bool((fit._pattern.members.columns["gamma"] == 1).all())
-    tail = replace(fit._pattern.tail, factor=1.0)
-    scheme = Scheme(method, tuple(fit.triangle.offsets.tolist()), by_volume, tail, bool(one_year))
-    run = retraining.retrain if retrain else sampling.refit
-    reserves, codes = np.empty((samples, fit.triangle.shape[0])), np.empty(samples, np.int8)
-    with progress_bar(samples, "samples", resources.progress) as advance:
-        done = 0
-        for block in run(fit, scheme, source, samples, resources):
-            count = min(len(block[1]), samples - done)
-            reserves[done : done + count], codes[done : done + count] = (x[:count] for x in block)
-            done += count
-            advance(count)
-    failures = {_REASONS[code]: int(count) for code, count in enumerate(np.bincount(codes)) if code and count}
+    scheme = Scheme(
+        method=method,
+        offsets=tuple(fit.triangle.offsets.tolist()),
+        by_volume=by_volume,
+        tail=replace(fit._pattern.tail, factor=1.0),
+        one_year=bool(one_year),
+    )
+    reserves, codes = _draw(fit, scheme, source, samples, resources, retrain=retrain)
+    counts = np.bincount(codes)
+    failures = {_REASONS[code]: int(count) for code, count in enumerate(counts) if code != Status.OK and count}
     numbers = np.flatnonzero(codes == Status.OK)
-    notes = (*caveats.conditions(fit, retrained=retrain), *_notes(fit, method, source))
-    reserves = reserves[numbers] if failures else reserves
-    drawn = Bootstrap(method, seed, retrain, notes, fit, failures, numbers, reserves, scheme.one_year)
+    drawn = Bootstrap(
+        method=method,
+        seed=seed,
+        retrained=retrain,
+        notes=(*caveats.conditions(fit, retrained=retrain), *_notes(fit, method, source)),
+        one_year=scheme.one_year,
+        _fit=fit,
+        _failures=failures,
+        _numbers=numbers,
+        _by_origin=reserves[numbers] if failures else reserves,  # a copy could take gigabytes
+    )
     if len(numbers) < 2:
         raise InputError(f"The bootstrap has no distribution to give. {drawn._failure}")
     if failures:
         warnings.warn(drawn.warnings[0], JaxclWarning, stacklevel=2)
     return drawn
+
+
+def _draw(
+    fit: Fit, scheme: Scheme, source: Source, samples: int, resources: Resources, *, retrain: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's reserves by origin, and its code."""
+    run = retraining.retrain if retrain else sampling.refit
+    reserves = np.empty((samples, fit.triangle.shape[0]))
+    codes = np.empty(samples, np.int8)
+    done = 0
+    with progress_bar(samples, "samples", resources.progress) as advance:
+        for block_reserves, block_codes in run(fit, scheme, source, samples, resources):
+            count = min(len(block_codes), samples - done)  # the last block has more samples than are wanted
+            reserves[done : done + count] = block_reserves[:count]
+            codes[done : done + count] = block_codes[:count]
+            done += count
+            advance(count)
+    return reserves, codes
 
 
 def _suited(fit: Fit) -> Method:

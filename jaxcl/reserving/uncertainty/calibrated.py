@@ -68,5 +68,6 @@ class Predictive:
     @property
     def _axis(self) -> tuple[float, float, float]:
         """The unit of the asinh axis, and the logistic's centre and width on it."""
-        knee, median = self.calibration.knee * self.scale, self.calibration.median * self.reserve
+        knee = self.calibration.knee * self.scale
+        median = self.calibration.median * self.reserve
         return knee, np.arcsinh(median / knee), self.scale / np.hypot(median, knee)

@@ -14,9 +14,8 @@ def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
     problem = fit._pattern.problem
     given = {
         "the reference": problem.reference is not None,
-        "the declared hyperparameters" if retrained else "the hyperparameters": (
-            "declared" in fit._roles.values() if retrained else bool(fit._roles)
-        ),
+        "the declared hyperparameters": retrained and "declared" in fit._roles.values(),
+        "the hyperparameters": not retrained and bool(fit._roles),
         "the averaging weights": len(fit._pattern.members.weights) > 1 and not retrained,
         "the bounds": problem.bounds is not None,
         "the constraints": bool(problem.constraints),
@@ -24,8 +23,10 @@ def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
         "the exclusions": bool(problem.exclusions.labelled(problem.triangle)),
         "the prospective adjustments": bool(fit.adjustments),
     }
-    if names := [name for name, applies in given.items() if applies]:
-        joined = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    names = [name for name, applies in given.items() if applies]
+    if names:
+        *others, last = names
+        joined = f"{', '.join(others)} and {last}" if others else last
         yield f"The error is conditional on {joined}, and allows for no bias or doubt in what was chosen."
     if problem.tail.curve:
         yield "The tail's curve moves with the ratios, and adds no error of its own."
@@ -36,7 +37,8 @@ def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
             "The rest of the current period takes its share of a whole period's variance. The error does not allow for "
             "development that is uneven within a period."
         )
-    if (nothing := fit.latest.to_numpy() == 0).any():
+    nothing = fit.latest.to_numpy() == 0
+    if nothing.any():
         yield (
             f"{each_origin(problem.triangle.origins[nothing])} has nothing to develop, so it has no reserve and no "
             "error here, though claims may still come."
@@ -44,7 +46,8 @@ def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
 
 
 def require_variances(problem: Problem) -> None:
-    if not raw_variances(problem.history)[1].any():
+    _, freedom = raw_variances(problem.history)
+    if not freedom.any():
         raise InputError(
             "The triangle is too small to have residuals: no age has two ratios out of positive amounts, so no "
             "variance can be estimated."
@@ -53,15 +56,16 @@ def require_variances(problem: Problem) -> None:
 
 def variance_notes(problem: Problem) -> Iterator[str]:
     """Where Mack's variances are not the usual estimates."""
-    (raw, freedom), ages = raw_variances(problem.history), problem.period_labels
-    if (exact := (freedom > 0) & (raw == 0)).any():
+    raw, freedom = raw_variances(problem.history)
+    ages = problem.period_labels
+    exact = (freedom > 0) & (raw == 0)
+    if exact.any():
         yield f"The ratios at age {listing(ages[exact])} are all equal, so their variance is taken as zero."
-    if (freedom[:-1] == 0).any():
+    if (freedom[:-1] == 0).any():  # the last age always has a single ratio, which is not worth a note
         yield f"Age {listing(ages[freedom == 0])} has under two ratios, so the variance there is extrapolated."
-    if (
-        problem.triangle.short_months
-        and (problem.triangle.latest_index[problem.triangle.on_latest_diagonal] == 0).any()
-    ):
+    triangle = problem.triangle
+    at_first_age = triangle.on_latest_diagonal & (triangle.latest_index == 0)
+    if triangle.short_months and at_first_age.any():
         yield f"Mack's model has no variance before age {ages[0]}, so the newest origin takes that age's until then."
     if (problem.history.start < 0).any() or (problem.triangle.latest < 0).any():
         yield "A negative amount is given the variance of a positive one of its size."

@@ -25,7 +25,8 @@ def ratio_covariance(pattern: Pattern, sigma2: np.ndarray) -> np.ndarray:
 
     A fit sees a transition only through its period's weighted mean, and members of one rho and gamma share those.
     """
-    problem, (group, unit_weights) = pattern.problem, weightings(pattern)
+    problem = pattern.problem
+    group, unit_weights = weightings(pattern)
     loadings = np.stack([mean_loadings(problem.history, weights, sigma2) for weights in unit_weights])
     responses = _responses(pattern, group, len(loadings))
     covariance = np.zeros((problem.periods, problem.periods))
@@ -37,8 +38,10 @@ def ratio_covariance(pattern: Pattern, sigma2: np.ndarray) -> np.ndarray:
 
 def _responses(pattern: Pattern, group: np.ndarray, groups: int) -> np.ndarray:
     """The derivative [group, ratio, period] of the pattern in each group's weighted means."""
-    problem, members = pattern.problem, pattern.members
-    if problem.bounds is None and not problem.constraints and active_names(Listed(members.columns)) <= set(WEIGHTING):
+    problem = pattern.problem
+    members = pattern.members
+    is_unconstrained = problem.bounds is None and not problem.constraints
+    if is_unconstrained and active_names(Listed(members.columns)) <= set(WEIGHTING):  # each ratio is its period's mean
         return np.bincount(group, members.weights)[:, None, None] * np.eye(problem.periods)
     model = members.model(problem, problem.cuts(0))
     columns = {name: members.columns[name] for name in (*WEIGHTING, *model.lane_names)}
@@ -62,7 +65,8 @@ def _differentiate(
 
 def selection_slopes(pattern: Pattern) -> tuple[np.ndarray, np.ndarray]:
     """The derivatives in each fitted ratio of the selected ratios [selected, fitted], and of the tail factor."""
-    problem, interim = pattern.problem, interim_of(pattern.problem.triangle)
+    problem = pattern.problem
+    interim = interim_of(pattern.problem.triangle)
     if problem.tail.curve is None and interim is None:
         return np.diag(~problem.overridden).astype(float), np.zeros(problem.periods)
     return _selection_jacobian(pattern.tail, pattern.fitted, problem.pick, interim)

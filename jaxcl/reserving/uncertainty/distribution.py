@@ -20,6 +20,7 @@ SOLVENCY_LEVEL = 0.995
 
 _OFF_CENTRE = 0.5  # of the distance between the quartiles
 _WILD = 3.0  # standard errors for each such distance: a normal distribution has 0.74
+_ROUNDING = 1e-9  # of the ultimate: it keeps samples that are all alike from setting off either warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,13 +137,14 @@ class Bootstrap:
         Returns:
             Text that prints as tables in a terminal and in a notebook.
         """
-        fit, amount = self._fit, amount_format(self._fit.ultimate)
-        *rows, totals = (
-            (booked, x.mean(), x.std(ddof=1), *np.quantile(x, (0.05, 0.5, 0.95, 0.99)), _tail_mean(x, 0.99))
-            for booked, x in zip([*fit.reserves, fit.reserve], [*self._by_origin.T, self._totals], strict=True)
-        )
-        names = fit._reserve_name, "mean", "standard error", "5%", "50%", "95%", "99%", "TVaR 99%"
-        columns = {name: Column([row[n] for row in rows], amount, total=totals[n]) for n, name in enumerate(names)}
+        fit = self._fit
+        amount = amount_format(self._fit.ultimate)
+        by_origin = [
+            _statistics(reserve, samples) for reserve, samples in zip(fit.reserves, self._by_origin.T, strict=True)
+        ]
+        totals = _statistics(fit.reserve, self._totals)
+        names = (fit._reserve_name, "mean", "standard error", "5%", "50%", "95%", "99%", "TVaR 99%")
+        columns = {name: Column([row[n] for row in by_origin], amount, total=totals[n]) for n, name in enumerate(names)}
         table = Exhibit("The bootstrap's samples", {"origin": Column(fit.triangle.origins), **columns})
         said = (
             f"{headline(fit)}\nThe {MODELS[self.method]} bootstrap: {len(self._numbers):,} samples from seed "
@@ -179,11 +181,18 @@ class Bootstrap:
         if self.failed:
             yield self._failure + advice
         low, median, high = np.quantile(self._totals, (0.25, 0.5, 0.75))
-        width, amount = high - low + 1e-9 * abs(self._fit.ultimate), amount_formatter(self._fit.ultimate)
+        width = high - low + _ROUNDING * abs(self._fit.ultimate)
+        amount = amount_formatter(self._fit.ultimate)
         if abs(median - self._fit.reserve) > _OFF_CENTRE * width:
             yield f"The samples' median, {amount(median)}, is far from the fit's {amount(self._fit.reserve)}.{advice}"
         if self.standard_error > _WILD * width:
             yield f"A few extreme samples drive the mean and the standard error, so prefer the quantiles.{advice}"
+
+
+def _statistics(reserve: float, samples: np.ndarray) -> tuple[float, ...]:
+    """A row of the summary."""
+    quantiles = np.quantile(samples, (0.05, 0.5, 0.95, 0.99))
+    return (reserve, samples.mean(), samples.std(ddof=1), *quantiles, _tail_mean(samples, 0.99))
 
 
 def _level(given: float) -> float:
@@ -193,4 +202,5 @@ def _level(given: float) -> float:
 def _tail_mean(samples: np.ndarray, level: float) -> float:
     """The mean of the worst share 1 - level, in which the sample on the edge counts in part."""
     worst = (1 - level) * len(samples)
-    return np.sort(samples)[::-1] @ np.clip(worst - np.arange(len(samples)), 0, 1) / worst
+    weights = np.clip(worst - np.arange(len(samples)), 0, 1)
+    return np.sort(samples)[::-1] @ weights / worst

@@ -25,6 +25,7 @@ def probabilities(given: Any, what: str = "quantiles") -> np.ndarray:
     values = np.atleast_1d(checks.numbers(given, what))
     if values.ndim > 1 or not len(values):
         raise InputError(f"{what} must be one probability or a list of them, such as [0.05, 0.95].")
-    if len(bad := values[(values <= 0) | (values >= 1)]):
+    bad = values[(values <= 0) | (values >= 1)]
+    if len(bad):
         raise InputError(f"{what} must lie strictly between 0 and 1, as 0.95 does for 95%, not {bad[0]:g}.")
     return np.unique(values)

@@ -92,7 +92,9 @@ class Mack:
         Returns:
             Text that prints as tables in a terminal and in a notebook.
         """
-        fit, amount, by_origin = self._fit, amount_format(self._fit.ultimate), self.by_origin
+        fit = self._fit
+        amount = amount_format(self._fit.ultimate)
+        by_origin = self.by_origin
         columns = {
             "origin": Column(fit.triangle.origins),
             "reserve": Column.summed(fit.reserves, amount, fit._reserve_name),

@@ -46,7 +46,8 @@ def process_variances(latest: Array, columns: Array, ratios: Array, sigma2: Arra
     origin that is still in it takes the first σ² for each unit of amount, both in what is to come and in the amount
     that this is scaled up from.
     """
-    amounts, onward = projected_amounts(latest, columns, ratios, interim), to_ultimate(covered_ratios(ratios, interim))
+    amounts = projected_amounts(latest, columns, ratios, interim)
+    onward = to_ultimate(covered_ratios(ratios, interim))
     if interim is None:
         return (abs(amounts[:, :-1]) * sigma2 * onward[1:] ** 2).sum(1)
     xp = namespace(latest, columns, ratios, interim)
@@ -59,12 +60,17 @@ def process_variances(latest: Array, columns: Array, ratios: Array, sigma2: Arra
 
 def slopes(triangle: Triangle, ratios: np.ndarray) -> np.ndarray:
     """The derivative [origin, period] of each origin's amount at the last age in each ratio."""
-    latest, columns, interim = latest_amounts(triangle), triangle.latest_index, interim_of(triangle)
+    latest = latest_amounts(triangle)
+    columns = triangle.latest_index
+    interim = interim_of(triangle)
     amounts = projected_amounts(latest, columns, ratios, interim)[:, :-1]
     if interim is not None:
-        unfinished = latest * (1 - interim.elapsed) * step_ends(ratios, columns, interim)[0] ** 2
+        # An origin on the short diagonal also depends on the ratio of the step that it is still in.
+        start, _ = step_ends(ratios, columns, interim)
+        unfinished = latest * (1 - interim.elapsed) * start**2
+        current_step = columns[:, None] - 1 == np.arange(len(ratios))
         amounts = amounts * step_shares(interim.last_step, len(ratios))
-        amounts += unfinished[:, None] * (columns[:, None] - 1 == np.arange(len(ratios)))
+        amounts += unfinished[:, None] * current_step
     return amounts * to_ultimate(covered_ratios(ratios, interim))[1:]
 
 
@@ -76,6 +82,9 @@ def origin_variances(triangle: Triangle, ratios: np.ndarray, sigma2: np.ndarray)
 def chain_ladder_error(triangle: Triangle, excluded: np.ndarray | None = None) -> float:
     """Mack's standard error of the plain chain ladder's total reserve. It is zero if no variance can be estimated."""
     history = history_of(triangle, excluded)
-    ratios, sigma2 = chain_ladder(history, triangle.valuation), variances(history)
-    parameter = ((mean_loadings(history, history.used, sigma2) * slopes(triangle, ratios).sum(0)) ** 2).sum()
-    return float(np.sqrt(origin_variances(triangle, ratios, sigma2).sum() + parameter))
+    ratios = chain_ladder(history, triangle.valuation)
+    sigma2 = variances(history)
+    total_slopes = slopes(triangle, ratios).sum(0)
+    parameter_variance = ((mean_loadings(history, history.used, sigma2) * total_slopes) ** 2).sum()
+    process_variance = origin_variances(triangle, ratios, sigma2).sum()
+    return float(np.sqrt(process_variance + parameter_variance))

@@ -61,19 +61,32 @@ def _merz_wuthrich(
     by_tail: np.ndarray | float = 0.0,
 ) -> OneYearErrors:
     """`by_tail` [origin, period] is the derivative of each ultimate in each ratio through a tail curve."""
-    ratios, columns = chain_ladder(history, triangle.valuation), triangle.latest_index
+    ratios = chain_ladder(history, triangle.valuation)
+    columns = triangle.latest_index
     amounts = projected_amounts(latest_amounts(triangle), columns, ratios, None)[:, :-1]
     after_the_year = np.arange(len(ratios)) >= columns[:, None] + steps_in_a_year(triangle)
-    starts, onward = np.where(after_the_year, 0, amounts), tail * to_ultimate(ratios)[1:]
-    volume = period_means(history, history.used)[0] + adding @ starts
+    starts = np.where(after_the_year, 0, amounts)  # of the year's transitions
+    onward = tail * to_ultimate(ratios)[1:]
+    added_volume = adding @ starts
+    volume = period_means(history, history.used)[0] + added_volume
+
     # A miss moves its own origin's ultimate by `onward`, and every origin's by `shared` through the new ratio.
     shared = divide(np.where(after_the_year, amounts, 0) * onward + by_tail, volume, volume > 0)
-    shared, own = np.vstack([shared, shared.sum(0)]), np.vstack([np.eye(len(starts)), np.ones(len(starts))])
-    sizes, added = abs(starts), adding[:, None]
-    process = onward**2 * (own @ sizes) + 2 * onward * shared * (own @ (added * sizes)) + shared**2 * (adding @ sizes)
-    exposed = onward * (own @ starts) + shared * (adding @ starts)
+    # From here on there is a row for each origin, and last one for the total. `own` marks the origins in each row.
+    shared = np.vstack([shared, shared.sum(0)])
+    own = np.vstack([np.eye(len(starts)), np.ones(len(starts))])
+
+    # Process variance: (onward + shared)² for each unit of amount, of which a miss may have either part or both.
+    sizes = abs(starts)
+    own_part = onward**2 * (own @ sizes)
+    both_parts = 2 * onward * shared * (own @ (adding[:, None] * sizes))
+    shared_part = shared**2 * (adding @ sizes)
+    process = (own_part + both_parts + shared_part) @ sigma2
+
+    # Parameter variance: an error in today's ratio makes all of that period's transitions miss together.
+    slopes = onward * (own @ starts) + shared * added_volume
     ratio_variances = (mack_model.mean_loadings(history, history.used, sigma2) ** 2).sum(0)
-    errors = np.sqrt(np.maximum(process @ sigma2 + exposed**2 @ ratio_variances, 0))
+    errors = np.sqrt(np.maximum(process + slopes**2 @ ratio_variances, 0))
     return OneYearErrors(errors[:-1], float(errors[-1]))
 
 

@@ -21,6 +21,7 @@ from jaxcl.reserving.uncertainty.mack import chain_ladder_error, mack
 
 Method = Literal["calibrated", "mack", "bootstrap"]
 
+_SAME_RESERVE = 1e-9  # relative: two reserves that are closer differ only by rounding
 _TOO_NARROW = "It takes the model and the selections as right, and on Schedule P books such ranges are too narrow."
 
 
@@ -91,7 +92,8 @@ def ranges(
         >>> jaxcl.ranges(jaxcl.fit(paid), [0.05, 0.95]).reserves.round().to_dict()
         {0.05: 2092.0, 0.95: 7760.0}
     """
-    fit, p = converged_fit(result), probabilities(quantiles)
+    fit = converged_fit(result)
+    p = probabilities(quantiles)
     checks.choice(method, "method", get_args(Method))
     given = {name: value for name, value in {"samples": samples, "seed": seed}.items() if value is not None}
     if method == "bootstrap":
@@ -106,8 +108,10 @@ def ranges(
 
 def range_table(found: Ranges, fit: Fit) -> Exhibit:
     """The quantiles in order, each with its distance from the reserve of the fit that they are for."""
-    reserves, amount, name = found.reserves.sort_index(), amount_format(fit.ultimate), fit._reserve_name
-    decimals = max((len(f"{100 * p:.6f}".rstrip("0").partition(".")[2]) for p in reserves.index), default=0)
+    reserves = found.reserves.sort_index()
+    amount = amount_format(fit.ultimate)
+    name = fit._reserve_name
+    decimals = max(map(_percent_decimals, reserves.index), default=0)
     columns = {
         "quantile": Column(reserves.index, f".{decimals}%"),
         "reserve": Column(reserves, amount, name),
@@ -116,11 +120,17 @@ def range_table(found: Ranges, fit: Fit) -> Exhibit:
     return Exhibit("The range", columns)
 
 
+def _percent_decimals(probability: float) -> int:
+    """How many decimals its percentage needs: one for 99.5%."""
+    _, _, decimals = f"{100 * probability:.6f}".partition(".")
+    return len(decimals.rstrip("0"))
+
+
 def checked_ranges(given: Any, fit: Fit) -> Ranges | None:
     """The `ranges` argument of an output, which must be for the fit that it shows."""
     if not isinstance(given, Ranges | None):
         raise InputError(f"ranges must be the result of jaxcl.ranges, not {type(given).__name__}.")
-    if given and not np.isclose(given._reserve, fit.reserve, rtol=1e-9, atol=0):
+    if given and not np.isclose(given._reserve, fit.reserve, rtol=_SAME_RESERVE, atol=0):
         raise InputError(
             f"These ranges are for a reserve of {given._reserve:,.2f}, and this one is {fit.reserve:,.2f}."
         )
@@ -136,13 +146,15 @@ def _bootstrapped(fit: Fit, p: np.ndarray, given: dict[str, Any]) -> Ranges:
 
 
 def _calibrated(fit: Fit, p: np.ndarray) -> Ranges:
-    triangle, problem = fit.triangle, fit._pattern.problem
+    triangle = fit.triangle
+    problem = fit._pattern.problem
     caveats.require_variances(problem)
     years = max(triangle.shape[0] * triangle.origin_months / 12, 1)
     error = fit.tail * chain_ladder_error(triangle, problem.excluded)
     # The constants belong to unpaid amounts. IBNR is only the part of those that the case reserves leave.
     unpaid = fit.reserve if fit.unpaid is None else fit.unpaid
-    amounts = Predictive.of(unpaid, mack_error=error, year=fit.ultimate / years).quantile(p) + (fit.reserve - unpaid)
+    distribution = Predictive.of(unpaid, mack_error=error, year=fit.ultimate / years)
+    amounts = distribution.quantile(p) + (fit.reserve - unpaid)
     return Ranges("calibrated", _calibration_limits(fit), p, amounts, {}, fit.reserve)
 
 

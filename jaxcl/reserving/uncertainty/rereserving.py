@@ -25,6 +25,14 @@ class Year(NamedTuple):
     selection: Array  # by period, the selected ratio less what the data alone say
 
 
+class _State(NamedTuple):
+    """By origin, how far the year has come."""
+
+    amounts: Array
+    expected: Array  # the Poisson model's means follow the pseudo-data, and not what happens
+    columns: Array
+
+
 def year_of(pattern: Pattern) -> Year:
     problem = pattern.problem
     return Year(adds_ratios(problem.triangle, problem.exclusions.origins), pattern.ratios - 1 - data_growth(pattern))
@@ -41,28 +49,37 @@ def rereserved(
 ) -> tuple[Array, Array]:
     """By origin, the year's development plus the reserve that is set at its end. Also the sample's code."""
     source, refit, year = shared
-    book, latest = simulation.pseudo_data(scheme, source, refit.book, simulation.uniforms(source, number)[0])
+    # Parameter error: the pattern that the year follows is one fitted to pseudo-data.
+    past, _ = simulation.uniforms(source, number)
+    book, latest = simulation.pseudo_data(scheme, source, refit.book, past)
     growth, code = simulation.averaged(scheme, model, refit._replace(book=book))
-    growth = simulation.selected(scheme, source, growth)[0]
+    growth, _, _ = simulation.selected(scheme, source, growth)
     steps = later.cuts[-1] - model.cuts[-1]
     chances = simulation.sample_uniforms(source, number, (steps, GAMMA_UNIFORMS, len(latest)), stream=1)
 
-    def develop(state: tuple[Array, Array, Array], chances: Array) -> tuple[tuple[Array, Array, Array], History]:
-        amounts, basis, columns = state  # the Poisson model's means follow the pseudo-data, and not what happens
-        at = columns[:, None] == np.arange(len(growth))
-        rate, dispersion = (at * growth).sum(1), (at * source.dispersion).sum(1)
+    def develop(state: _State, chances: Array) -> tuple[_State, History]:
+        """Add one diagonal."""
+        amounts = state.amounts
+        in_period = state.columns[:, None] == np.arange(len(growth))  # [origin, period]
+        rate = (in_period * growth).sum(1)
+        dispersion = (in_period * source.dispersion).sum(1)
         if scheme.method == "odp":
-            step = simulation.with_noise(basis * rate, basis * rate, dispersion * jnp.abs(basis * rate), chances)
+            mean = state.expected * rate
+            step = simulation.with_noise(mean, mean, dispersion * abs(mean), chances)
         else:
             step = simulation.with_noise(amounts * rate, amounts * (1 + rate), dispersion * jnp.abs(amounts), chances)
         # Without this the new ratios, which follow the selected pattern, would meet its penalties a second time.
-        as_data, enters = step - amounts * (at * year.selection).sum(1), at & year.adding[:, None]
+        as_data = step - amounts * (in_period * year.selection).sum(1)
+        enters = in_period & year.adding[:, None]
         diagonal = History((enters * amounts[:, None]).sum(0), (enters * as_data[:, None]).sum(0), enters.any(0))
-        return (amounts + step, basis * (1 + rate), columns + at.any(1)), diagonal
+        return _State(amounts + step, state.expected * (1 + rate), state.columns + in_period.any(1)), diagonal
 
-    (amounts, _, columns), diagonals = jax.lax.scan(develop, (source.latest, latest, source.latest_index), chances)
+    today = _State(source.latest, latest, source.latest_index)
+    (amounts, _, columns), diagonals = jax.lax.scan(develop, today, chances)
+    # The reserve at the year's end is set from the real history and those diagonals.
     history = jax.tree.map(lambda *rows: jnp.concatenate(rows), refit.book.history, diagonals)
-    growth, later_code = simulation.averaged(scheme, later, refit._replace(book=refit.book._replace(history=history)))
+    later_book = refit.book._replace(history=history)
+    growth, later_code = simulation.averaged(scheme, later, refit._replace(book=later_book))
     growth, tail, found = simulation.selected(scheme, source, growth)
     reserves = amounts * to_ultimate(1 + growth)[columns] * tail - source.latest
     return reserves, simulation.final_code(jnp.maximum(code, later_code), found, reserves)

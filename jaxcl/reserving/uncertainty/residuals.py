@@ -1,5 +1,7 @@
 """A triangle's residuals, and the expected amounts that they are added to."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
@@ -16,7 +18,14 @@ from jaxcl.reserving.uncertainty import caveats, mack_model
 from jaxcl.reserving.uncertainty.simulation import Method, Source
 from jaxcl.reserving.uncertainty.weightings import data_growth
 
-Parts = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # expected amounts, their variances, residuals, φ or σ²
+
+class Parts(NamedTuple):
+    """What either model makes of the data."""
+
+    expected: np.ndarray
+    variances: np.ndarray  # of the expected amounts
+    residuals: np.ndarray
+    dispersion: np.ndarray  # by period: φ or σ²
 
 
 def source_of(fit: Fit, method: Method, seed: int) -> Source:
@@ -24,6 +33,7 @@ def source_of(fit: Fit, method: Method, seed: int) -> Source:
     # Pseudo-data drawn from the fitted pattern would meet its penalties and drift a second time.
     growth = data_growth(fit._pattern)
     expected, variances, residuals, dispersion = _odp(fit, growth) if method == "odp" else _mack(problem, growth)
+    # Centred and scaled to a variance of 1. There may be none at all.
     residuals = residuals - residuals.sum() / max(len(residuals), 1)
     size = np.sqrt((residuals**2).sum() / max(len(residuals), 1))
     return Source(
@@ -44,27 +54,31 @@ def source_of(fit: Fit, method: Method, seed: int) -> Source:
 def _mack(problem: Problem, growth: np.ndarray) -> Parts:
     """England and Verrall (2006): new ratios out of the observed amounts."""
     caveats.require_variances(problem)
-    history, sigma2 = problem.history, mack_model.variances(problem.history)
+    history = problem.history
+    sigma2 = mack_model.variances(problem.history)
     # Excluded ratios are drawn too, as the training behind an adjusted fit may have used them.
     start = history_of(problem.triangle).start
     variances = sigma2 * abs(start)
     misses = history.step - history.start * period_means(history, history.regular)[1]
     pool = history.regular & (raw_variances(history)[0] > 0)
-    return start * growth, variances, misses[pool] / np.sqrt(variances[pool]), sigma2
+    return Parts(start * growth, variances, misses[pool] / np.sqrt(variances[pool]), sigma2)
 
 
 def _odp(fit: Fit, growth: np.ndarray) -> Parts:
     """England and Verrall (1999): new increments, from Pearson residuals about the chain ladder."""
     problem = fit._pattern.problem
-    triangle, plain = fit.triangle, period_means(problem.history, problem.history.used)[1]
+    triangle = fit.triangle
+    _, plain = period_means(problem.history, problem.history.used)
     # The residuals are those of the whole periods, so a short diagonal has no part in the scale.
-    short = triangle.offsets[:, None] + np.arange(triangle.shape[1]) > triangle.valuation - bool(triangle.short_months)
+    last_whole = triangle.valuation - 1 if triangle.short_months else triangle.valuation
+    short = triangle.offsets[:, None] + np.arange(triangle.shape[1]) > last_whole
     fitted = _increments(problem, np.where(short, np.nan, triangle.values), plain, None)
     expected = _increments(problem, triangle.values, growth, interim_of(triangle))
     actual = np.diff(problem.values, prepend=0)
     counted = ~np.isnan(actual) & (fitted != 0) & ~np.pad(problem.excluded, ((0, 0), (1, 0)))
     by_origin, by_age = counted.sum(1, keepdims=True), counted.sum(0)
-    freedom = counted.sum() - np.count_nonzero(by_origin) - np.count_nonzero(by_age) + 1
+    parameters = np.count_nonzero(by_origin) + np.count_nonzero(by_age) - 1
+    freedom = counted.sum() - parameters
     if freedom < 1 or not counted.any():
         raise InputError(
             f"The triangle is too small to have residuals: its {counted.sum()} cells with development are no more "
@@ -74,17 +88,19 @@ def _odp(fit: Fit, growth: np.ndarray) -> Parts:
     scale = (residuals**2).sum() / freedom
     # A cell that is alone in its row or column is fitted exactly, and says nothing of the errors.
     pool = counted & (by_origin > 1) & (by_age > 1)
-    return expected, scale * abs(expected), residuals[pool], np.full(problem.periods, scale)
+    return Parts(expected, scale * abs(expected), residuals[pool], np.full(problem.periods, scale))
 
 
 def _increments(problem: Problem, values: np.ndarray, growth: np.ndarray, interim: Interim | None) -> np.ndarray:
     """The increments [origin, age] by which each origin would have reached its latest amount on that pattern."""
-    if (bad := growth <= -1).any():
+    bad = growth <= -1
+    if bad.any():
         raise InputError(
             f"The over-dispersed Poisson bootstrap needs positive ratios, and the data's at age "
             f"{listing(problem.period_labels[bad])} is not. Use the method 'mack'."
         )
-    latest, columns = latest_cells(values).sum(1), latest_columns(values)
+    latest = latest_cells(values).sum(1)
+    columns = latest_columns(values)
     ahead = np.arange(values.shape[1]) - columns[:, None]
     passed = (ahead <= 0).astype(float)
     if interim is not None:

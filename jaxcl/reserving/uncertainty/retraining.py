@@ -26,31 +26,38 @@ from jaxcl.reserving.uncertainty.simulation import NO_CANDIDATE, Scheme, Source,
 
 def retrain(fit: Fit, scheme: Scheme, source: Source, samples: int, resources: Resources) -> Iterator[Block]:
     """Half the memory is for the samples of a block, and half for the sweep over them."""
-    search, problem = fit.experience._search, fit.experience._pattern.problem
+    search = fit.experience._search
+    problem = fit.experience._pattern.problem
     stamped(search.model)  # it refuses a score function that has changed since
     resources = replace(resources, memory=resources.memory // 2, progress=False)
-    book, cuts = problem.book(search.model.cuts, search.settings.rho_score), np.array(search.model.cuts)
-    draw, settle = bind(drawn, (scheme,), (source, book), resources), bind(settled, (scheme,), source, resources)
+    book = problem.book(search.model.cuts, search.settings.rho_score)
+    cuts = np.array(search.model.cuts)
+    draw = bind(drawn, (scheme,), (source, book), resources)
+    settle = bind(settled, (scheme,), source, resources)
     booked = fit._pattern.problem.book(fit._pattern.problem.cuts(0))
     # An adjustment may have changed the exclusions, and with them the history that the same draws give.
     draw_booked = bind(drawn, (scheme,), (source, booked), resources)
     leaders = min(search.grid.count, search.settings.averaged)
-    for numbers in blocks(samples, source, 8 * 4 * leaders * (problem.periods + len(cuts) + 10), resources):
+    # Each leader has a pattern, its splits' scores and about ten more numbers, of eight bytes, in up to four copies.
+    leader_bytes = 8 * 4 * (problem.periods + len(cuts) + 10)
+    for numbers in blocks(samples, source, leaders * leader_bytes, resources):
         wanted = min(len(numbers), samples - int(numbers[0]))
-        history, entering, latest = jax.tree.map(_exact, draw(numbers))
+        history, entering, latest = jax.tree.map(_in_float64, draw(numbers))
         held_out = holdout(history, cuts, search.settings.rho_score)
         patterns = _train(fit, _books(book, wanted, history=history, holdout=held_out, entering=entering), resources)
-        growth, codes = np.zeros((len(numbers), problem.periods)), np.full(len(numbers), NO_CANDIDATE, np.int32)
+        growth = np.zeros((len(numbers), problem.periods))
+        codes = np.full(len(numbers), NO_CANDIDATE, np.int32)
         trained = list(patterns)
         if fit.adjustments and trained:
-            books = _books(booked, wanted, history=jax.tree.map(_exact, draw_booked(numbers)[0]))
+            books = _books(booked, wanted, history=jax.tree.map(_in_float64, draw_booked(numbers)[0]))
             growth[trained], codes[trained] = _adjust(fit, books, patterns, resources)
         elif trained:
-            growth[trained], codes[trained] = [pattern.ratios - 1 for pattern in patterns.values()], Status.OK
+            growth[trained] = [pattern.ratios - 1 for pattern in patterns.values()]
+            codes[trained] = Status.OK
         yield jax.device_get(settle((numbers, latest, growth, codes)))
 
 
-def _exact(x: jax.Array) -> np.ndarray:
+def _in_float64(x: jax.Array) -> np.ndarray:
     return np.asarray(x, float if x.dtype.kind == "f" else None)
 
 
@@ -76,7 +83,8 @@ def _adjust(
     fit: Fit, books: list[BookArrays], patterns: dict[int, Pattern], resources: Resources
 ) -> tuple[np.ndarray, np.ndarray]:
     """Solve each pattern's members again with the fit's prospective changes, for its growth and worst status."""
-    problem, chosen = fit._pattern.problem, [pattern.members for pattern in patterns.values()]
+    problem = fit._pattern.problem
+    chosen = [pattern.members for pattern in patterns.values()]
     sizes = [len(members.weights) for members in chosen]
     columns = {name: np.concatenate([members.columns[name] for members in chosen]) for name in chosen[0].columns}
     members = Members.of(problem, columns, np.concatenate([members.weights for members in chosen]))

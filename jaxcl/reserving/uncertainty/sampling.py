@@ -53,15 +53,20 @@ def bind(function: Callable[..., Any], static: tuple[Any, ...], shared: Any, res
 
 def blocks(samples: int, source: Source, extra_bytes: int, resources: Resources) -> Iterator[np.ndarray]:
     """The samples' numbers for each call. The last block is full too, so that one program serves any count."""
-    each, devices = _CELL_BYTES * source.expected.size + extra_bytes, len(resources.devices)
-    if each * devices > resources.memory:
+    sample_bytes = _CELL_BYTES * source.expected.size + extra_bytes
+    devices = len(resources.devices)
+    if sample_bytes * devices > resources.memory:
         raise InputError(
             f"A memory budget of {resources.memory:,} bytes is too small for one sample on each device, which needs "
-            f"{each * devices:,}. Raise memory to at least that."
+            f"{sample_bytes * devices:,}. Raise memory to at least that."
         )
     on_cpu = resources.devices[0].platform == "cpu"
-    room = min(resources.memory // devices, _CPU_BLOCK_BYTES if on_cpu else resources.memory) // each
-    size = devices * min(1 << max(room.bit_length() - 1, 0), _MOST_IN_BLOCK["cpu" if on_cpu else "accelerator"])
+    memory = resources.memory // devices
+    if on_cpu:
+        memory = min(memory, _CPU_BLOCK_BYTES)
+    affordable = max(memory // sample_bytes, 1)
+    power_of_two = 1 << (affordable.bit_length() - 1)  # rounded down, so that like budgets share a program
+    size = devices * min(power_of_two, _MOST_IN_BLOCK["cpu" if on_cpu else "accelerator"])
     return (np.arange(first, first + size, dtype=np.uint32) for first in range(0, samples, size))
 
 
@@ -70,17 +75,18 @@ def refit(fit: Fit, scheme: Scheme, source: Source, samples: int, resources: Res
     pattern = fit._pattern
     model, members = members_of(pattern)
     if isinstance(members, WeightedGrid):
-        solving = members.sample_bytes * (model.periods + 4)
+        solver_bytes = members.sample_bytes * (model.periods + 4)
     else:
-        solving = footprint(model, "fits", Layout(*members.weights.shape), Resources(kernel="vmapped"))
+        solver_bytes = footprint(model, "fits", Layout(*members.weights.shape), Resources(kernel="vmapped"))
     shared = source, Refit(pattern.problem.book(model.cuts), members)
     if scheme.one_year:
         static = scheme, model, model_a_year_later(model, pattern)
-        start, solving = bind(rereserved, static, (*shared, year_of(pattern)), resources), 2 * solving
+        start = bind(rereserved, static, (*shared, year_of(pattern)), resources)
+        solver_bytes *= 2  # each sample is solved today, and again a year later
     else:
         start = bind(refitted, (scheme, model), shared, resources)
     pending = None
-    for numbers in blocks(samples, source, solving, resources):
+    for numbers in blocks(samples, source, solver_bytes, resources):
         started = start(numbers)
         if pending:
             yield jax.device_get(pending)
@@ -90,7 +96,9 @@ def refit(fit: Fit, scheme: Scheme, source: Source, samples: int, resources: Res
 
 def members_of(pattern: Pattern) -> tuple[Model, WeightedTiles | WeightedGrid]:
     """The model that solves the pattern's members, and those in the form that is the faster to average."""
-    problem, members, listed = pattern.problem, pattern.members, Listed(pattern.members.columns)
+    problem = pattern.problem
+    members = pattern.members
+    listed = Listed(pattern.members.columns)
     model = checked(
         problem.model(active_names(listed), problem.cuts(0), sweep=True, guard=False), problem, members.first
     )

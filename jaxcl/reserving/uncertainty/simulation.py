@@ -113,7 +113,8 @@ def settled(scheme: Scheme, source: Source, sample: tuple[Array, Array, Array, A
 
 def uniforms(source: Source, number: Array) -> tuple[Array, Array]:
     """A sample's random numbers, which depend on the seed and its number alone: for the past, and for the future."""
-    cells, origins = source.expected.size, len(source.latest)
+    cells = source.expected.size
+    origins = len(source.latest)
     u = sample_uniforms(source, number, (cells + GAMMA_UNIFORMS * origins,))
     return u[:cells].reshape(source.expected.shape), u[cells:].reshape(-1, origins)
 
@@ -134,7 +135,8 @@ def pseudo_data(scheme: Scheme, source: Source, book: BookArrays, past: Array) -
     if scheme.method == "mack":
         return book._replace(history=book.history._replace(step=used * cells)), source.latest
     latest = cells.sum(1)
-    rows, periods = origin_rows(np.array(scheme.offsets), used.shape[1], len(used) - 1), np.arange(used.shape[1])
+    rows = origin_rows(np.array(scheme.offsets), used.shape[1], len(used) - 1)
+    periods = np.arange(used.shape[1])
     history = History(used * jnp.cumsum(cells, axis=1)[rows, periods], used * cells[rows, periods + 1], used)
     history = whole_steps(history, source.interim)
     entering = entering_amounts(latest, source.latest_index, chain_ladder(history, len(used) - 1), source.interim)
@@ -145,7 +147,8 @@ def _run_off(
     scheme: Scheme, source: Source, latest: Array, growth: Array, code: Array, chances: Array
 ) -> tuple[Array, Array]:
     """Add process error: one gamma draw for each origin, with the model's mean and variance of its development."""
-    columns, interim = source.latest_index, source.interim
+    columns = source.latest_index
+    interim = source.interim
     growth, tail, found = selected(scheme, source, growth)
     amounts = projected_amounts(latest, columns, 1 + growth, interim)
     steps = amounts[:, :-1] * growth
@@ -155,7 +158,8 @@ def _run_off(
     mean = steps.sum(1)
     if scheme.method == "odp":
         # Where every step is a rise, this is exactly the sum of a gamma draw for each cell.
-        size, variance = jnp.copysign(abs(steps).sum(1), mean), (abs(steps) * source.dispersion[0]).sum(1)
+        size = jnp.copysign(abs(steps).sum(1), mean)
+        variance = (abs(steps) * source.dispersion[0]).sum(1)
     else:
         size = amounts[:, -1]
         variance = mack_model.process_variances(latest, columns, 1 + growth, source.dispersion, interim)
@@ -172,8 +176,9 @@ def with_noise(mean: Array, size: Array, variance: Array, chances: Array) -> Arr
 
 def final_code(code: Array, found: Array, reserves: Array) -> Array:
     """A sample's code, from its solver's status, whether its tail was found, and its reserves."""
-    late = jnp.where(found, jnp.where(jnp.isfinite(reserves).all(), Status.OK, Status.NOT_FINITE), NO_TAIL)
-    return jnp.where(code > Status.NOT_POSITIVE, code, late).astype(jnp.int8)
+    of_reserves = jnp.where(jnp.isfinite(reserves).all(), Status.OK, Status.NOT_FINITE)
+    after_solving = jnp.where(found, of_reserves, NO_TAIL)
+    return jnp.where(code > Status.NOT_POSITIVE, code, after_solving).astype(jnp.int8)
 
 
 def unit_gamma(shape: Array, chances: Array) -> Array:
@@ -181,13 +186,14 @@ def unit_gamma(shape: Array, chances: Array) -> Array:
 
     `jax.random.gamma` loops over its draws on a CPU, which would take several times as long as all the rest.
     """
-    small = shape < 1
+    small = shape < 1  # the method needs a shape of 1 or more, so these are drawn at shape + 1, and scaled back
     d = jnp.where(small, shape + 1, shape) - 1 / 3
-    normal, rough = ndtri(chances[:_TRIES]), d.astype(chances.dtype)
+    normal = ndtri(chances[:_TRIES])
+    d_float32 = d.astype(chances.dtype)
     # Their test, log u < x²/2 + d (1 - v + log v) for v = (1 + t)³, in a form that float32 can hold.
-    t = jnp.maximum(normal * jax.lax.rsqrt(9 * rough), -1)
-    accepted = jnp.log(chances[_TRIES:-1]) < rough * (3 * (jnp.log1p(t) - t) + t**2 * (1.5 - t))
-    first = accepted & (jnp.cumsum(accepted, axis=0, dtype=jnp.int32) == 1)
-    chosen = jnp.where(first, normal, 0).sum(0)
-    boost = jnp.where(small, jnp.exp(jnp.log(chances[-1]) / shape), 1)
-    return d / shape * (1 + chosen / jnp.sqrt(9 * d)) ** 3 * boost
+    t = jnp.maximum(normal * jax.lax.rsqrt(9 * d_float32), -1)
+    accepted = jnp.log(chances[_TRIES:-1]) < d_float32 * (3 * (jnp.log1p(t) - t) + t**2 * (1.5 - t))
+    first_accepted = accepted & (jnp.cumsum(accepted, axis=0, dtype=jnp.int32) == 1)
+    chosen = jnp.where(first_accepted, normal, 0).sum(0)
+    scaling_back = jnp.where(small, jnp.exp(jnp.log(chances[-1]) / shape), 1)
+    return d / shape * (1 + chosen / jnp.sqrt(9 * d)) ** 3 * scaling_back

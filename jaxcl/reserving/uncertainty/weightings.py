@@ -12,7 +12,8 @@ from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 
 def weightings(pattern: Pattern) -> tuple[np.ndarray, Iterator[np.ndarray]]:
     """Each member's group, and each group's weights [position, period] for a unit of starting amount."""
-    problem, columns = pattern.problem, pattern.members.columns
+    problem = pattern.problem
+    columns = pattern.members.columns
     pairs, group = np.unique([columns[name] for name in WEIGHTING], axis=1, return_inverse=True)
     valuation = problem.triangle.valuation
     return group, (data_weights(problem.history, valuation, rho, gamma, problem.rules) for rho, gamma in pairs.T)
@@ -20,9 +21,11 @@ def weightings(pattern: Pattern) -> tuple[np.ndarray, Iterator[np.ndarray]]:
 
 def data_growth(pattern: Pattern) -> np.ndarray:
     """What the data alone say under the fit's weights and loss: the members' period means, averaged, less one."""
-    problem, (group, unit_weights) = pattern.problem, weightings(pattern)
+    problem = pattern.problem
+    group, unit_weights = weightings(pattern)
     if problem.loss is not None:
-        alone, columns = replace(problem, penalties={}, bounds=None), pattern.members.columns
+        alone = replace(problem, penalties={}, bounds=None)
+        columns = pattern.members.columns
         members = Members.of(alone, {name: columns[name] for name in WEIGHTING}, pattern.members.weights)
         return solve(alone, members).fitted - 1
     fixed = 0.0 if problem.reference_ratios is None else problem.reference_ratios - 1

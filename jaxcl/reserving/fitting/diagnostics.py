@@ -39,9 +39,9 @@ def _measure(model: Model, book: BookArrays, columns: Columns, growth: Array) ->
         f = 1 + own_growth
         ctx = book.context(model, 0, hyper["rho"], hyper["gamma"])
         terms = [term.at(f, ctx, hyper) for term in (model.objective.data, *model.terms)]
-        values, grads = zip(*(jax.value_and_grad(term)(f, ctx) for term in terms), strict=True)
-        values = jnp.stack(values)
-        grads = jnp.stack(grads)
+        measured = [jax.value_and_grad(term)(f, ctx) for term in terms]
+        values = jnp.stack([value for value, _ in measured])
+        grads = jnp.stack([grad for _, grad in measured])
         if model.loss is None:  # the data term measures from the period means, so add the ratios' scatter about those
             values = values.at[0].add(scatter(book.history, model.cuts[-1], hyper["rho"], hyper["gamma"], model.rules))
         alphas = jnp.stack([1.0, *(hyper[term.alpha] for term in model.terms)])

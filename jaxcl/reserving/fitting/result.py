@@ -15,8 +15,8 @@ from jaxcl.core.book.projection import to_ultimate
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import Exhibit, Passage, Text, amount_formatter, lines
 from jaxcl.findings import Finding, notes_of, warnings_of
+from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.fitting import diagnostics, notes, retiming, summary
-from jaxcl.reserving.fitting.adjustment import Adjustment, adjustment_words, copy_of_data
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.sensitivity import Sensitivities, sensitivities
 from jaxcl.reserving.inputs import checks, hyperparameters
@@ -32,6 +32,42 @@ from jaxcl.reserving.methods.projection import ladder_arrays, triangle_findings,
 from jaxcl.reserving.methods.timing import timing_notes
 
 Role = Literal["trained", "declared", "prospective"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Adjustment:
+    """A prospective change: made after the experience was read, and never scored.
+
+    Attributes:
+        months: The change in mean settlement time that was asked for, or None.
+        by: The hyperparameter that was solved for it, or None.
+        step: How much was added to that hyperparameter, or None.
+        reason: The user's words, or None.
+        before: The fit that was adjusted.
+
+    Examples:
+        >>> import jaxcl
+        >>> paid = jaxcl.datasets.schedule_p(6947, "othliab").paid
+        >>> (adjustment,) = jaxcl.fit(paid).adjust(tail=1.02, reason="market study").adjustments
+        >>> adjustment.changes, adjustment.reason, round(adjustment.before.reserve)
+        ({'tail': 1.02}, 'market study', 4291)
+    """
+
+    _changes: Mapping[str, Any]
+    months: float | None
+    by: str | None
+    step: float | None
+    reason: str | None
+    before: "Fit"
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The keywords that were given to `adjust`, less `months`, `by` and `reason`."""
+        return copy_of_data(self._changes)
+
+    def __repr__(self) -> str:
+        names = ("changes", "months", "by", "step", "reason", "before")
+        return f"Adjustment({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -312,6 +348,22 @@ class Fit(PatternProjection):
     @cached_property
     def _diagnosis(self) -> diagnostics.Diagnosis:
         return diagnostics.diagnose(self._pattern)
+
+
+def adjustment_words(adjustment: Adjustment) -> str:
+    """What a prospective adjustment changed, and why."""
+    parts = []
+    for name, value in adjustment.changes.items():
+        if isinstance(value, float):
+            parts.append(f"{name} {value:g}")
+        elif name == "exclude":
+            parts.append("exclusions changed")
+        else:
+            parts.append(f"{name} changed")
+    if adjustment.months is not None:
+        parts.append(f"{adjustment.months:+g} months, by {adjustment.by} {adjustment.step:+.6g}")
+    words = ", ".join(parts)
+    return f"{words} ({adjustment.reason})" if adjustment.reason else words
 
 
 def _check_adjustment(months: float | None, by: str | None, reason: Any, changes: Mapping[str, Any]) -> None:

@@ -18,8 +18,8 @@ from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.core.terms.keywords import loss_term
 from jaxcl.core.terms.objective import Objective
 from jaxcl.errors import InputError
+from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.engine.candidates import Columns
-from jaxcl.reserving.fitting.adjustment import copy_of_data
 from jaxcl.reserving.fitting.pattern import Pattern
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.methods.ladder import factors_to_last_age, history_of, interim_of

@@ -79,7 +79,7 @@ class Exclusions:
             "high": self.high,
             "low": self.low,
         }
-        used = {key: value for key, value in everything.items() if value}
+        used: dict[str, Any] = {key: value for key, value in everything.items() if value}
         for key, limit in (("above", self.above), ("below", self.below)):
             if limit is not None:  # a limit of zero is in use too
                 used[key] = limit

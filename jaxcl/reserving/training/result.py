@@ -14,8 +14,8 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.exhibits import COUNT, Exhibit, Formats, Passage, Text, counted, lines
 from jaxcl.findings import Finding, warnings_of
+from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.fitting import observed
-from jaxcl.reserving.fitting.adjustment import copy_of_data
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.inputs.problem import Problem

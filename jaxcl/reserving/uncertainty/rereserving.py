@@ -65,7 +65,7 @@ def rereserved(
         dispersion = (in_period * source.dispersion).sum(1)
         if scheme.method == "odp":
             mean = state.expected * rate
-            step = simulation.with_noise(mean, mean, dispersion * abs(mean), chances)
+            step = simulation.with_noise(mean, mean, dispersion * jnp.abs(mean), chances)
         else:
             step = simulation.with_noise(amounts * rate, amounts * (1 + rate), dispersion * jnp.abs(amounts), chances)
         # Without this the new ratios, which follow the selected pattern, would meet its penalties a second time.

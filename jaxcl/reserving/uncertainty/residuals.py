@@ -19,7 +19,7 @@ from jaxcl.reserving.uncertainty.simulation import Method, Source
 from jaxcl.reserving.uncertainty.weightings import data_growth
 
 
-class Parts(NamedTuple):
+class _ErrorModel(NamedTuple):
     """What either model makes of the data."""
 
     expected: np.ndarray
@@ -51,7 +51,7 @@ def source_of(fit: Fit, method: Method, seed: int) -> Source:
     )
 
 
-def _mack(problem: Problem, growth: np.ndarray) -> Parts:
+def _mack(problem: Problem, growth: np.ndarray) -> _ErrorModel:
     """England and Verrall (2006): new ratios out of the observed amounts."""
     caveats.require_variances(problem)
     history = problem.history
@@ -61,10 +61,10 @@ def _mack(problem: Problem, growth: np.ndarray) -> Parts:
     variances = sigma2 * abs(start)
     misses = history.step - history.start * period_means(history, history.regular)[1]
     pool = history.regular & (raw_variances(history)[0] > 0)
-    return Parts(start * growth, variances, misses[pool] / np.sqrt(variances[pool]), sigma2)
+    return _ErrorModel(start * growth, variances, misses[pool] / np.sqrt(variances[pool]), sigma2)
 
 
-def _odp(fit: Fit, growth: np.ndarray) -> Parts:
+def _odp(fit: Fit, growth: np.ndarray) -> _ErrorModel:
     """England and Verrall (1999): new increments, from Pearson residuals about the chain ladder."""
     problem = fit._pattern.problem
     triangle = fit.triangle
@@ -88,7 +88,7 @@ def _odp(fit: Fit, growth: np.ndarray) -> Parts:
     scale = (residuals**2).sum() / freedom
     # A cell that is alone in its row or column is fitted exactly, and says nothing of the errors.
     pool = counted & (by_origin > 1) & (by_age > 1)
-    return Parts(expected, scale * abs(expected), residuals[pool], np.full(problem.periods, scale))
+    return _ErrorModel(expected, scale * abs(expected), residuals[pool], np.full(problem.periods, scale))
 
 
 def _increments(problem: Problem, values: np.ndarray, growth: np.ndarray, interim: Interim | None) -> np.ndarray:

@@ -26,7 +26,7 @@ BACKTEST_METHODS = (
     *("without high and low", "Cape Cod", "Munich chain ladder", "paper's rule", "Mack", "plain bootstrap"),
 )
 REVIEW_METHODS = (
-    *("paid_ladder", "incurred_ladder", "paid_pattern", "incurred_pattern", "munich", "paid_cape_cod"),
+    *("paid_ladder", "incurred_ladder", "paid_pattern", "incurred_pattern", "case", "munich", "paid_cape_cod"),
     *("incurred_cape_cod", "paid_benktander", "incurred_benktander", "paid_bf", "incurred_bf", "expected_loss"),
     "joint",
 )

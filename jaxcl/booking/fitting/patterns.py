@@ -14,6 +14,7 @@ from jaxcl.booking.judgements.values import plain
 from jaxcl.booking.methods.ladders import JOINT, MUNICH
 from jaxcl.booking.methods.method import BasisPattern, Patterns
 from jaxcl.booking.methods.own import run_function
+from jaxcl.booking.methods.tails import ladder_of
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
@@ -130,7 +131,8 @@ def _trained(triangle: Triangle, run: Training | InputError, arguments: Training
 def _pattern(result: Fit, run: Training | None, findings: Iterable[Finding]) -> BasisPattern:
     """The segment gives the triangle's own warnings, so the pattern leaves them out."""
     doubts = tuple(own for own in findings if own.level is not Level.NOTE and own.name != "triangle")
-    return BasisPattern(result.ratios.to_numpy(), result.tail, plain_ratios(result.triangle), result, run, doubts)
+    by_volume = plain_ratios(result.triangle)
+    return BasisPattern(result.ratios.to_numpy(), result.tail, by_volume, ladder_of(result), result, run, doubts)
 
 
 def _joint_ladders(tasks: Sequence[FitTask], resources: Resources) -> dict[int, JointFit | WhyNot]:

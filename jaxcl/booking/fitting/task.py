@@ -8,6 +8,8 @@ import numpy as np
 
 from jaxcl.booking.judgements.choices import Choices, is_open
 from jaxcl.booking.judgements.judgement import OF_A_REFERENCE
+from jaxcl.booking.judgements.keys import GAMMAS
+from jaxcl.booking.judgements.tails import AgedFactor, has_own_age
 from jaxcl.booking.judgements.values import are_same, plain
 from jaxcl.booking.methods.exposure import exposure_of
 from jaxcl.booking.methods.own import OwnFunction
@@ -87,8 +89,13 @@ class FitTask:
         settings = {name: keywords.pop(name) for name in SETTINGS if name in keywords}
         if is_open(keywords.get("tail")):
             del keywords["tail"]
+        elif has_own_age(keywords.get("tail")):
+            keywords["tail"] = AgedFactor.of(keywords["tail"], self.data.triangles[basis], self.data.name).left
         if "benchmark" in keywords:
             keywords = self._with_benchmark(keywords, basis)
+        average = keywords.pop("ratio_average", None)
+        if average in GAMMAS:
+            keywords = _with_plain_average(keywords, average)
         grid = keywords.pop("grid", NEUTRAL)
         if isinstance(grid, str) and grid == "default":
             grid = None
@@ -105,6 +112,17 @@ class FitTask:
         if other is None or basis not in other.triangles:
             raise InputError(f"Its benchmark, {name!r}, has no {basis} triangle that can be used.")
         return keywords | {"reference": _benchmark(other.triangles[basis])}
+
+
+def _with_plain_average(keywords: dict[str, Any], average: str) -> dict[str, Any]:
+    """Every period has the same weight, and nothing is left to train."""
+    weighting = {"rho": 1.0, "gamma": GAMMAS[average]}
+    for name, needed in {**weighting, "grid": NEUTRAL}.items():
+        if keywords.get(name, needed) != needed:
+            raise InputError(f'ratio_average = "{average}" leaves no place for {name}. Keep one of the two.')
+    if "reference" in keywords and "alpha_ref" not in keywords:
+        raise InputError(f'With ratio_average = "{average}" nothing is trained, so declare the pull, alpha_ref.')
+    return keywords | weighting
 
 
 def _benchmark(other: Triangle) -> Callable[[Triangle], Any]:

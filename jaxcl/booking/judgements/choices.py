@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxcl.booking.judgements.judgement import Judgement
-from jaxcl.booking.judgements.keys import BASES, KEYS, OPEN, WEIGHING, Key, Scope
+from jaxcl.booking.judgements.keys import BASES, CLASSICAL, KEYS, OPEN, OVERRIDES, WEIGHING, Key, Scope
 from jaxcl.booking.judgements.origins import rows_named
 from jaxcl.booking.judgements.values import are_same
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
+from jaxcl.reserving import latest_amounts
 
 
 class Applied(NamedTuple):
@@ -39,6 +40,7 @@ class Choices:
         general: The keys that are declared for the whole segment, other than those that shape a pattern.
         options: For "paid" and "incurred", the keywords of that pattern's training.
         defaults: For each key of a whole segment that has a default, that default.
+        reported: By origin, paid plus case reserves, to which an amount of IBNR is added.
     """
 
     applied: tuple[Applied, ...]
@@ -46,6 +48,7 @@ class Choices:
     general: Mapping[str, Any]
     options: Mapping[str, Mapping[str, Any]]
     defaults: Mapping[str, Any]
+    reported: np.ndarray
 
     def value(self, name: str) -> Any:
         """A key of the whole segment: what is declared, or else its default, or else None."""
@@ -53,8 +56,26 @@ class Choices:
 
     @property
     def overrides(self) -> np.ndarray:
-        """The declared ultimate of each origin, or NaN."""
-        return self.by_origin["ultimate"]
+        """The ultimate of each origin that is declared, as such or by its IBNR, or NaN."""
+        ibnr = self.by_origin["ibnr"]
+        return np.where(np.isnan(ibnr), self.by_origin["ultimate"], self.reported + ibnr)
+
+    def override_of(self, each: Applied) -> np.ndarray:
+        """The ultimates that one judgement declares for its rows."""
+        declared = each.judgement.declared
+        if "ibnr" in declared:
+            return self.reported[each.rows] + declared["ibnr"]
+        return np.atleast_1d(declared["ultimate"])
+
+    def floored(self, ultimates: np.ndarray) -> np.ndarray:
+        """The ultimates, raised where they leave less IBNR than `min_ibnr`."""
+        least = self.reported + self.by_origin["min_ibnr"]
+        return np.where(least > ultimates, least, ultimates)
+
+    @property
+    def is_classical(self) -> bool:
+        """Whether the default weights are on the textbook's methods alone."""
+        return self.value("default_weights") == CLASSICAL
 
     @property
     def is_weighed(self) -> np.ndarray:
@@ -95,8 +116,9 @@ def choose(data: SegmentData, judgements: Sequence[Judgement]) -> Choices:
     options: dict[str, dict[str, Any]] = {basis: {} for basis in BASES}
     applied = tuple(_applied(data, judgements))
     for each in applied:
-        if each.judgement.weights:
-            by_origin["ultimate"][each.rows] = np.nan  # the later choice stands
+        if each.judgement.selects:  # the later choice stands
+            for name in OVERRIDES:
+                by_origin[name][each.rows] = np.nan
         for key in each.judgement.keys:
             value = each.judgement.declared[key.name]
             if key.name in by_origin:
@@ -107,8 +129,26 @@ def choose(data: SegmentData, judgements: Sequence[Judgement]) -> Choices:
             elif key.scope is Scope.PATTERN:
                 for basis in each.judgement.bases(key):
                     _declare(options[basis], key, value)
+    by_origin["min_ibnr"][_overridden_after_floor(applied, data.paid.shape[0])] = np.nan
     defaults = {name: key.default(data) for name, key in KEYS.items() if key.default}
-    return Choices(applied, by_origin, general, options, {n: x for n, x in defaults.items() if x is not None})
+    defaults = {name: value for name, value in defaults.items() if value is not None}
+    return Choices(applied, by_origin, general, options, defaults, reported_amounts(data))
+
+
+def reported_amounts(data: SegmentData) -> np.ndarray:
+    """By origin, paid plus case reserves."""
+    return latest_amounts(data.paid) + data.case
+
+
+def _overridden_after_floor(applied: Sequence[Applied], origins: int) -> np.ndarray:
+    """By origin, whether the override that stands is later than any `min_ibnr`, and so replaces that too."""
+    is_later = np.full(origins, False)
+    for each in applied:
+        if each.judgement.selects:
+            is_later[each.rows] = each.judgement.override is not None
+        if "min_ibnr" in each.judgement.declared:
+            is_later[each.rows] = False
+    return is_later
 
 
 def _applied(data: SegmentData, judgements: Sequence[Judgement]) -> Iterator[Applied]:
@@ -127,7 +167,8 @@ def _declare(declared: dict[str, Any], key: Key, value: Any) -> None:
 def _require_one_for_each_origin(key: Key, each: Applied, data: SegmentData) -> None:
     """A single number stands for every origin, unless it is an amount to book."""
     value = each.judgement.declared[key.name]
-    if np.size(value) != len(each.rows) and (isinstance(value, list) or key.selects):
+    is_an_amount = key.selects and each.judgement.is_for_one_amount
+    if np.size(value) != len(each.rows) and (isinstance(value, list) or is_an_amount):
         raise InputError(
             f"{each.name}: {key.name} has {np.size(value)} value(s), for {len(each.rows)} origin(s) of segment "
             f"{data.name!r}. Give a list with one for each."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaxcl.booking.judgements.keys import BASES, KEYS, Key, Scope, is_key, key_of
+from jaxcl.booking.judgements.keys import BASES, KEYS, OVERRIDES, Key, Scope, is_key, key_of
 from jaxcl.booking.judgements.values import as_list, keyed, plain, text
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, suggest
@@ -71,8 +71,8 @@ class Judgement:
                 raise InputError(
                     f"basis says which pattern an option of fit is for, and {key.name} is not one of those."
                 )
-        if "ultimate" in self.declared and not self.origins:
-            raise InputError("ultimate needs the origins that it is for, as in origins = 2023.")
+        if self.override and not self.origins:
+            raise InputError(f"{self.override} needs the origins that it is for, as in origins = 2023.")
 
     def to_dict(self) -> dict[str, Any]:
         """The inverse of `from_dict`."""
@@ -96,6 +96,16 @@ class Judgement:
     def selects(self) -> bool:
         """Whether it says what is booked, by weights or by an override."""
         return any(key.selects for key in self.keys)
+
+    @property
+    def override(self) -> str | None:
+        """The key by which it declares an amount to book, if it does."""
+        return next((name for name in OVERRIDES if name in self.declared), None)
+
+    @property
+    def is_for_one_amount(self) -> bool:
+        """Whether it has an override that could be taken for a total if it were repeated. No IBNR at all could not."""
+        return self.override is not None and self.declared.get("ibnr") != 0
 
     @property
     def weights(self) -> dict[str, float] | None:

@@ -8,16 +8,21 @@ from typing import Any
 import numpy as np
 
 from jaxcl.booking.judgements import values
+from jaxcl.booking.judgements.tails import checked_tail
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checks, stretched_decay
 
 BASES = (PAID, INCURRED)  # the measures that have a pattern
 OPEN = "open"  # the tail that pays out the case reserves that are still open at the last age
 WEIGHING = ("method", "weights")  # the two ways to declare the methods' weights
+OVERRIDES = ("ultimate", "ibnr")  # the two ways to declare an amount to book
+BY_PATTERN = "pattern"  # the tail's half-life that follows from the paid pattern
+CLASSICAL = "classical"  # the default weights that are on the textbook's methods alone
+GAMMAS = {"volume": 1.0, "simple": 0.0}  # the power of its starting amount by which each average weighs a ratio
+USUAL_HALF_LIFE = 1.0  # years; across Schedule P, each year pays about half of a case reserve
 LISTED_EXCLUSIONS = ("cells", "origins", "calendar")  # the parts of `exclude` that name things, and are not rules
 
 _DECAY = 0.5  # of Cape Cod's weights between ten origins
-_HALF_LIFE = 1.0  # years; across Schedule P, each year pays about half of a case reserve
 _JUST_ABOVE_ZERO = 1e-6
 
 
@@ -36,6 +41,7 @@ class Carry(Enum):
     LAPSES = auto()  # it was true of the earlier date alone
     WITH_ENDED_ORIGINS = auto()  # it stays with the origins that had it, if their periods had ended
     BY_AGE = auto()  # a list stays with the ages that had it
+    FROM_ITS_AGE = auto()  # a factor goes on running from the age that was the last when it was set
     WHILE_CELLS_LAST = auto()  # what it names is dropped once the triangle lacks it
     WHILE_SEGMENT_LASTS = auto()  # it names a segment
 
@@ -94,6 +100,12 @@ def _all_picks(earlier: Any, later: Any) -> Any:
     return later
 
 
+def _half_life(given: Any, name: str) -> Any:
+    if isinstance(given, str):
+        return checks.choice(given, f"{name}, unless it is a number of years,", (BY_PATTERN,))
+    return values.number(0.05, 15, "It is in years.")(given, name)
+
+
 def _default_decay(data: SegmentData) -> float | None:
     """The weight that Cape Cod gives the next origin, against the origin's own."""
     return None if data.premium is None else float(stretched_decay(_DECAY, data.paid.shape[0]))
@@ -103,17 +115,22 @@ _KEYS = (
     Key("method", Scope.ORIGINS, values.text, selects=True),
     Key("weights", Scope.ORIGINS, values.method_weights, selects=True),
     Key("ultimate", Scope.ORIGINS, values.amounts(-np.inf, np.inf), carry=Carry.WITH_ENDED_ORIGINS, selects=True),
+    Key("ibnr", Scope.ORIGINS, values.amounts(-np.inf, np.inf), carry=Carry.WITH_ENDED_ORIGINS, selects=True),
+    Key("min_ibnr", Scope.ORIGINS, values.amounts(-np.inf, np.inf)),
+    Key("default_weights", Scope.SEGMENT, values.one_of(("standard", CLASSICAL))),
     Key("loss_ratio", Scope.ORIGINS, values.amounts(0, np.inf), for_premium=True),
     Key("earned", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, 1, "Write 75% as 0.75."), carry=Carry.LAPSES),
     Key("on_level", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, np.inf), for_premium=True),
     Key("trend", Scope.SEGMENT, values.number(-0.5, 0.5, "Write 5% a year as 0.05."), for_premium=True),
     Key("underwriting", Scope.SEGMENT, checks.flag),
     Key("part_premium", Scope.SEGMENT, values.one_of(("earned", "whole")), for_premium=True),
-    Key("tail_half_life", Scope.SEGMENT, values.number(0.05, 15, "It is in years."), lambda data: _HALF_LIFE),
+    Key("tail_half_life", Scope.SEGMENT, _half_life, lambda data: USUAL_HALF_LIFE),
     Key("decay", Scope.SEGMENT, checks.decay, _default_decay, for_premium=True),
     Key("benchmark", Scope.PATTERN, values.text, carry=Carry.WHILE_SEGMENT_LASTS),
     Key("exclude", Scope.PATTERN, carry=Carry.WHILE_CELLS_LAST, merge=_all_exclusions),
     Key("pick", Scope.PATTERN, carry=Carry.BY_AGE, merge=_all_picks, is_ratios=True),
+    Key("ratio_average", Scope.PATTERN, values.one_of((*GAMMAS, "trained"))),
+    Key("tail", Scope.PATTERN, checked_tail, carry=Carry.FROM_ITS_AGE),
     Key("bounds", Scope.PATTERN, is_ratios=True),
     Key("reference", Scope.PATTERN, is_ratios=True),
 )

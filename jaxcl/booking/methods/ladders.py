@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxcl.booking.judgements.choices import reported_amounts
 from jaxcl.booking.methods.method import MethodInputs, Need, Projected
 from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.findings import Finding, Level
@@ -45,9 +46,27 @@ def run_off(inputs: MethodInputs, basis: str, *, is_plain: bool) -> Projection:
     return from_ratios(inputs.data.triangles[basis], pattern.plain if is_plain else pattern.ratios)
 
 
+def own_run_off(inputs: MethodInputs, basis: str, *, is_plain: bool) -> Projection:
+    """The same as the method has it: the plain ladder too takes a tail's curve from its attachment age on."""
+    pattern = inputs.patterns.by_basis[basis]
+    return from_ratios(inputs.data.triangles[basis], pattern.ladder.ratios if is_plain else pattern.ratios)
+
+
 def developed(inputs: MethodInputs, basis: str, *, is_plain: bool) -> Projected:
-    tail = inputs.patterns.by_basis[basis].tail
-    return Projected.with_tail(run_off(inputs, basis, is_plain=is_plain), tail, is_cash=basis == PAID)
+    pattern = inputs.patterns.by_basis[basis]
+    tail = pattern.ladder.tail if is_plain else pattern.tail
+    return Projected.with_tail(own_run_off(inputs, basis, is_plain=is_plain), tail, is_cash=basis == PAID)
+
+
+def needs_incurred(inputs: MethodInputs) -> str | None:
+    return "it has no incurred amounts" if inputs.data.incurred is None else None
+
+
+def case_reserves(inputs: MethodInputs) -> Projected:
+    """Nothing is added to what is reported, so nothing is expected of accidents yet to happen either."""
+    reported = reported_amounts(inputs.data)
+    nothing = np.zeros(len(reported))
+    return Projected(reported, expected=nothing, tail=nothing)
 
 
 def ladder_doubts(inputs: MethodInputs, basis: str) -> Iterator[Finding]:
@@ -55,6 +74,9 @@ def ladder_doubts(inputs: MethodInputs, basis: str) -> Iterator[Finding]:
     triangle = inputs.data.triangles[basis]
     problem = make_problem(triangle)
     yield from invented_ratio_findings(problem)
+    if inputs.patterns.by_basis[basis].ladder.lacks_curve:
+        sentence = "No curve fits its own ratios, so it keeps them all, and takes the selected pattern's tail."
+        yield Finding.warning("ladder_lacks_curve", sentence, "Declare a factor, or other ages to fit the curve to.")
     stale = triangle.origins[problem.stale[0]]
     if len(stale):
         sentence = f"Origin {listing(stale)} lacks its latest cell, and is projected from an earlier one."

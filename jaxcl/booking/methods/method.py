@@ -31,6 +31,14 @@ class Projected(NamedTuple):
         return cls(ultimates, ultimates, at_last_age * (tail - 1), projection if is_cash else None)
 
 
+class Ladder(NamedTuple):
+    """The plain chain ladder, with a declared tail."""
+
+    ratios: np.ndarray  # a curve's from any attachment age on
+    tail: float
+    lacks_curve: bool = False  # whether no curve fits its own ratios, so that it has the selected pattern's tail
+
+
 @dataclass(frozen=True, eq=False)
 class BasisPattern:
     """The selected ratios of one basis.
@@ -39,6 +47,7 @@ class BasisPattern:
         ratios: By the age that each leaves.
         tail: The factor beyond the last age.
         plain: The plain chain ladder's ratios.
+        ladder: Those with the tail, as the method of that name has them.
         fit: The fit that gave them, which may be one of earlier data.
         training: The training behind that fit, or None if it was not trained.
         findings: What to look at before it is used.
@@ -47,6 +56,7 @@ class BasisPattern:
     ratios: np.ndarray
     tail: float
     plain: np.ndarray
+    ladder: Ladder
     fit: Fit
     training: Training | None
     findings: tuple[Finding, ...]

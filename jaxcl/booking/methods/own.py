@@ -19,7 +19,8 @@ from jaxcl.reserving import Projection, by_origin, listing
 
 OwnFunction: TypeAlias = Callable[[Account], Any]
 
-_COLUMNS = ("origin", "booked", "override", *BASES)  # exhibits have these beside a column for each method
+# Exhibits have these beside a column for each method.
+_COLUMNS = ("origin", "booked", "override", "IBNR override", "least IBNR", *BASES)
 
 
 def checked_functions(given: Any) -> Mapping[str, OwnFunction]:

@@ -47,9 +47,10 @@ def common_periods(
 
 
 def dated_amounts(projection: Projection) -> np.ndarray:
-    """A projection's future amounts [origin, period], without any tail."""
+    """A projection's future amounts [origin, period], without any tail, up to the last period that has any."""
     table = projection.future_amounts()
-    return table.to_numpy()[:, [label != TAIL for label in table.columns]]
+    amounts = table.to_numpy()[:, [label != TAIL for label in table.columns]]
+    return amounts[:, : np.flatnonzero(amounts.any(axis=0)).max(initial=-1) + 1]
 
 
 def widened(amounts: np.ndarray, periods: int) -> np.ndarray:
@@ -63,6 +64,7 @@ class Timing(NamedTuple):
     within: np.ndarray
     beyond: np.ndarray
     is_over: np.ndarray  # by origin, whether it has reached the last age
+    half_life: float  # in years, of what is left then
 
 
 def timing_of(paid: Triangle, ratios: np.ndarray | None, half_life: float) -> Timing:
@@ -85,7 +87,7 @@ def timing_of(paid: Triangle, ratios: np.ndarray | None, half_life: float) -> Ti
     left = np.where(half_lives < _HALF_LIVES, 0.5**half_lives, 0.0)
     beyond = left[:, :-1] - left[:, 1:]
     within = np.where(waits[:, None] > 0, within, beyond)
-    return Timing(within / within.sum(axis=1, keepdims=True), beyond, waits == 0)
+    return Timing(within / within.sum(axis=1, keepdims=True), beyond, waits == 0, half_life)
 
 
 def of_ones(triangle: Triangle) -> Triangle:

@@ -12,6 +12,7 @@ from jaxcl.data.segment import INCURRED, PAID
 
 PAID_LADDER, INCURRED_LADDER = "paid_ladder", "incurred_ladder"
 EXPECTED_LOSS = "expected_loss"
+CASE = "case"
 
 _OF_CAPE_COD = ("on_level", "trend", "decay", "part_premium")
 _OF_A_PRIOR = ("loss_ratio", *_OF_CAPE_COD)
@@ -33,7 +34,7 @@ def _on_basis(
 
 
 def _run_off(basis: str, *, is_plain: bool) -> Callable[[MethodInputs], Any] | None:
-    return partial(ladders.run_off, basis=basis, is_plain=is_plain) if basis == INCURRED else None
+    return partial(ladders.own_run_off, basis=basis, is_plain=is_plain) if basis == INCURRED else None
 
 
 def _ladder(basis: str) -> Method:
@@ -81,6 +82,7 @@ def _bornhuetter_ferguson(basis: str) -> Method:
 _METHODS = (
     *map(_ladder, BASES),
     *map(_pattern, BASES),
+    Method(CASE, "case reserves", ladders.case_reserves, needs=(ladders.needs_incurred,), also_reads=INCURRED),
     Method(
         MUNICH,
         "Munich chain ladder",

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcl.booking.judgements.keys import KEYS, OPEN, WEIGHING
+from jaxcl.booking.judgements.keys import BY_PATTERN, KEYS, OPEN, WEIGHING
 from jaxcl.booking.methods.table import METHODS
 from jaxcl.booking.segment.defaults import DEFAULT_REASON
 from jaxcl.booking.segment.segment import Segment
@@ -70,7 +70,11 @@ def _weights_to_state(
     at_top = {key: given[key] for key in WEIGHING if key in given}
     if at_top:
         return at_top, []
-    defaults = {name: segment.default for name, segment in segments.items() if segment.default.weights}
+    defaults = {
+        name: segment.default
+        for name, segment in segments.items()
+        if segment.default.weights and not segment.choices.is_classical  # that key states them
+    }
     if len(defaults) == len(segments) and not refused:
         counts = Counter(tuple(default.weights.items()) for default in defaults.values())
         at_top = {"weights": dict(counts.most_common(1)[0][0])}
@@ -93,6 +97,8 @@ def _lines(given: dict[str, Any], segments: Mapping[str, Segment], refused: Mapp
     yield from toml_pairs(chosen) or _example({"method": "paid_pattern"})
     if "tail" not in given:
         yield from ("", *_comment(_TAIL), *_example({"tail": OPEN}))
+    if "tail_half_life" not in given:
+        yield from ("", *_comment(_HALF_LIFE), *toml_pairs({"tail_half_life": BY_PATTERN}))
     if "discount" not in given:
         yield from ("", *_comment("An annual rate, or spot rates by year, as in { 1 = 0.03, 10 = 0.04 }."))
         yield from _example({"discount": 0.04})
@@ -111,8 +117,10 @@ def _lines(given: dict[str, Any], segments: Mapping[str, Segment], refused: Mapp
 
 _TAIL = (
     f'"{OPEN}" books the case reserves that are expected to be open at the last age, where there are incurred amounts. '
-    'A factor such as 1.05, or a curve such as "exponential", takes their place. With 1, methods on paid stop there.'
+    'A factor such as 1.05, or a curve such as "exponential", takes their place. With 1, methods on paid stop there. '
+    "A factor runs from the last age, so to keep it for a longer triangle, write { factor = 1.05, from_months = 120 }."
 )
+_HALF_LIFE = f'The years in which half of what is left after the last age is paid. "{BY_PATTERN}" keeps its last pace.'
 _JUDGEMENTS = (
     "Each [[judgement]] may name a segment and origins, and gives its reason. They apply in order, so a later one "
     'replaces what an earlier one set. origins is a label, a list, or a range such as "2021..2023" or "2021..". '

@@ -11,6 +11,7 @@ from jaxcl.booking.judgements.choices import choose
 from jaxcl.booking.judgements.judgement import Judgement
 from jaxcl.booking.judgements.keys import LISTED_EXCLUSIONS, Carry, Key, Scope, exclusions_by_kind
 from jaxcl.booking.judgements.origins import parts_of, rows_named, rows_of
+from jaxcl.booking.judgements.tails import FACTOR, FROM_MONTHS, is_bare_factor
 from jaxcl.booking.judgements.values import as_list, plain
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.rollforward.alignment import ABSENT, rows_in
@@ -19,7 +20,7 @@ from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding
-from jaxcl.reserving import listing, make_problem
+from jaxcl.reserving import last_age_months, listing, make_problem
 
 _OF_ONE_FILE = ("as_of", "cell_range")  # either would hide the new diagonal
 
@@ -134,10 +135,20 @@ class _Carrier:
             return None
         if key.carry is Carry.WHILE_CELLS_LAST:
             return self._exclusions_left(value)
+        if key.carry is Carry.FROM_ITS_AGE and is_bare_factor(value):
+            return self._from_its_age(value)
         if key.carry is Carry.BY_AGE and isinstance(value, list) and has_moved_on:  # a longer triangle refuses a list
             by_age = zip(self.pairs[0].old.paid.ages, value, strict=False)
             return {str(age): ratio for age, ratio in by_age if ratio is not None}
         return value
+
+    def _from_its_age(self, factor: float) -> Any:
+        """The factor with the age that it ran from, if that is no longer the last age."""
+        ages = {pair.old.name: last_age_months(pair.old.paid) for pair in self.pairs}
+        if all(last_age_months(pair.new.paid) == ages[pair.old.name] for pair in self.pairs):
+            return factor
+        months, *others = set(ages.values())
+        return {FACTOR: factor, FROM_MONTHS: ages if others else months}
 
     def _labels_left(self, label: Any) -> Iterator[Any]:
         """The label, if today's data have each of its ends, and otherwise those of its origins that they still have."""
@@ -166,7 +177,7 @@ class _Carrier:
         for pair, is_kept in kept:
             if is_kept.any():
                 origins = tuple(plain(pair.new.paid.origins[pair.today[is_kept]].tolist()))
-                segments[origins, tuple(np.atleast_1d(value)[is_kept].tolist())].append(pair.new.name)
+                segments[origins, tuple(np.broadcast_to(value, is_kept.shape)[is_kept].tolist())].append(pair.new.name)
         return [
             Judgement({key.name: list(amounts)}, tuple(names), origins, reason=left_over.reason)
             for (origins, amounts), names in segments.items()

@@ -40,12 +40,12 @@ def _expected_payments(old: Segment) -> np.ndarray:
 
 
 def _expected_incurred(old: Segment) -> np.ndarray | None:
-    """The booked mix of what each method expects. An override emerges as a method with no run-off of its own."""
+    """The booked mix of what each method expects. An override or a top-up emerges by the incurred pattern."""
     if old.data.incurred is None:
         return None
     known = latest_amounts(old.data.incurred)
     shares = _emergence(old, old.data.incurred)
-    flows = np.nan_to_num(old.choices.overrides - known)[:, None] * shares
+    flows = (np.nan_to_num(old.choices.overrides - known) + old.top_ups)[:, None] * shares
     for name in old.used:
         own = old.estimates[name]
         ibnr = own.ultimates + own.unearned - known

@@ -31,6 +31,12 @@ def movement_notes(
             "changed_default",
             f"The default weights of segment {listing(reweighed)} are not the prior's, which is a changed selection.",
         )
+    matured = [name for name, segment in kept.items() if _has_matured(segment, then[name])]
+    if matured:
+        yield Finding.note(
+            "matured_weights",
+            f"The classical weights of segment {listing(matured)} move as origins mature, which is a changed selection.",
+        )
     within = [name for name, segment in kept.items() if _is_within_a_step(segment.data, then[name].data)]
     if within:
         yield Finding.note(
@@ -56,8 +62,15 @@ def _is_within_a_step(new: SegmentData, old: SegmentData) -> bool:
     return months != 0 and (months - old.paid.short_months) % old.paid.age_months != 0
 
 
+def _has_matured(new: Segment, then: Booked) -> bool:
+    is_later = new.data.valuation_month > then.data.valuation_month
+    return is_later and new.choices.is_classical and new.exposure.premium is not None and bool(new.default_weights)
+
+
 def _has_new_default(new: Segment, then: Booked) -> bool:
     """Whether an origin takes the default today, and no origin had those weights then."""
+    if new.choices.is_classical:  # `movement_notes` says that these move
+        return False
     earlier = map(then.resolved.weights_of, range(len(then.ultimates)))
     return bool(new.default_weights) and new.default_weights not in earlier
 

@@ -8,11 +8,11 @@ import numpy as np
 from jaxcl.booking.fitting.patterns import still_open
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.ladders import MUNICH
-from jaxcl.booking.methods.method import Patterns
+from jaxcl.booking.methods.method import BasisPattern, Patterns
 from jaxcl.booking.methods.premium import estimated_loss_ratios
 from jaxcl.booking.rollforward.alignment import rows_in, taken
 from jaxcl.booking.segment.segment import Segment
-from jaxcl.data.segment import INCURRED, SegmentData
+from jaxcl.data.segment import SegmentData
 from jaxcl.reserving import (
     JointFit,
     Resources,
@@ -40,9 +40,7 @@ def _held(old: Segment, data: SegmentData, joint: JointFit | None) -> Patterns:
     # The last step may have been observed in part, and the projection stops where it did then.
     share = last_step_of(old.data.paid) / last_step_of(data.paid)
     by_basis = {
-        basis: replace(own, ratios=_with_last_step(own.ratios, share), plain=_with_last_step(own.plain, share))
-        for basis, own in old.patterns.by_basis.items()
-        if basis in data.triangles
+        basis: _shortened(own, share) for basis, own in old.patterns.by_basis.items() if basis in data.triangles
     }
     munich = None
     if MUNICH in old.used and old.patterns.munich and data.incurred is not None:
@@ -53,6 +51,15 @@ def _held(old: Segment, data: SegmentData, joint: JointFit | None) -> Patterns:
         with np.errstate(all="ignore"):
             loss_ratios = {basis: estimated_loss_ratios(old.inputs, basis) for basis in by_basis}
     return Patterns(by_basis, munich, joint, left_open, own={}, missing={}, loss_ratios=loss_ratios)
+
+
+def _shortened(pattern: BasisPattern, share: float) -> BasisPattern:
+    return replace(
+        pattern,
+        ratios=_with_last_step(pattern.ratios, share),
+        plain=_with_last_step(pattern.plain, share),
+        ladder=pattern.ladder._replace(ratios=_with_last_step(pattern.ladder.ratios, share)),
+    )
 
 
 def _with_last_step(ratios: np.ndarray, share: float) -> np.ndarray:
@@ -69,11 +76,11 @@ def beyond_the_patterns(old: Segment, new: SegmentData, name: str) -> np.ndarray
     months_past = taken(new.paid.latest_age_months, rows, 0) - last_age_months(old.data.paid)
     paid = taken(latest_amounts(new.paid), rows)
     case = taken(new.case, rows) if new.incurred and old.data.incurred else old.data.case
-    half_lives = months_past.clip(0) / (12 * old.choices.value("tail_half_life"))
+    half_lives = months_past.clip(0) / (12 * old.timing.half_life)
     tail_left = old.estimates[name].tail * 0.5**half_lives
-    if method.basis is None:
+    if method.basis is None and method.also_reads is None:
         ultimates = old.estimates[name].ultimates
-    elif method.basis == INCURRED:
+    elif not method.is_on_paid:
         ultimates = paid + case + tail_left
     elif method.pays_out_open_cases(old.choices) and old.data.incurred is not None:
         ultimates = paid + case

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.booking.judgements.choices import choose
+from jaxcl.booking.judgements.choices import choose, reported_amounts
 from jaxcl.booking.methods.estimates import MethodAmounts, estimate
 from jaxcl.booking.methods.exposure import Exposure, exposure_of
 from jaxcl.booking.methods.method import MethodInputs, Patterns
@@ -144,9 +144,12 @@ def _revalued(old: Segment, new: Segment, later: SegmentData, held: Patterns, ca
     rows = rows_in(new.data.paid, old.data.paid)
     by_method = {name: old.estimates[name].ultimates for name in old.used}
 
+    # An override of IBNR, and a floor under it, stand on what has been reported since.
+    selection = replace(old.choices, reported=taken(reported_amounts(new.data), rows, old.choices.reported))
+
     def booked() -> np.ndarray:
         weighted = sum(old.method_weights[name] * ultimates for name, ultimates in by_method.items())
-        return np.where(old.choices.is_weighed, weighted, old.choices.overrides)
+        return selection.floored(np.where(selection.is_weighed, weighted, selection.overrides))
 
     def take_held(exposure: Exposure) -> None:
         estimates = estimate(MethodInputs(later, held, old.choices, exposure))

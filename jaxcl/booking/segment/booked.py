@@ -136,6 +136,16 @@ class Booking(HasTotal):
 
     @cached_property
     def booked_ultimates(self) -> np.ndarray:
+        """By origin, what is selected, raised to any floor under its IBNR."""
+        return read_only(self.choices.floored(self.selected_ultimates))
+
+    @property
+    def top_ups(self) -> np.ndarray:
+        """By origin, what `min_ibnr` adds."""
+        return self.booked_ultimates - self.selected_ultimates
+
+    @cached_property
+    def selected_ultimates(self) -> np.ndarray:
         """By origin, the weighted mean of the methods, or the override."""
         weighted = sum(self.method_weights[name] * self.estimates[name].ultimates for name in self.used)
         return read_only(np.where(self.choices.is_weighed, weighted, self.choices.overrides))
@@ -173,6 +183,11 @@ class Booking(HasTotal):
             own = self.method_payments(name)
             by_period += weights[:, None] * own.by_period
             beyond += weights * own.beyond
+        if self.top_ups.any():
+            # As much falls after the last age as brings that part up to what an override would have there.
+            late = np.clip(self._spread(self.booked_ultimates).beyond - beyond, 0, self.top_ups)
+            by_period += (self.top_ups - late)[:, None] * self.timing.within + late[:, None] * self.timing.beyond
+            beyond += late
         periods = np.flatnonzero(by_period.any(axis=0)).max(initial=-1) + 1
         return Payments(by_period[:, :periods], beyond)
 

@@ -3,18 +3,20 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from enum import IntEnum, auto
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from jaxcl.booking.judgements.choices import Applied
 from jaxcl.booking.methods.estimates import method_names, method_of
-from jaxcl.booking.methods.ladders import run_off
+from jaxcl.booking.methods.ladders import own_run_off, run_off
 from jaxcl.booking.methods.method import Method
 from jaxcl.booking.methods.table import PAID_LADDER, method_label
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.data.segment import INCURRED, PAID
-from jaxcl.reserving import averaged_steps, from_ratios, latest_amounts, listing
+from jaxcl.reserving import Projection, averaged_steps, from_ratios, latest_amounts, listing
+
+_Weights: TypeAlias = Mapping[str, float | np.ndarray]  # by method, one for all origins or one for each
 
 _NEGLIGIBLE = 1e-12  # of the ultimate: a step that small is rounding
 
@@ -29,8 +31,8 @@ class Stage(IntEnum):
     METHOD = auto()
     OPEN_CASES = auto()
     TAIL = auto()
-    UNEARNED = auto()
     JUDGEMENT = auto()
+    FLOOR = auto()
 
 
 class Step(NamedTuple):
@@ -45,7 +47,7 @@ _START = Step(method_label(PAID_LADDER), Stage.START)
 _INCURRED_DATA = Step("incurred in place of paid", Stage.INCURRED_DATA)
 _OPEN_CASES = Step("case reserves open at the last age", Stage.OPEN_CASES)
 _TAIL = Step("tail", Stage.TAIL)
-_UNEARNED = Step("accidents yet to happen", Stage.UNEARNED)
+_FLOOR = Step("floor under IBNR", Stage.FLOOR)
 _PATTERN_STAGES = {PAID: Stage.PAID_PATTERN, INCURRED: Stage.INCURRED_PATTERN}
 
 
@@ -58,16 +60,16 @@ def bridge_steps(segment: Booking) -> dict[Step, float]:
     paid = latest_amounts(segment.data.paid)
     start = paid
     if PAID in segment.patterns.by_basis:
-        start = run_off(segment.inputs, PAID, is_plain=True).ultimates.to_numpy()
+        start = _booked_share(segment, run_off(segment.inputs, PAID, is_plain=True))
     weights, later = _weights_and_later_judgements(segment)
 
     steps: dict[Step, float] = defaultdict(float)
     steps[_START] = float((start - paid).sum())
     for name in segment.estimates:
-        if weights.get(name):
+        if np.any(weights.get(name, 0)):
             before = start
             for step, after in _path(segment, method_of(name)):
-                steps[step] += weights[name] * float((after - before).sum())
+                steps[step] += float((weights[name] * (after - before)).sum())
                 before = after
 
     ultimates = _weighted(segment, weights, start) if weights else start.copy()
@@ -76,8 +78,10 @@ def bridge_steps(segment: Booking) -> dict[Step, float]:
         if each.judgement.weights:
             ultimates[each.rows] = _weighted(segment, each.judgement.weights, start)[each.rows]
         else:
-            ultimates[each.rows] = each.judgement.declared["ultimate"]
+            ultimates[each.rows] = segment.choices.override_of(each)
         steps[_judgement_step(each)] = float(ultimates.sum() - total_before)
+
+    steps[_FLOOR] = float(segment.top_ups.sum())
 
     least = _NEGLIGIBLE * float(np.abs(start).sum())
     always_shown = (Stage.START, Stage.JUDGEMENT)
@@ -92,9 +96,9 @@ def in_order(steps: Mapping[Step, float]) -> dict[str, float]:
     return changes
 
 
-def _weights_and_later_judgements(segment: Booking) -> tuple[Mapping[str, float], list[Applied]]:
+def _weights_and_later_judgements(segment: Booking) -> tuple[_Weights, list[Applied]]:
     """The last weights that were given to every origin, and the judgements that select something after them."""
-    weights = segment.default.weights
+    weights = segment.default.of_origins
     later: list[Applied] = []
     for each in segment.choices.applied:
         if each.judgement.weights and len(each.rows) == len(segment.origins):
@@ -105,7 +109,7 @@ def _weights_and_later_judgements(segment: Booking) -> tuple[Mapping[str, float]
     return weights, later
 
 
-def _weighted(segment: Booking, weights: Mapping[str, float], start: np.ndarray) -> np.ndarray:
+def _weighted(segment: Booking, weights: _Weights, start: np.ndarray) -> np.ndarray:
     """A method that the segment lacks has been replaced wherever it had weight, so it stays at the start."""
     ultimates = np.zeros(len(start))
     for name, weight in weights.items():
@@ -115,7 +119,7 @@ def _weighted(segment: Booking, weights: Mapping[str, float], start: np.ndarray)
 
 def _judgement_step(each: Applied) -> Step:
     judgement = each.judgement
-    what = "weights" if judgement.weights else "ultimate"
+    what = judgement.override or "weights"
     label = f"judgement {each.number}, {what} of {listing(judgement.origins) or 'every origin'}"
     if judgement.reason:
         label += f": {judgement.reason}"
@@ -125,18 +129,25 @@ def _judgement_step(each: Applied) -> Step:
 def _path(segment: Booking, method: Method) -> Iterator[tuple[Step, np.ndarray]]:
     """A method's ultimates after each of its steps from the paid chain ladder."""
     if method.pattern == INCURRED:
-        yield _INCURRED_DATA, run_off(segment.inputs, INCURRED, is_plain=True).ultimates.to_numpy()
+        yield _INCURRED_DATA, _booked_share(segment, run_off(segment.inputs, INCURRED, is_plain=True))
     if method.pattern:
         triangle = segment.data.triangles[method.pattern]
         for label, ratios in averaged_steps(segment.patterns.by_basis[method.pattern].fit):
             step = Step(f"{method.pattern} pattern: {label}", _PATTERN_STAGES[method.pattern])
-            yield step, from_ratios(triangle, ratios).ultimates.to_numpy()
+            yield step, _booked_share(segment, from_ratios(triangle, ratios))
     own = segment.estimates[method.name]
-    whole = own.ultimates + own.unearned
-    yield _own_step(segment, method), whole - own.tail
+    by_tail = segment.exposure.earned * own.tail
+    if method.is_plain and method.basis:  # a curve also replaces its ratios from the attachment age on
+        attached = _booked_share(segment, own_run_off(segment.inputs, method.basis, is_plain=True))
+        by_tail += attached - _booked_share(segment, run_off(segment.inputs, method.basis, is_plain=True))
+    yield _own_step(segment, method), own.ultimates - by_tail
     is_open = method.is_on_paid and segment.choices.pays_out_open_cases
-    yield _OPEN_CASES if is_open else _TAIL, whole
-    yield _UNEARNED, own.ultimates
+    yield _OPEN_CASES if is_open else _TAIL, own.ultimates
+
+
+def _booked_share(segment: Booking, projection: Projection) -> np.ndarray:
+    """Its ultimates without the accidents that are yet to happen."""
+    return segment.exposure.earned * projection.ultimates.to_numpy()
 
 
 def _own_step(segment: Booking, method: Method) -> Step:

@@ -1,7 +1,9 @@
 """The weights of a segment for which none are declared."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from jaxcl.booking.methods.ladders import JOINT, joint_of, run_off
 from jaxcl.booking.methods.method import MethodInputs
@@ -25,6 +27,12 @@ class Default(NamedTuple):
 
     weights: dict[str, float]
     reason: str
+    by_origin: Mapping[str, np.ndarray] | None = None  # where they differ by origin. `weights` are then their means.
+
+    @property
+    def of_origins(self) -> Mapping[str, float | np.ndarray]:
+        """Each method's weight: one for all origins, or one for each."""
+        return self.by_origin or self.weights
 
 
 def default_of(inputs: MethodInputs, available: Collection[str]) -> Default:

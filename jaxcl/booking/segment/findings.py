@@ -10,6 +10,8 @@ from jaxcl.booking.judgements.choices import Applied, is_open
 from jaxcl.booking.judgements.keys import Key
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.table import METHODS, PAID_LADDER
+from jaxcl.booking.methods.tails import half_life_of
+from jaxcl.booking.segment import judged
 from jaxcl.booking.segment.amounts import ROUNDING
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.data.segment import INCURRED, PAID
@@ -28,6 +30,9 @@ def segment_findings(segment: Booking) -> tuple[Finding, ...]:
         _about_the_data,
         _about_the_exposure,
         _about_the_tail,
+        judged.about_aged_tails,
+        judged.about_the_classical_default,
+        judged.about_the_floor,
         _about_the_methods,
         _about_case_reserves,
         _about_open_cases_left_out,
@@ -77,10 +82,10 @@ def _about_the_tail(segment: Booking) -> Iterator[Finding]:
         what = ", for the case reserves that are expected to be open then"
     sentence = f"The reserve includes {amount(late)} that is paid after the last age, {data.paid.ages[-1]}{what}."
     yield Finding.note("beyond_last_age", sentence, amount=abs(late))
-    months = 12 * segment.choices.value("tail_half_life")
+    years, basis = half_life_of(segment.inputs)
     yield Finding.note(
         "tail_timing",
-        f"Of what is paid after the last age, half of the rest is paid every {months:g} months.",
+        f"Of what is paid after the last age, half of the rest is paid every {12 * years:.3g} months. {basis}".rstrip(),
         "To change that, declare tail_half_life in years.",
     )
 

@@ -104,8 +104,8 @@ class Segment(Booking):
         """The plain and the selected ratios of each basis, and last the tail."""
         columns = {"age": Column([*self.data.paid.ages[:-1], "tail"], heading="from age")}
         for basis, pattern in self.patterns.by_basis.items():
-            for kind, ratios in (("ladder", pattern.plain), ("pattern", pattern.ratios)):
-                columns[f"{basis}_{kind}"] = Column([*ratios, pattern.tail], RATIO, method_label(f"{basis}_{kind}"))
+            for kind, own in (("ladder", pattern.ladder), ("pattern", pattern)):
+                columns[f"{basis}_{kind}"] = Column([*own.ratios, own.tail], RATIO, method_label(f"{basis}_{kind}"))
         return Exhibit("Link ratios", columns)
 
     def judgement_exhibit(self) -> Exhibit:

@@ -9,6 +9,8 @@ from jaxcl.booking.methods.estimates import MethodAmounts, estimate, why_missing
 from jaxcl.booking.methods.exposure import exposure_of
 from jaxcl.booking.methods.method import MethodInputs, Patterns
 from jaxcl.booking.methods.payments import timing_of
+from jaxcl.booking.methods.tails import half_life_of
+from jaxcl.booking.segment.classical import classical_default
 from jaxcl.booking.segment.defaults import Default, default_of
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.discounting import Discount
@@ -27,10 +29,10 @@ def book_segment(data: SegmentData, patterns: Patterns, choices: Choices, discou
     """
     inputs = MethodInputs(data, patterns, choices, exposure_of(data, choices))
     estimates = estimate(inputs)
-    default = default_of(inputs, estimates)
+    default = classical_default(inputs, estimates) if choices.is_classical else default_of(inputs, estimates)
     weights = _weights(inputs, estimates, default)
     paid_ratios = patterns.by_basis[PAID].ratios if PAID in patterns.by_basis else None
-    timing = timing_of(data.paid, paid_ratios, choices.value("tail_half_life"))
+    timing = timing_of(data.paid, paid_ratios, half_life_of(inputs).years)
     return Segment(data, patterns, choices, inputs.exposure, estimates, default, weights, timing, discount)
 
 
@@ -38,7 +40,7 @@ def _weights(inputs: MethodInputs, estimates: Mapping[str, MethodAmounts], defau
     """By method and origin: the default's, and then those of each judgement in its origins."""
     is_weighed = inputs.choices.is_weighed
     count = len(is_weighed)
-    weights = {name: np.full(count, default.weights.get(name, 0.0)) for name in estimates}
+    weights = {name: np.full(count, default.of_origins.get(name, 0.0)) for name in estimates}
     for each in inputs.choices.applied:
         chosen = each.judgement.weights
         if chosen:

@@ -34,8 +34,8 @@ def _check_scope(judgement: Judgement, segments: Sequence[SegmentData], names: l
     if judgement.declared.get("benchmark"):
         _require_segments([judgement.declared["benchmark"]], names)
     meant = set(judgement.segments or names)
-    if "ultimate" in judgement.declared and len(meant) > 1:
-        raise InputError("ultimate is the amount of one segment, so name that one with segment.")
+    if judgement.is_for_one_amount and len(meant) > 1:
+        raise InputError(f"{judgement.override} is the amount of one segment, so name that one with segment.")
     chosen = [data for data in segments if data.name in meant]
     if len(chosen) == len(meant):  # else it may be meant for one of the others
         _check_data(judgement, chosen)

@@ -10,7 +10,10 @@ from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit
 from jaxcl.reporting.workbook.sheets import Block, SheetWriter
 
 AS_BOOKED = "As booked: this table does not follow edits."
-_EDIT = "Edit these. An origin's weights are divided by their sum, and an override is an ultimate that replaces them."
+_EDIT = (
+    "Edit these. An origin's weights are divided by their sum. An override is an ultimate that replaces them, as an "
+    "IBNR override does if there is none. The least IBNR is a floor under the outcome."
+)
 _TIMING = (
     "A method that has payments of its own keeps them, as far as it has weight. The rest of a reserve is spread by "
     "the two tables of shares."
@@ -18,6 +21,7 @@ _TIMING = (
 _FIRST_BLOCK_ROW = 2  # below the title
 _ANY_AMOUNT = -1e300  # Excel's check that a cell holds a number needs a limit
 _YEARS, _RATE, _FACTOR = range(3)  # the rows of the discounting
+_OVERRIDE, _IBNR, _FLOOR = "override", "IBNR override", "least IBNR"  # the amounts that can be edited
 FLOW, PRESENT = range(2)  # the rows of the cash flows
 
 
@@ -50,7 +54,8 @@ class SegmentSheet:
 
         self.booked = self._add(booked_exhibit(segment))
         weights = {name: Column(segment.method_weights[name], SHARE, method_label(name)) for name in self.methods}
-        overrides = {"override": Column(segment.overrides, self.form)}
+        declared = {_OVERRIDE: "ultimate", _IBNR: "ibnr", _FLOOR: "min_ibnr"}
+        overrides = {key: Column(segment.choices.by_origin[name], self.form) for key, name in declared.items()}
         self.weights = self._by_origin("Weights and overrides", weights | overrides, _EDIT)
         self.ultimates = self._add(segment.method_exhibit().only(["origin", *self.methods]))
         flows = np.array([self.flows, self.present])
@@ -105,6 +110,7 @@ class SegmentSheet:
                 _part(name): Column(shares[name], SHARE, f"share of the {method_label(name)}")
                 for name in self.own_payments
             },
+            "selected": Column(segment.selected_ultimates, self.form, "ultimate before the floor"),
             "tail": Column([segment.paid_tail] * len(table), RATIO, "paid tail"),
             "open": Column(segment.open_at_last_age, self.form, "case open at the last age"),
         }
@@ -114,10 +120,10 @@ class SegmentSheet:
         sheet = self.sheet
         sheet.put(0, 0, f"{self.segment.name}, valued at {self.segment.valuation}", "title")
         sheet.put_block(self.booked, self._booked_formulas(), totals=ratio_of_totals(self.booked))
-        sheet.put_block(self.weights, inputs=[*self.methods, "override"])
+        sheet.put_block(self.weights, inputs=[*self.methods, _OVERRIDE, _IBNR, _FLOOR])
         if self.methods:
             self._accept_only_numbers(self.methods, least=0)
-        self._accept_only_numbers(["override"], least=_ANY_AMOUNT)
+        self._accept_only_numbers([_OVERRIDE, _IBNR, _FLOOR], least=_ANY_AMOUNT)
         sheet.put_block(self.cash, {key: self._flow_formulas(key) for key in self.periods})
         at = self.discount.at
         factors = {key: ["", rate or "", f"(1+{at(_RATE, key)})^(-{at(_YEARS, key)})"] for key in self.periods}
@@ -128,7 +134,7 @@ class SegmentSheet:
         for block in self.fixed:
             put_fixed(sheet, block)
         sheet.raw.freeze_panes(0, 1)
-        sheet.raw.print_area(0, 0, self.cash.top - 1, max(len(self.methods) + 1, len(self.booked.places)))
+        sheet.raw.print_area(0, 0, self.cash.top - 1, max(len(self.weights.places) - 1, len(self.booked.places)))
         sheet.raw.fit_to_pages(1, 0)
 
     def _accept_only_numbers(self, keys: Sequence[str], least: float) -> None:
@@ -144,7 +150,31 @@ class SegmentSheet:
         return f"SUMPRODUCT({weights},{block.across(row, self.methods)})/SUM({weights})"
 
     def _unless_overridden(self, row: int, weighted: str, otherwise: str) -> str:
-        return f'IF({self.weights.at(row, "override")}="",{weighted},{otherwise})'
+        return f'IF({self.weights.at(row, _OVERRIDE)}&{self.weights.at(row, _IBNR)}="",{weighted},{otherwise})'
+
+    def _with_ibnr(self, row: int, key: str) -> str:
+        """The ultimate that leaves the IBNR in that column."""
+        return f"{self.booked.at(row, 'paid')}+{self.booked.at(row, 'case')}+{self.weights.at(row, key)}"
+
+    def _selected(self, row: int) -> str:
+        override = self.weights.at(row, _OVERRIDE)
+        declared = f'IF({override}="",{self._with_ibnr(row, _IBNR)},{override})'
+        return self._unless_overridden(row, self._weighted(row, self.ultimates), declared)
+
+    def _floored(self, row: int) -> str:
+        selected = self.parts.at(row, "selected")
+        return f'IF({self.weights.at(row, _FLOOR)}="",{selected},MAX({selected},{self._with_ibnr(row, _FLOOR)}))'
+
+    def _late(self, row: int, ultimate: str) -> str:
+        """What an override of that amount pays after the last age: all of it, if the origin has got there.
+
+        Otherwise it is the larger of the tail's part and the open case reserves, but no more than the reserve.
+        """
+        at = self.parts.at
+        reserve = f"({ultimate}-{self.booked.at(row, 'paid')})"
+        if self.segment.timing.is_over[row]:
+            return reserve
+        return f"MIN(MAX({ultimate}*(1-1/{at(row, 'tail')}),{at(row, 'open')},0),MAX({reserve},0))"
 
     def _booked_formulas(self) -> dict[str, list[str]]:
         at = self.booked.at
@@ -158,10 +188,7 @@ class SegmentSheet:
             )
 
         return {
-            "ultimate": [
-                self._unless_overridden(n, self._weighted(n, self.ultimates), self.weights.at(n, "override"))
-                for n in rows
-            ],
+            "ultimate": list(map(self._floored, rows)),
             "reserve": [f"{at(n, 'ultimate')}-{at(n, 'paid')}" for n in rows],
             "ibnr": [f"{at(n, 'reserve')}-{at(n, 'case')}" for n in rows],
             "present_value": list(map(present, rows)),
@@ -171,16 +198,14 @@ class SegmentSheet:
     def _part_formulas(self) -> dict[str, list[str]]:
         at = self.parts.at
         formulas: dict[str, list[str]] = {key: [] for key in self.spreads}
+        formulas["selected"] = list(map(self._selected, self.rows))
         for n in self.rows:
             reserve = self.booked.at(n, "reserve")
             ultimate = self.booked.at(n, "ultimate")
-            # What an override pays after the last age: all of it, if the origin has got there. Otherwise it is the
-            # larger of the tail's part and the open case reserves, but no more than the reserve.
-            if self.segment.timing.is_over[n]:
-                late = reserve
-            else:
-                late = f"MIN(MAX({ultimate}*(1-1/{at(n, 'tail')}),{at(n, 'open')},0),MAX({reserve},0))"
-            formulas["beyond"].append(self._unless_overridden(n, self._weighted(n, self.late), late))
+            selected = at(n, "selected")
+            late = self._unless_overridden(n, self._weighted(n, self.late), self._late(n, selected))
+            # The floor's top-up brings that towards what an override of the booked ultimate would pay then.
+            formulas["beyond"].append(f"MEDIAN({late},{self._late(n, ultimate)},{late}+{ultimate}-{selected})")
             own_parts = map(_part, self.own_payments)
             own = [f"{at(n, key)}*SUM({self.spreads[key].across(n, self.periods)})" for key in own_parts]
             formulas["within"].append("-".join([reserve, at(n, "beyond"), *own]))

@@ -1,0 +1,55 @@
+"""Findings about what a judgement came to: a floor under IBNR, a tail's own age, and the classical default."""
+
+from collections.abc import Iterator
+
+from jaxcl.booking.judgements.tails import AgedFactor, has_own_age
+from jaxcl.booking.segment.booked import Booking
+from jaxcl.exhibits import amount_formatter
+from jaxcl.findings import Finding
+from jaxcl.reserving import listing
+
+
+def about_the_floor(segment: Booking) -> Iterator[Finding]:
+    raised = segment.origins[segment.top_ups > 0]
+    if len(raised):
+        amount = float(segment.top_ups.sum())
+        sentence = (
+            f"IBNR is raised to min_ibnr in origin {listing(raised)}, by {amount_formatter(segment.ultimate)(amount)} "
+            "in all."
+        )
+        yield Finding.note("ibnr_floor", sentence, place=f"origin {listing(raised)}", amount=amount)
+
+
+def about_aged_tails(segment: Booking) -> Iterator[Finding]:
+    for basis in segment.patterns.by_basis:
+        tail = segment.choices.options[basis].get("tail")
+        if not has_own_age(tail):
+            continue
+        aged = AgedFactor.of(tail, segment.data.triangles[basis], segment.name)
+        said = f"The {basis} tail of {aged.declared:g} runs from {aged.from_months} months"
+        since = f"The development from then to {aged.last_months} months is {aged.since:.4f}"
+        if aged.from_months > aged.last_months:
+            sentence = (
+                f"{said}, and the triangle ends at {aged.last_months}, so nothing is booked for the ages between."
+            )
+            yield Finding.warning("tail_gap", sentence, "Declare a factor from the last age.")
+        elif aged.is_used_up:
+            sentence = f"{said}. {since}, which is beyond the whole factor, so no tail is left."
+            yield Finding.warning("tail_used_up", sentence, "Declare a new one.")
+        elif aged.from_months < aged.last_months:
+            yield Finding.note("tail_left", f"{said}. {since}, which leaves {aged.left:.4f}.")
+
+
+def about_the_classical_default(segment: Booking) -> Iterator[Finding]:
+    if not segment.choices.is_classical:
+        return
+    if not segment.choices.takes_default.any():
+        sentence = "default_weights has no effect, since a method, weights or an override replace it in every origin."
+        yield Finding.warning("judgement_without_effect", sentence)
+    elif segment.exposure.premium is None:
+        yield Finding.warning(
+            "classical_without_premium",
+            "With no premium there is no Cape Cod or Bornhuetter-Ferguson, so even the youngest origins follow the "
+            "patterns alone.",
+            "Give the premium, or check those origins.",
+        )

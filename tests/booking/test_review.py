@@ -260,7 +260,9 @@ def test_settings_round_trip_through_json_and_the_starter_file(table, tmp_path):
     assert ReviewSettings.from_dict(json.loads(json.dumps(result.settings.to_dict()))) == result.settings
     write_starter(path := tmp_path / "review.toml", result.settings, result.segments, result.refused)
     again = jaxcl.review(table, path)
-    pd.testing.assert_frame_equal(again.by_origin, result.by_origin)
+    timed = jaxcl.review(table, result.settings, tail_half_life="pattern")  # which the file adds
+    pd.testing.assert_frame_equal(again.by_origin, timed.by_origin)
+    assert again.reserve == pytest.approx(result.reserve)
     pd.testing.assert_frame_equal(again.bridge, result.bridge)
     assert again.settings.judgements == result.settings.judgements
     with pytest.raises(InputError, match="may hold judgements"):

@@ -128,10 +128,10 @@ def test_old_origins_drop_off():
 
 
 def test_a_tail_that_is_paid_as_expected_is_no_experience():
-    # Half of origin 2020's tail of 24 is expected in the year. The tail then starts a year later, on more.
+    # Half of origin 2020's tail of 24 is expected in the year. What is left of it then gives the same ultimates.
     prior = jaxcl.review(claims(2023), tail=1.1, **LADDER)
     review = jaxcl.review(claims(2024, {(2020, 60): 252}), prior=prior)
-    expected = {"opening": 276, "payments": -252, "new_origins": 277.2, "changed_patterns": 4 * 13.2}
+    expected = {"opening": 276, "payments": -252, "new_origins": 264}
     assert moved(review) == expected
 
 

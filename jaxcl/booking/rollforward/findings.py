@@ -35,7 +35,7 @@ def movement_notes(
     if matured:
         yield Finding.note(
             "matured_weights",
-            f"The classical weights of segment {listing(matured)} move as origins mature, which is a changed selection.",
+            f"The classical weights of segment {listing(matured)} move with maturity, which is a changed selection.",
         )
     within = [name for name, segment in kept.items() if _is_within_a_step(segment.data, then[name].data)]
     if within:

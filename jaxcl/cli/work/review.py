@@ -78,7 +78,7 @@ def _read_settings(config: str, outputs: Mapping[str, str]) -> ReviewSettings:
 def _settings(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of `review`. It leaves out those that are None, and would take () for an empty list."""
     settings = {name: value for name, value in flags.items() if value != ()}
-    for name in ("tail", "discount", "quantiles"):
+    for name in ("tail", "tail_half_life", "discount", "quantiles"):
         settings[name] = _numbers_or_text(flags[name])
     settings["where"] = where_pairs(flags["where"]) or None
     return settings

@@ -24,6 +24,7 @@ INTERNAL = {
     jaxcl.Review: {
         *("amount_format", "as_snapshot", "benchmarks", "passages", "shortfall"),
         *("general_notes", "general_warnings", "reading_notes", "source_warnings"),
+        *("acceptance", "inventory", "inventory_exhibit", "source_findings", "subtotal_exhibits"),
         *("bridge_exhibit", "cash_flow_exhibit", "judgement_exhibit", "segment_exhibit"),
     },
     jaxcl.reporting.ReviewRecord: {"as_snapshot", "functions_needed"},

@@ -4,6 +4,8 @@ Upper layers import only the names below. They are internal: what users may rely
 """
 
 from jaxcl.booking.judgements.judgement import Judgement
+from jaxcl.booking.meaning.gate import ReviewStopped
+from jaxcl.booking.meaning.table import check_book, check_overlaps
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.method import Method
 from jaxcl.booking.methods.own import checked_functions, checked_ultimates
@@ -33,11 +35,14 @@ __all__ = [
     "Method",
     "Review",
     "ReviewSettings",
+    "ReviewStopped",
     "Reviewer",
     "Segment",
     "Snapshot",
     "benktander",
     "cape_cod",
+    "check_book",
+    "check_overlaps",
     "check_starter_path",
     "checked_functions",
     "checked_ultimates",

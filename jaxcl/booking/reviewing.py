@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from jaxcl.booking.meaning.gate import ReviewStopped
 from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviews.prior import read_prior
 from jaxcl.booking.reviews.result import Review
@@ -18,6 +19,7 @@ from jaxcl.reserving import find_resources
 
 _CARRIED = Finding.note("settings_carried", "The prior review's settings are carried forward.")
 _NOT_CARRIED = Finding.note("settings_not_carried", "The settings are those of config, and not the prior review's.")
+_ACCEPT_LAPSES = "The prior review accepted this of its own data, and that is not carried forward."
 
 
 def review(
@@ -59,7 +61,8 @@ def review(
         The booked amounts by origin, by segment and in total, with their cash flows.
 
     Raises:
-        InputError: for an unknown key, segment or origin, and if no segment can be reviewed.
+        InputError: for an unknown key, segment or origin, and if no segment can be reviewed. Also for data that
+            cannot be true, unless `accept` names the finding. That error has them in its `findings`.
 
     Examples:
         >>> import jaxcl
@@ -91,5 +94,8 @@ def _with_carried_settings(reviewer: Reviewer, prior: Snapshot, given: Mapping[s
     settings = replace(carried.settings, reading=reading.reading).updated(given)
     try:
         return reviewer.review(settings, [_CARRIED, *carried.findings])
+    except ReviewStopped as error:
+        lapsed = any(finding.name in prior.settings.accept for finding in error.findings)
+        raise ReviewStopped(f"{error} {_ACCEPT_LAPSES}" if lapsed else str(error), error.findings) from None
     except InputError as error:
         raise InputError(f"{error} To review without the prior's settings, give config.") from None

@@ -31,6 +31,7 @@ _READING = {
     ("--premium", "That of the premium, or a file of it by origin.", text("NAME|FILE")),
     ("--year-end", "Group origins into fiscal years that end with this month.", text("MONTH", type=int)),
     ("--skip", "Leave this segment out. Repeatable.", text("SEGMENT", multiple=True)),
+    ("--accept", "Go on past the finding of this name, which would stop. Repeatable.", text("NAME", multiple=True)),
 )
 @section(
     "What is booked",

@@ -8,9 +8,12 @@ import numpy as np
 
 from jaxcl.data.amounts import Floats
 from jaxcl.data.triangle import Triangle
+from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict, read_only
 
 ONLY_SEGMENT = "all"  # the name of the segment of a source that names none
+GROSS = "gross"
+NET = "net"
 
 
 class Measure(NamedTuple):
@@ -55,6 +58,11 @@ class SegmentData:
         line: Its other labels in the source, or None if `name` says all that is known.
         incurred_with_bulk: The source's own incurred amounts, if bulk reserves were taken out of them. Adding those
             back can change the last bit, and a portfolio's checkpoint depends on every bit.
+        findings: What the reader found in this book's rows. They are not repeated among `notes` and `warnings`.
+        labels: Its label in each column of segments, as typed, by the column's header.
+        currency: That of its amounts, if the source or the settings name one.
+        reinsurance: `GROSS` or `NET` if the source has books of both kinds, and otherwise None.
+        business: The name that a gross book shares with its net one, or None.
     """
 
     name: str
@@ -66,12 +74,18 @@ class SegmentData:
     company: Any = field(default=None, repr=False)
     line: Any = field(default=None, repr=False)
     incurred_with_bulk: Triangle | None = field(default=None, repr=False)
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    labels: Mapping[str, str] = field(default_factory=FrozenDict, repr=False)
+    currency: str | None = field(default=None, repr=False)
+    reinsurance: str | None = field(default=None, repr=False)
+    business: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         assert PAID in self.triangles
         assert self.triangles.keys() <= MEASURES.keys()
         in_order = FrozenDict((name, self.triangles[name]) for name in MEASURES if name in self.triangles)
         object.__setattr__(self, "triangles", in_order)
+        object.__setattr__(self, "labels", FrozenDict(self.labels))
         if self.premium is not None:
             object.__setattr__(self, "premium", read_only(self.premium))
 

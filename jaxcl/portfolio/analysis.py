@@ -1,18 +1,20 @@
 """A book with the plain chain ladder of each of its bases, which every method of a portfolio starts from."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from jaxcl.booking import check_book, check_overlaps
 from jaxcl.core.book.history import History
 from jaxcl.data.account import Account, account_of
 from jaxcl.data.reading.segments import Ledger, Refusal
 from jaxcl.data.segment import BULK, INCURRED, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
+from jaxcl.findings import warnings_of
 from jaxcl.reserving import chain_ladder_error, checks, ladder
 
 # A basis is one of an `Account`'s triangles, so here "incurred" includes any bulk reserves.
@@ -21,6 +23,8 @@ BASES = (PAID, INCURRED, CASE)
 PREMIUM = "premium"
 PEERS = "peers"  # the table's other books
 DATA = (*BASES, PREMIUM, PEERS)  # all that a method can be given
+
+_Read = TypeVar("_Read")  # a book, or what stands in place of one
 
 _LARGEST = 1e100  # training takes squares and cubes of amounts
 
@@ -108,6 +112,11 @@ class AnalysedBook:
         """The names of the data that the book has."""
         return tuple(self.bases) if self.exposure is None else (*self.bases, PREMIUM)
 
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """What the checks of meaning find. Here even what would stop a review only warns."""
+        return warnings_of(check_book(self.data))
+
     def plain_reserve(self, basis: str) -> float:
         """A basis's plain chain ladder ultimate, less what has been paid."""
         return self.bases[basis].ultimate - self.paid_to_date
@@ -135,6 +144,16 @@ def analyse(ledger: Ledger | Refusal, position: int | None = None, ages: int | N
     except InputError as error:
         return Refusal(ledger.company, ledger.line, str(error))
     return book
+
+
+def with_overlaps(read: Sequence[_Read]) -> list[_Read | AnalysedBook]:
+    """The same, but that a book which is a copy or a sum of others has a finding that says so."""
+    found = check_overlaps([book.data for book in read if isinstance(book, AnalysedBook)])
+    marked: list[_Read | AnalysedBook] = list(read)
+    for place, book in enumerate(read):
+        if isinstance(book, AnalysedBook) and book.data.name in found:
+            marked[place] = AnalysedBook(replace(book.data, findings=(*book.data.findings, *found[book.data.name])))
+    return marked
 
 
 def _check_size(book: AnalysedBook) -> None:

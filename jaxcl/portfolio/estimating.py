@@ -13,7 +13,7 @@ from jaxcl.data.reading.segments import Refusal, read_ledgers
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError
 from jaxcl.output import AnyPath
-from jaxcl.portfolio.analysis import BASES, AnalysedBook, analyse
+from jaxcl.portfolio.analysis import BASES, AnalysedBook, analyse, with_overlaps
 from jaxcl.portfolio.joint import JointValuation, value_jointly
 from jaxcl.portfolio.plan import JOINT, make_plan
 from jaxcl.portfolio.result import BookResult, Portfolio
@@ -68,7 +68,7 @@ def estimate(
     levels = _levels(quantiles)
     plan = make_plan(grid, {"method": method, "weights": weights, **keywords})
     ledgers, notes = read_ledgers(table, **plan.reading)
-    read = [analyse(ledger) for ledger in ledgers]
+    read = with_overlaps([analyse(ledger) for ledger in ledgers])
     del ledgers  # a large table's would take memory from the training
     books = [book for book in read if isinstance(book, AnalysedBook)]
     valuations: Sequence[Valuation | JointValuation]

@@ -46,7 +46,8 @@ class JointValuation:
     @property
     def warnings(self) -> tuple[str, ...]:
         assert not isinstance(self.outcome, InputError)
-        return tuple(dict.fromkeys((*self.notes, *self.book.data.warnings, *self.outcome.warnings)))
+        of_the_data = (*self.book.doubts, *self.book.data.warnings)
+        return tuple(dict.fromkeys((*self.notes, *of_the_data, *self.outcome.warnings)))
 
 
 def value_jointly(

@@ -47,7 +47,7 @@ class Valuation:
     @property
     def warnings(self) -> tuple[str, ...]:
         from_training = _by_sentence({basis: pattern.warnings for basis, pattern in self.selected.items()})
-        return (*self.book.data.warnings, *from_training, *self._blend_warnings())
+        return (*self.book.doubts, *self.book.data.warnings, *from_training, *self._blend_warnings())
 
     def fallbacks(self, bases: Collection[str]) -> list[str]:
         """Why any of those bases took the plain chain ladder in place of a trained pattern."""

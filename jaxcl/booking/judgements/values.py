@@ -112,3 +112,11 @@ def method_weights(given: Any, name: str) -> dict[str, float]:
     if min(weights.values(), default=0) < 0 or not 0 < sum(weights.values()) < np.inf:
         raise InputError(f"{name} cannot be negative, and at least one must be positive.")
     return weights
+
+
+def as_names(given: Any, key: str) -> list[str]:
+    """A name or a list of names, without any that is empty."""
+    names = as_list(given)
+    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
+        raise InputError(f"{key} must be a name or a list of names, not {given!r}.")
+    return [str(name) for name in names if name != ""]

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from jaxcl.booking.judgements.choices import Choices
 from jaxcl.booking.methods.method import MethodInputs, Projected
 from jaxcl.core.base.arrays import divide
+from jaxcl.data.segment import SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving import (
     benktander_ultimates,
@@ -63,7 +65,7 @@ def by_benktander(inputs: MethodInputs, basis: str, steps: int) -> Projected:
 def expected_loss(inputs: MethodInputs) -> Projected:
     """An origin with no premium, or with no loss ratio, follows a pattern alone. Incurred's comes before paid's."""
     data = inputs.data
-    loss_ratios = _declared_loss_ratios(inputs)
+    loss_ratios = declared_loss_ratios(data, inputs.choices)
     without_premium = latest_amounts(data.paid) + data.case
     for basis in inputs.patterns.by_basis:
         triangle = data.triangles[basis]
@@ -79,26 +81,26 @@ def estimated_loss_ratios(inputs: MethodInputs, basis: str) -> np.ndarray:
     """Cape Cod's. They are found at the current level, and then taken back to each origin's own."""
     if basis in inputs.patterns.loss_ratios:
         return inputs.patterns.loss_ratios[basis]
-    trended, on_level = _levels(inputs)
+    trended, on_level = _levels(inputs.data, inputs.choices)
     triangle = inputs.data.triangles[basis]
     decay = inputs.choices.value("decay")
     return cape_cod(triangle, _factors(inputs, basis), _premium(inputs) * on_level, decay, trended) * on_level / trended
 
 
-def _declared_loss_ratios(inputs: MethodInputs) -> np.ndarray:
-    """These too are declared at the current level."""
-    trended, on_level = _levels(inputs)
-    return inputs.choices.by_origin["loss_ratio"] * on_level / trended
+def declared_loss_ratios(data: SegmentData, choices: Choices) -> np.ndarray:
+    """At each origin's own level, or NaN. These too are declared at the current level."""
+    trended, on_level = _levels(data, choices)
+    return choices.by_origin["loss_ratio"] * on_level / trended
 
 
 def _prior_loss_ratios(inputs: MethodInputs, basis: str) -> np.ndarray:
-    declared = _declared_loss_ratios(inputs)
+    declared = declared_loss_ratios(inputs.data, inputs.choices)
     return np.where(np.isnan(declared), estimated_loss_ratios(inputs, basis), declared)
 
 
-def _levels(inputs: MethodInputs) -> tuple[np.ndarray, np.ndarray]:
-    on_level = np.nan_to_num(inputs.choices.by_origin["on_level"], nan=1.0)
-    return level_factors(inputs.data.paid, inputs.choices.value("trend") or 0.0, on_level)
+def _levels(data: SegmentData, choices: Choices) -> tuple[np.ndarray, np.ndarray]:
+    on_level = np.nan_to_num(choices.by_origin["on_level"], nan=1.0)
+    return level_factors(data.paid, choices.value("trend") or 0.0, on_level)
 
 
 def _premium(inputs: MethodInputs) -> np.ndarray:

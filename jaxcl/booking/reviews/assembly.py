@@ -1,4 +1,4 @@
-"""From segments that have been read to their review: each is fitted, and then booked."""
+"""From segments that have been read to their review: each is checked, fitted, and then booked."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from jaxcl.booking.fitting.patterns import fit_patterns
 from jaxcl.booking.fitting.task import FitTask
 from jaxcl.booking.judgements.choices import Choices, choose
+from jaxcl.booking.meaning.checker import Checker
+from jaxcl.booking.meaning.gate import as_passed, stop_unless_accepted
 from jaxcl.booking.methods.method import Patterns
 from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.segment.segment import Segment
@@ -18,6 +20,7 @@ from jaxcl.booking.uncertainty.one_year import OneYearView, one_year_view
 from jaxcl.booking.uncertainty.ranges import ReviewRanges
 from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
 from jaxcl.errors import InputError
+from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict
 from jaxcl.reserving import CALIBRATION, Calibration, Resources, find_resources, progress_bar
 
@@ -31,16 +34,21 @@ class EarlierWork:
     fits: dict[str, tuple[FitTask, Patterns]] = field(default_factory=dict)
     segments: dict[str, Segment] = field(default_factory=dict)
     one_year: OneYearView | None = None
+    checker: Checker = field(default_factory=Checker)
 
     def has_fitted(self, task: FitTask) -> bool:
         return task.data.name in self.fits and self.fits[task.data.name][0].is_same_as(task)
 
-    def booked(self, data: SegmentData, choices: Choices, discount: Discount | None) -> Segment:
+    def booked(
+        self, data: SegmentData, choices: Choices, discount: Discount | None, checked: tuple[Finding, ...]
+    ) -> Segment:
         """The segment on the patterns that were last fitted for it. It is booked again only if something differs."""
         _, patterns = self.fits[data.name]
         last = self.segments.get(data.name)
         if not (last and last.patterns is patterns and last.discount == discount and last.choices.is_same_as(choices)):
             self.segments[data.name] = book_segment(data, patterns, choices, discount)
+        if self.segments[data.name].checked != checked:
+            self.segments[data.name] = replace(self.segments[data.name], checked=checked)
         return self.segments[data.name]
 
 
@@ -52,8 +60,13 @@ def review_segments(
     calibration: Calibration = CALIBRATION,
     usual_correlation: float = DEFAULT_CORRELATION,
     work: EarlierWork | None = None,
+    gate: Sequence[Finding] | None = None,
 ) -> Review:
-    """Review segments that have been read. `refused` says why any others could not be. `work` is brought up to date."""
+    """Review segments that have been read. `refused` says why any others could not be. `work` is brought up to date.
+
+    With a `gate`, which holds what has been found so far, a finding of the level stop that is not accepted stops the
+    review. Without one, as in a replay or a backtest, it only warns.
+    """
     resources = resources or find_resources()
     work = work or EarlierWork()
     books = {data.name: data for data in segments}
@@ -64,11 +77,15 @@ def review_segments(
     correlation = parse_correlation(settings.uncertainty.correlation, names, usual_correlation, ignored=settings.skip)
 
     choices = {data.name: choose(data, settings.declared) for data in wanted}
+    checked = work.checker.findings(wanted, choices)
+    if gate is not None:
+        stop_unless_accepted([*gate, *(finding for own in checked.values() for finding in own)], settings.accept)
     _fit([FitTask.of(data, choices[data.name], settings, books) for data in wanted], resources, work)
     booked: dict[str, Segment] = {}
     for data in wanted:
+        findings = as_passed(checked[data.name], settings.accept)
         try:
-            booked[data.name] = work.booked(data, choices[data.name], settings.discount)
+            booked[data.name] = work.booked(data, choices[data.name], settings.discount, findings)
         except InputError as error:
             refused[data.name] = str(error)
     if not booked:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,15 +10,19 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.booking.methods.payments import common_periods
+from jaxcl.booking.reviews import reinsurance, subtotals
+from jaxcl.booking.reviews.control_totals import in_short
 from jaxcl.booking.reviews.movement import Movement
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.segment import tables
-from jaxcl.booking.segment.amounts import Amounts, HasTotal, is_negative_ibnr
+from jaxcl.booking.segment.amounts import Amounts, HasTotal
 from jaxcl.booking.segment.bridge import Step, in_order
 from jaxcl.booking.segment.segment import Segment
+from jaxcl.booking.settings.groups import groups_among
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.booking.uncertainty.one_year import OneYearView
 from jaxcl.booking.uncertainty.ranges import ReviewRanges
+from jaxcl.data.inventory import Inventory
 from jaxcl.data.segment import SegmentData
 from jaxcl.errors import InputError
 from jaxcl.exhibits import Column, Exhibit, Passage, Text, amount_format, counted
@@ -42,6 +46,9 @@ class Review(HasTotal):
         movement: How the reserve has moved since the prior review, or None if none was given.
         source: The name of the file, or None.
         source_warnings: Doubts about the source as a whole.
+        source_findings: What the reader found in the source as a whole, and what the checks found beside the prior.
+        inventory: What became of each part of the source.
+        net: With `gross_and_net`, the review of the net amounts. Every other figure here is gross.
 
     Examples:
         >>> import jaxcl
@@ -60,6 +67,9 @@ class Review(HasTotal):
     movement: Movement | None = None
     source: str | None = None
     source_warnings: tuple[str, ...] = ()
+    source_findings: tuple[Finding, ...] = ()
+    inventory: Inventory = field(default_factory=Inventory)
+    net: "Review | None" = None
 
     @property
     def complete(self) -> bool:
@@ -69,7 +79,13 @@ class Review(HasTotal):
     @cached_property
     def partial(self) -> Amounts:
         """The sums over the segments that were reviewed, whether or not those are all."""
-        return Amounts.summed(segment.total for segment in self.segments.values())
+        return subtotals.summed(self.segments.values(), self._groups.values())
+
+    @cached_property
+    def _groups(self) -> dict[str, list[Segment]]:
+        """The parts of each group that were reviewed."""
+        groups = groups_among(self.settings.groups, self.segments)
+        return {group: [self.segments[name] for name in parts] for group, parts in groups.items()}
 
     @property
     def total(self) -> Amounts:
@@ -98,9 +114,22 @@ class Review(HasTotal):
     @property
     def by_segment(self) -> pd.DataFrame:
         """The amounts of `total` for each segment that was reviewed, with "loss_ratio" and "negative_ibnr"."""
-        table = pd.DataFrame([segment.total.to_dict() for segment in self.segments.values()], dtype=float)
-        table["negative_ibnr"] = is_negative_ibnr(table["ibnr"], table["ultimate"], table["case"])
-        return table.set_axis(pd.Index(list(self.segments), name="segment"))
+        return subtotals.amounts_frame({name: own.total for name, own in self.segments.items()}, "segment")
+
+    @property
+    def by_group(self) -> pd.DataFrame:
+        """The same for each of `groups`, but one with a refused part. Premium that its parts share is counted once."""
+        return subtotals.amounts_frame(self._subtotals, "group")
+
+    @property
+    def _subtotals(self) -> dict[str, Amounts]:
+        whole = [group for group in self._groups if self.refused.keys().isdisjoint(self.settings.groups[group])]
+        return {group: subtotals.summed(self._groups[group], [self._groups[group]]) for group in whole}
+
+    @property
+    def gross_and_net(self) -> pd.DataFrame | None:
+        """By segment, the reserve, IBNR and ultimate, in columns such as "ceded_reserve"; or None without `net`."""
+        return None if self.net is None else reinsurance.side_by_side(self.segments, self.net.segments)
 
     @property
     def by_origin(self) -> pd.DataFrame:
@@ -167,11 +196,51 @@ class Review(HasTotal):
     def _general_findings(self) -> tuple[Finding, ...]:
         """Those that belong to no one segment."""
         return (
+            *self._about_what_was_accepted(),
+            *map(self._with_segment, self.source_findings),
             *(Finding.warning("reading", sentence) for sentence in self.source_warnings),
             *self._about_the_total(),
             *self._about_the_settings(),
+            *subtotals.premium_findings(self.segments.values(), self._groups),
             *(finding for addition in self._additions for finding in addition.findings),
+            *self._about_net(),
         )
+
+    def _with_segment(self, finding: Finding) -> Finding:
+        """Its segment stands in front, if there are several that it could be about."""
+        is_one_of_several = finding.segment is not None and list(self.segments) != [finding.segment]
+        return finding.about(str(finding.segment)) if is_one_of_several else finding
+
+    @cached_property
+    def accepted(self) -> tuple[Finding, ...]:
+        """The findings that would have stopped it, had `accept` not named them."""
+        own = (finding for segment in self.segments.values() for finding in segment.checked)
+        stops = [finding for finding in (*self.source_findings, *own) if finding.level is Level.STOP]
+        return (*stops, *(self.net.accepted if self.net else ()))
+
+    @property
+    def acceptance(self) -> str:
+        """A sentence that says what was accepted, or nothing."""
+        if not self.accepted:
+            return ""
+        names = listing(dict.fromkeys(finding.name for finding in self.accepted))
+        count = counted(len(self.accepted), "finding")
+        return f"The review goes on past {count} that would have stopped it, since {names} was accepted."
+
+    def _about_what_was_accepted(self) -> Iterator[Finding]:
+        if self.accepted:
+            yield Finding.warning("accepted", self.acceptance)
+
+    def _about_net(self) -> Iterator[Finding]:
+        """Its warnings, but for those that gross has in the same words."""
+        if self.net is None:
+            return
+        said = {(own.segment, own.message) for segment in self.segments.values() for own in segment.findings}
+        of_segments = (finding for segment in self.net.segments.values() for finding in segment.findings)
+        for finding in of_segments:
+            if finding.level is not Level.NOTE and (finding.segment, finding.message) not in said:
+                yield self._with_segment(finding).about("Net")
+        yield from (replace(finding, level=Level.WARNING).about("Net") for finding in self.net._refusals)
 
     def _about_the_total(self) -> Iterator[Finding]:
         segments = self.segments.values()
@@ -244,6 +313,23 @@ class Review(HasTotal):
             columns["flag"] = Column(flags + ["not reviewed" for _ in self.refused])
         return Exhibit("Booked by segment", {"segment": Column(table.index), **columns}, self.shortfall)
 
+    def subtotal_exhibits(self) -> list[Exhibit]:
+        """Those of the groups, and of gross beside net, if there are any."""
+        exhibits = []
+        if self._subtotals:
+            exhibits.append(subtotals.group_table(self.by_group, self.settings.discount is not None))
+        if self.net is not None:
+            exhibits.append(self._reinsurance_exhibit(self.net))
+        return exhibits
+
+    def _reinsurance_exhibit(self, net: "Review") -> Exhibit:
+        table = reinsurance.side_by_side(self.segments, net.segments)
+        return reinsurance.reinsurance_table(table, self.amount_format, self.complete)
+
+    def inventory_exhibit(self) -> Exhibit:
+        """The control totals of what was read. Those of many segments are summed, unless they differ."""
+        return in_short(self.inventory, _MOST_IN_FULL).exhibit()
+
     def judgement_exhibit(self) -> Exhibit:
         """What was chosen for which segments and origins, and why."""
         names = defaultdict(list)
@@ -267,6 +353,8 @@ class Review(HasTotal):
     def passages(self) -> list[Passage]:
         """The parts of `summary`, without its warnings and notes. The total comes last, where a terminal stops."""
         passages: list[Passage] = []
+        if self.inventory.totals:
+            passages.append(tables.titled(self.inventory_exhibit()))
         exhibits = []
         if len(self.segments) <= _MOST_IN_FULL:
             for segment in self.segments.values():
@@ -279,7 +367,7 @@ class Review(HasTotal):
                 exhibits.append(self.bridge_exhibit())
         for addition in self._additions:
             exhibits += addition.exhibits()
-        exhibits.append(self.segment_exhibit())
+        exhibits += [*self.subtotal_exhibits(), self.segment_exhibit()]
         count = counted(len(self.segments) + len(self.refused), "segment")
         passages += [f"Review of {count}, valued at {self.valuation}", *map(tables.titled, exhibits)]
         if self.complete:
@@ -291,7 +379,10 @@ class Review(HasTotal):
         said = f"The booked reserve is {self.reserve:{form}}, of which {self.ibnr:{form}} is IBNR."
         if self.settings.discount:
             said += f" Discounted {self.settings.discount.words}, it is {self.present_value:{form}}."
-        return said
+        if self.net is not None and self.net.complete and self.net.segments.keys() == self.segments.keys():
+            ceded = self.reserve - self.net.reserve
+            said += f" That is gross. Net it is {self.net.reserve:{form}}, and {ceded:{form}} is ceded."
+        return f"{said} {self.acceptance}".rstrip()
 
     def summary(self) -> Text:
         """Describe the review for a reader.
@@ -323,6 +414,14 @@ class Review(HasTotal):
             "notes": list(self.notes),
             "warnings": list(self.warnings),
             "findings": [finding.to_dict() for finding in self.findings],
+            "accepted": list(dict.fromkeys(finding.name for finding in self.accepted)),
+            "inventory": self.inventory.to_dict(),
+            "groups": {
+                group: amounts.to_dict() | {"segments": [part.name for part in self._groups[group]]}
+                for group, amounts in self._subtotals.items()
+            },
+            "net": self.net and self.net.to_dict(),
+            "ceded": self.net and reinsurance.ceded_totals(self._reinsurance_exhibit(self.net)),
         }
         for added in (addition.to_dict() for addition in self._additions):
             for name, own in added.pop("segments").items():

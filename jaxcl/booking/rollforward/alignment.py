@@ -62,6 +62,11 @@ def _amounts_at(source: Triangle, grid: Triangle, months: np.ndarray) -> np.ndar
     return np.where(is_there, source.values[rows, columns], np.nan)
 
 
+def amounts_again(old: Triangle, new: Triangle) -> np.ndarray:
+    """What `new` has for each cell of `old`, or NaN."""
+    return _amounts_at(new, old, _own_months(old))
+
+
 def amounts_by(triangle: Triangle, month: int) -> np.ndarray:
     """Each origin's last amount from that month or an earlier one, or zero."""
     known = ~np.isnan(triangle.values) & (_own_months(triangle) <= month)

@@ -16,6 +16,7 @@ from jaxcl.booking.judgements.values import as_list, plain
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.rollforward.alignment import ABSENT, rows_in
 from jaxcl.booking.settings.correlation import parse_correlation
+from jaxcl.booking.settings.groups import groups_among
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
@@ -83,6 +84,8 @@ def carry(prior: Snapshot, segments: Sequence[SegmentData], others: Collection[s
         old,
         reading=carried_reading(prior).reading,
         skip=tuple(name for name in old.skip if name in names),
+        accept=(),  # it was said of other data, and would hide a new fault of the same kind
+        groups=groups_among(old.groups, names),
         general=carried[0],
         judgements=tuple(judgement for judgement in carried[1:] if judgement.declared),
         uncertainty=replace(old.uncertainty, correlation=correlation),

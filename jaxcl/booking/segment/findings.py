@@ -19,7 +19,6 @@ from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
 from jaxcl.reserving import listing
 
-_MOST_TIMES = 10  # a loss ratio that is further than this from the data's is more likely a slip of units than a view
 _STILL_GROWING = 0.01  # a year, at the last age
 _LITTLE_WEIGHT = 0.5
 
@@ -39,7 +38,6 @@ def segment_findings(segment: Booking) -> tuple[Finding, ...]:
         _about_growth_at_the_last_age,
         _about_judgements_without_effect,
         _about_undeclared_loss_ratios,
-        _about_the_size_of_loss_ratios,
         _about_negative_amounts,
     )
     found = (replace(finding, segment=segment.name) for check in checks for finding in check(segment))
@@ -205,23 +203,6 @@ def _about_undeclared_loss_ratios(segment: Booking) -> Iterator[Finding]:
         if method_of(name).takes_loss_ratio and len(origins):
             sentence = f"Origin {listing(origins)} has no declared loss_ratio, so {name} takes {instead}."
             yield Finding.note("undeclared_loss_ratio", sentence, place=_place(origins))
-
-
-def _about_the_size_of_loss_ratios(segment: Booking) -> Iterator[Finding]:
-    declared = segment.choices.by_origin["loss_ratio"]
-    if np.isnan(declared).all():
-        return
-    cape_cod = segment.estimates.get("incurred_cape_cod") or segment.estimates.get("paid_cape_cod")
-    usual = 0.0
-    if cape_cod and cape_cod.loss_ratios is not None:
-        usual = float(np.mean(cape_cod.loss_ratios))
-    highest = np.nanmax(declared)
-    if highest > _MOST_TIMES * (usual or 1.0):
-        yield Finding.warning(
-            "loss_ratio_units",
-            f"A loss_ratio of {highest:g} means losses of {highest:,.0%} of the premium.",
-            "Write 65% as 0.65, and give the premium in the units of the triangle.",
-        )
 
 
 def _about_negative_amounts(segment: Booking) -> Iterator[Finding]:

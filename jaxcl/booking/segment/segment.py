@@ -35,10 +35,12 @@ class Segment(Booking):
         {2021: 0.0, 2022: 40.0, 2023: 140.0}
     """
 
+    checked: tuple[Finding, ...] = ()  # what the reader and the checks of meaning found in its data
+
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
         """What was assumed and what to look at, each with its name, its level and its message."""
-        return segment_findings(self)
+        return (*self.checked, *segment_findings(self))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -15,6 +15,11 @@ def check_scopes(settings: ReviewSettings, segments: Sequence[SegmentData], othe
     """Refuse a segment or an origin that the data lack. `others` are the segments that are not being reviewed."""
     names = [*(data.name for data in segments), *others]
     _require_segments(settings.skip, names)
+    for group, parts in settings.groups.items():
+        try:
+            _require_segments(parts, names)
+        except InputError as error:
+            raise InputError(f"The group {group!r}: {error}") from None
     for number, judgement in enumerate(settings.declared):
         try:
             _check_scope(judgement, segments, names)

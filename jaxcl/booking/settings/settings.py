@@ -9,10 +9,12 @@ from typing import Any
 
 from jaxcl.booking.judgements.judgement import WHERE, Judgement
 from jaxcl.booking.judgements.keys import KEYS, WEIGHING, is_key
-from jaxcl.booking.judgements.values import as_list, keyed, plain
+from jaxcl.booking.judgements.values import as_list, as_names, keyed, plain
+from jaxcl.booking.meaning.names import STOPS
 from jaxcl.booking.methods.own import OwnFunction, checked_functions
 from jaxcl.booking.methods.table import METHODS
 from jaxcl.booking.settings.discounting import Discount
+from jaxcl.booking.settings.groups import Groups, checked_groups
 from jaxcl.booking.settings.uncertainty import UNCERTAINTY, Uncertainty
 from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.segments import READING, Roles, how_to_read, names_a_file
@@ -22,7 +24,7 @@ from jaxcl.output import AnyPath, located
 from jaxcl.reserving import JointWeights, as_weights, checks
 from jaxcl.toml import read_toml
 
-_OF_THE_WHOLE = ("discount", "skip", "joint_weights", "methods", "judgement", *UNCERTAINTY)
+_OF_THE_WHOLE = ("discount", "skip", "accept", "groups", "joint_weights", "methods", "judgement", *UNCERTAINTY)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class ReviewSettings:
         judgements: What is declared after that, in order. A later one replaces what an earlier one set.
         uncertainty: The keys of the ranges and of the one-year view.
         methods: By name, the user's own functions.
+        accept: The names of the findings that would stop the review, and are not to.
+        groups: By the name of each subtotal, its segments.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -48,6 +52,8 @@ class ReviewSettings:
     judgements: tuple[Judgement, ...] = ()
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     methods: Mapping[str, OwnFunction] = field(default_factory=FrozenDict)
+    accept: tuple[str, ...] = ()
+    groups: Groups = field(default_factory=FrozenDict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reading", deeply_frozen(dict(self.reading)))
@@ -60,7 +66,7 @@ class ReviewSettings:
             _require_known(name)
         reading = {name: plain(given[name]) for name in READING if name in given}
         if "by" in reading:
-            reading["by"] = _names(reading["by"], "by")
+            reading["by"] = as_names(reading["by"], "by")
         methods = checked_functions(given.get("methods", {}))
         judgements = []
         for number, table in enumerate(as_list(given.get("judgement", [])), 1):
@@ -73,13 +79,15 @@ class ReviewSettings:
         general = {name: value for name, value in given.items() if name not in (*READING, *_OF_THE_WHOLE)}
         settings = cls(
             reading=reading,
-            skip=tuple(_names(plain(given.get("skip", [])), "skip")),
+            skip=tuple(as_names(plain(given.get("skip", [])), "skip")),
             discount=Discount.of(given["discount"]) if "discount" in given else None,
             joint_weights=as_weights(given["joint_weights"]) if "joint_weights" in given else None,
             general=_judgement(general, methods),
             judgements=tuple(judgements),
             uncertainty=Uncertainty.from_dict(given),
             methods=methods,
+            accept=_accepted(given.get("accept", [])),
+            groups=checked_groups(given.get("groups", {})),
         )
         settings.how_to_read()
         return settings
@@ -103,6 +111,10 @@ class ReviewSettings:
         given = plain(self.reading) | self.general.to_dict()
         if self.skip:
             given["skip"] = list(self.skip)
+        if self.accept:
+            given["accept"] = list(self.accept)
+        if self.groups:
+            given["groups"] = {name: list(parts) for name, parts in self.groups.items()}
         if self.discount:
             given["discount"] = self.discount.to_plain()
         if self.joint_weights:
@@ -115,13 +127,15 @@ class ReviewSettings:
         return given
 
     def updated(self, changes: Mapping[str, Any]) -> "ReviewSettings":
-        """These settings with other values for some keys. Further judgements and methods are added to these."""
+        """These settings with other values for some keys. Judgements, methods and `accept` are added to these."""
         given = self.as_given()
         changes = keyed(changes)
         if any(name in changes for name in WEIGHING):  # each replaces the other
             given = {name: value for name, value in given.items() if name not in WEIGHING}
         if "judgement" in changes:
             changes["judgement"] = [*self.judgements, *as_list(changes["judgement"])]
+        if "accept" in changes:
+            changes["accept"] = [*self.accept, *_accepted(changes["accept"])]
         if "methods" in changes:
             changes["methods"] = {**self.methods, **checked_functions(changes["methods"])}
         return ReviewSettings.from_dict(given | changes)
@@ -177,8 +191,9 @@ def _judgement(table: Any, own_methods: Mapping[str, OwnFunction]) -> Judgement:
     return judgement
 
 
-def _names(given: Any, key: str) -> list[str]:
-    names = as_list(given)
-    if not all(isinstance(name, str | int) and not isinstance(name, bool) for name in names):
-        raise InputError(f"{key} must be a name or a list of names, not {given!r}.")
-    return [str(name) for name in names if name != ""]
+def _accepted(given: Any) -> tuple[str, ...]:
+    names = as_names(plain(given), "accept")
+    for name in names:
+        if name not in STOPS:
+            raise InputError(f"accept names {name!r}, which is no finding that stops a review. {suggest(name, STOPS)}")
+    return tuple(dict.fromkeys(names))

@@ -21,9 +21,9 @@ class Backtest:
     Attributes:
         estimates: A row for each vintage, book and method: vintage, company, line, method, estimate (the reserve),
             actual, error ((estimate - actual) / actual, and NaN unless scored), scored, wild, paid (to date), premium,
-            status, reason and data (what the method was given). The status is "ok"; "fallback" if a simpler method
-            stood in, whose estimate is scored; or "failed" or "skipped" if there is no estimate. The methods are the
-            baselines, among them always "paid chain ladder", and then your own.
+            status, reason, data (what the method was given) and warnings (about the book's data). The status is "ok";
+            "fallback" if a simpler method stood in, whose estimate is scored; or "failed" or "skipped" if there is no
+            estimate. The methods are the baselines, among them always "paid chain ladder", and then your own.
         summary: Over the scored books, a row for each vintage and method: vintage, method, books, error (the median
             size of the errors), ratio (that over the paid chain ladder's), weighted_error (the mean size, weighted by
             premium), bias (the median error), wins (the share of books with a smaller error than the paid chain

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError
 from jaxcl.exhibits import counted
-from jaxcl.portfolio.analysis import BASES, AnalysedBook, book_label, in_words
+from jaxcl.portfolio.analysis import BASES, AnalysedBook, book_label, in_words, with_overlaps
 from jaxcl.portfolio.backtesting import calibration
 from jaxcl.portfolio.backtesting.answers import KnownBooks, Run
 from jaxcl.portfolio.backtesting.baselines import on_paid
@@ -44,7 +44,7 @@ class _Scored(NamedTuple):
 
 def run_trial(cases: Sequence[Case], plan: Plan, rows: ChosenRows, folder: Path | None, bootstrap: bool) -> Trial:
     """Only the books reach the methods, and never the outcomes."""
-    books = [case.book for case in cases if case.book is not None]
+    books = with_overlaps([case.book for case in cases if case.book is not None])
     actual = np.array([case.actual for case in cases if case.book is not None])
     known = KnownBooks(books, plan, folder)
     runs = run_rows(rows, known)
@@ -55,7 +55,7 @@ def run_trial(cases: Sequence[Case], plan: Plan, rows: ChosenRows, folder: Path 
     scored = [_Scored(row, books[row], actual[row]) for row, reason in enumerate(reasons) if not reason]
     left_out = Counter([*filter(None, reasons), *(case.left_out for case in cases if case.book is None)])
 
-    notes = list(_shortfalls(scored, runs))
+    notes = [*_shortfalls(scored, runs), *_doubts(scored)]
     ranges = list(_ranges(scored, runs))
     if bootstrap:
         bootstraps = list(_bootstraps(scored, plan.resources))
@@ -110,6 +110,7 @@ def _tabulate(
     chain_ladders = np.array(
         [[book.plain_reserve(basis) if basis in book.bases else np.nan for book in books] for basis in BASES]
     )
+    doubts = [" ".join(book.doubts) for book in books]
     outcomes = np.where(is_scored, actual, np.nan)
     return pd.concat(
         labels.assign(
@@ -124,6 +125,7 @@ def _tabulate(
             status=[answer.status for answer in run.answers],
             reason=[answer.reason for answer in run.answers],
             data=", ".join(map(in_words, run.data)),
+            warnings=doubts,
         )
         for name, run in runs.items()
     )
@@ -155,3 +157,12 @@ def _shortfalls(scored: list[_Scored], runs: Mapping[str, Run]) -> Iterator[str]
                     f"{name!r} {what} {len(short):,} of {counted(len(scored), 'scored book')}. The first is "
                     f"{book_label(first.book.company, first.book.line)}: {run.answers[first.row].reason}"
                 )
+
+
+def _doubts(scored: list[_Scored]) -> Iterator[str]:
+    doubtful = sum(bool(case.book.doubts) for case in scored)
+    if doubtful:
+        yield (
+            f"the data of {doubtful:,} of {counted(len(scored), 'scored book')} look unlikely. Each is scored as it "
+            "is, and has its warnings among the estimates."
+        )

@@ -50,7 +50,8 @@ def _summary(review: Review, anchors: dict[str, str], quantiles: pd.DataFrame) -
     charts = [_composition(review, anchors, quantiles)]
     if review.movement and moved is not None:
         charts.append(segment.movement_steps(review.movement.exhibit(), moved, amount))
-    return [tiles, Table(booked, anchors=list(anchors.values())), charts, _attention(review)]
+    subtotals = map(Table, review.subtotal_exhibits())
+    return [tiles, Table(booked, anchors=list(anchors.values())), *subtotals, charts, _attention(review)]
 
 
 def _partial_tiles(review: Review, amount: Callable[[float], str]) -> list[Tile]:
@@ -110,4 +111,6 @@ def _totals(review: Review) -> Iterator[Section]:
     chosen: list[Element] = [Table(review.judgement_exhibit())]
     if review.complete:
         chosen += [waterfall(review.bridge_exhibit()), segment.cash_flows(review.cash_flow_exhibit())]
+    if review.inventory.totals:
+        chosen.append(Table(review.inventory_exhibit()))
     yield Section("What it rests on", [*chosen, *segment.notes(review.general_notes)])

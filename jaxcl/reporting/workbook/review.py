@@ -72,13 +72,17 @@ def _write_summary(sheet: SheetWriter, review: Review, written: Sequence[Segment
     formulas["change"] = [f"{block.at(row, 'reserve')}-{block.at(row, 'as_booked')}" for row in rows]
     for_refused = [""] * len(review.refused)  # their rows come last, and have no sheet to follow
     formulas = {key: texts + for_refused for key, texts in formulas.items()}
-    sheet.put_block(block, formulas | segment.derived_formulas(block, rows), totals=segment.ratio_of_totals(block))
+    totals = segment.ratio_of_totals(block)
+    if review.settings.groups:
+        totals["premium"] = ""  # it is no plain sum if parts share their premium, and no edit moves it
+    sheet.put_block(block, formulas | segment.derived_formulas(block, rows), totals=totals)
     place = len(block.places)
     sheet.put(block.first - 1, place, "sheet", "heading left")
     for row, own in enumerate(written, block.first):
         sheet.put_link(row, place, own.sheet)
     if review.warnings:
-        sheet.put(block.end, 0, f"Read the warnings on the sheet Notes: there are {len(review.warnings):,}.", "caption")
+        said = f"Read the warnings on the sheet Notes: there are {len(review.warnings):,}. {review.acceptance}"
+        sheet.put(block.end, 0, said.rstrip(), "caption")
     sheet.raw.fit_to_pages(1, 0)
 
 
@@ -127,12 +131,13 @@ def _sum_of(own: SegmentSheet, row: int, chosen: np.ndarray) -> str:
 
 def _write_fixed(sheet: SheetWriter, review: Review) -> None:
     movement = review.movement
-    exhibits = []
+    exhibits = review.subtotal_exhibits()
     if movement:
         exhibits += [movement.exhibit(), movement.table_exhibit(), movement.experience_exhibit()]
     exhibits += [review.ranges.exhibit(), review.one_year.exhibit()]
     if review.complete:
         exhibits.append(review.bridge_exhibit())
+    exhibits.append(review.inventory_exhibit())
     top = 0
     for exhibit in filter(len, exhibits):
         block = Block(segment.as_booked(exhibit), top)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from jaxcl.data.inventory import Inventory
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import lookalikes
 from jaxcl.data.reading.base.options import Options, option
@@ -30,6 +31,8 @@ from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
 from jaxcl.data.vocabulary import same_name, words
 from jaxcl.errors import InputError, suggest
 from jaxcl.exhibits import counted
+from jaxcl.findings import Finding
+from jaxcl.frozen import FrozenDict
 
 Progress = Callable[[int], AbstractContextManager[Callable[[int], object]]]
 
@@ -37,11 +40,14 @@ _FILE = re.compile(r".*\.(?:csv|tsv|txt|xls[xmb]?|ods|parquet)", re.IGNORECASE)
 
 
 class Segments(NamedTuple):
-    """The segments that could be read, the reason why each of the others could not, and warnings about the source."""
+    """All that a source gave."""
 
     data: list[SegmentData]
-    refused: dict[str, str]
-    warnings: list[str]
+    refused: dict[str, str]  # why each of the other segments could not be read
+    warnings: list[str]  # about the source as a whole
+    findings: tuple[Finding, ...] = ()  # likewise, and not repeated among the warnings
+    inventory: Inventory = Inventory()
+    detected: Mapping[str, Any] = FrozenDict()  # the reading keys that were not given, as they were found
 
 
 class Ledgers(NamedTuple):

@@ -1,4 +1,4 @@
-"""An inventory of a source: what became of each sheet, column and row, and totals that tie the rows to the triangles."""
+"""An inventory of a source: what became of each sheet, column and row, and totals that tie rows to triangles."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

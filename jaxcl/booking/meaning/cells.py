@@ -83,7 +83,8 @@ def _gaps(logs: np.ndarray, other: np.ndarray | None, triangle: Triangle) -> np.
 def _among_origins(logs: np.ndarray) -> _Evidence:
     """The first age has no age before it, so each origin is set against the others, with any steady growth."""
     positions = np.arange(len(logs))
-    growth = np.nan_to_num(_medians(np.diff(logs)[:, None]))
+    slopes = (logs[:, None] - logs) / (positions[:, None] - positions)
+    growth = np.nan_to_num(_medians(slopes.reshape(-1, 1)))  # Theil and Sen's, which one odd origin does not move
     return _evidence((logs - growth * positions)[:, None], usual_if_few=np.nan)
 
 
@@ -105,8 +106,6 @@ def _evidence(differences: np.ndarray, usual_if_few: float) -> _Evidence:
 
 def _medians(values: np.ndarray) -> np.ndarray:
     """Of each column's numbers. NumPy's `nanmedian` takes ten times as long, and warns of a column that has none."""
-    if not len(values):
-        return np.full(values.shape[1], np.nan)
     in_order = np.sort(values, axis=0)
     count = (~np.isnan(values)).sum(axis=0)
     columns = np.arange(values.shape[1])

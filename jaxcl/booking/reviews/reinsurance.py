@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from jaxcl.booking.judgements.keys import OVERRIDES
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.reading.segments import Segments
@@ -29,17 +31,22 @@ def gross_and_net(found: Segments) -> tuple[Segments, list[SegmentData]]:
 
 
 def net_settings(settings: ReviewSettings, without_net: Sequence[str]) -> tuple[ReviewSettings, list[Finding]]:
-    """Every judgement holds for net too, except a declared ultimate, which is an amount of gross."""
+    """Every judgement holds for net too, except a declared amount, such as an ultimate, which is gross."""
     judgements = [
-        replace(own, declared={key: value for key, value in own.declared.items() if key != "ultimate"})
+        replace(own, declared={key: value for key, value in own.declared.items() if not _is_amount(key, value)})
         for own in settings.declared
     ]
     findings = []
-    if any("ultimate" in own.declared for own in settings.declared):
-        sentence = "A declared ultimate is gross, so net follows its methods there, and ceded takes the difference."
-        findings.append(Finding.warning("gross_ultimate", sentence))
+    if any(_is_amount(key, value) for own in settings.declared for key, value in own.declared.items()):
+        sentence = "A declared ultimate or IBNR is gross, so net follows its methods, and ceded takes the difference."
+        findings.append(Finding.warning("gross_override", sentence))
     skip = tuple(dict.fromkeys([*settings.skip, *without_net]))
     return replace(settings, general=judgements[0], judgements=tuple(judgements[1:]), skip=skip), findings
+
+
+def _is_amount(key: str, value: Any) -> bool:
+    """A floor of zero under IBNR suits net as well as gross."""
+    return key in OVERRIDES or (key == "min_ibnr" and bool(np.any(value)))
 
 
 def side_by_side(gross: Mapping[str, Segment], net: Mapping[str, Segment]) -> pd.DataFrame:

@@ -10,9 +10,10 @@ from jaxcl.reporting.record.text import Document
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy", "pandas", "scipy")
 
 
-def new_document(kind: str, parts: Document) -> Document:
-    """A whole record of one of the `KINDS`, with these parts."""
-    heading = {"format": FORMAT, "format_version": KINDS[kind].format_version, "versions": versions(), "kind": kind}
+def new_document(kind: str, parts: Document, format_version: int | None = None) -> Document:
+    """A whole record of one of the `KINDS`, with these parts. By default it has the newest format of its kind."""
+    format_version = format_version or KINDS[kind].format_version
+    heading = {"format": FORMAT, "format_version": format_version, "versions": versions(), "kind": kind}
     document = heading | parts
     return document | {"digests": digests(document)}
 

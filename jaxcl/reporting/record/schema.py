@@ -37,7 +37,7 @@ _TYPE_WORDS = {
 class RecordKind(NamedTuple):
     """How one kind of record is checked."""
 
-    format_version: int  # the one that is written, and the newest that is read
+    format_version: int  # the newest that is written or read
     schema_file: str
     faults: Callable[[Document], Iterator[str]]  # what the schema cannot say
 
@@ -47,7 +47,7 @@ class RecordKind(NamedTuple):
 KINDS = {
     FIT: RecordKind(2, _SHARED_SCHEMA, fit_faults),
     TRAINING: RecordKind(2, _SHARED_SCHEMA, fit_faults),
-    REVIEW: RecordKind(2, "review_schema.json", review_faults),
+    REVIEW: RecordKind(3, "review_schema.json", review_faults),
     PROJECTION: RecordKind(3, "projection_schema.json", projection_faults),
 }
 

@@ -1,4 +1,4 @@
-"""A review as a document of format 2. review_schema.json says what each key means."""
+"""A review as a document of format 2 or 3. review_schema.json says what each key means."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxcl.booking import Review, Segment
 from jaxcl.errors import InputError
+from jaxcl.functions import tables_of
 from jaxcl.reporting.record import text
 from jaxcl.reporting.record.describing import new_document
 from jaxcl.reporting.record.functions import FunctionWriter
@@ -14,6 +15,10 @@ from jaxcl.reporting.record.schema import REVIEW
 from jaxcl.reporting.record.text import Document
 
 _AMOUNTS = ("paid", "case", "ibnr", "reserve", "ultimate", "beyond_last_age", "present_value", "premium")
+_KEYS_OF_FORMAT_3 = {
+    *("accept", "groups", "claims", "currency", "fx", "gross_and_net", "empty_origins"),
+    *("ibnr", "min_ibnr", "ratio_average", "default_weights", "joint_follows"),
+}
 
 
 def describe_review(review: Review) -> Document:
@@ -31,7 +36,9 @@ def describe_review(review: Review) -> Document:
         raise InputError(f"These settings cannot be stored, since one is not plain data: {error}.") from None
     except ValueError:
         raise InputError("These settings cannot be stored, since one is not finite. Write None for no bound.") from None
-    return new_document(REVIEW, parts)
+    snapshots = filter(None, (parts["review"], parts["prior"]))
+    is_plain = all(_KEYS_OF_FORMAT_3.isdisjoint(table) for own in snapshots for table in tables_of(own["settings"]))
+    return new_document(REVIEW, parts, 2 if is_plain else 3)
 
 
 def results_of(review: Review) -> Document:

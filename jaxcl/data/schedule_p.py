@@ -92,6 +92,51 @@ class Book:
     runoff: Runoff = field(repr=False)
 
 
+@dataclass(frozen=True, eq=False)
+class Books:
+    """Every book of a vintage as read-only arrays, with the books on the first axis, for `jax.vmap`.
+
+    Only `actual`, `actual_ultimates` and `scored` rest on anything from after the valuation date. They are for judging
+    estimates, never for making them.
+
+    Attributes:
+        vintage: The first accident year.
+        company: Each book's NAIC code.
+        name: Each book's company, by name.
+        line: Each book's line of business, by its long name.
+        origins: The ten accident years.
+        paid: Cumulative paid losses [book, origin, age], with NaN for what was not known or not reported.
+        incurred: Incurred losses, bulk reserves included, in the same form.
+        case_incurred: Incurred losses less bulk reserves, in the same form.
+        premium: Net earned premium [book, origin]; NaN for a year that was not reported.
+        paid_to_date: The sum of each book's latest paid amounts.
+        actual: Each book's actual reserve: paid at age ten less paid to date, or NaN if its square is incomplete.
+        actual_ultimates: Paid at age ten [book, origin].
+        scored: Whether a backtest scores the book: its square is complete, every known paid and incurred amount is
+            positive, and so is its actual reserve.
+
+    Examples:
+        >>> import jaxcl
+        >>> books = jaxcl.datasets.schedule_p_arrays(1988)
+        >>> books.paid[books.scored].shape
+        (349, 10, 10)
+    """
+
+    vintage: int
+    company: NDArray[np.int64] = field(repr=False)
+    name: NDArray[np.str_] = field(repr=False)
+    line: NDArray[np.str_] = field(repr=False)
+    origins: NDArray[np.int64] = field(repr=False)
+    paid: Floats = field(repr=False)
+    incurred: Floats = field(repr=False)
+    case_incurred: Floats = field(repr=False)
+    premium: Floats = field(repr=False)
+    paid_to_date: Floats = field(repr=False)
+    actual: Floats = field(repr=False)
+    actual_ultimates: Floats = field(repr=False)
+    scored: NDArray[np.bool_] = field(repr=False)
+
+
 class _Database(NamedTuple):
     lines: dict[str, "_Line"]
     company_names: dict[int, str]
@@ -185,6 +230,49 @@ def schedule_p_table(vintage: int = 1998, *, line: str | None = None, runoff: bo
         keys = {"company": companies[book], "line": name, "origin": vintage + year, "lag": lag + 1}
         tables.append(pd.DataFrame(keys | {measure: measures[measure][cells] for measure in _COLUMNS}))
     return pd.concat(tables, ignore_index=True)
+
+
+def schedule_p_arrays(vintage: int = 1998, *, line: str | None = None) -> Books:
+    """Every book of a vintage as arrays, for `jaxcl.core`. They are in order of line, and then of company.
+
+    Args:
+        vintage: The first of ten accident years, from 1988 to 1998.
+        line: One line of business; by default all six.
+
+    Returns:
+        The `Books`, with the triangles and premium as known at the valuation date, and the outcomes kept apart.
+
+    Examples:
+        >>> import jaxcl
+        >>> books = jaxcl.datasets.schedule_p_arrays(1998, line="othliab")
+        >>> books.actual[books.company == 6947].tolist()
+        [2915.0]
+    """
+    vintage = _check_vintage(vintage)
+    lines = {name: _vintage(name, vintage) for name in (LINES.values() if line is None else [line_name(line)])}
+    companies = np.concatenate([each.companies for each in lines.values()])
+
+    def squares(measure: str) -> Floats:
+        return np.concatenate([each.measures[measure] for each in lines.values()])
+
+    known = {measure: np.where(_KNOWN, squares(measure), np.nan) for measure in ("paid", "incurred", "case_incurred")}
+    latest_diagonal = np.fliplr(np.eye(_YEARS, dtype=bool))
+    paid_to_date = np.nansum(known["paid"][:, latest_diagonal], axis=1)
+    ultimates = squares("paid")[:, :, -1]
+    actual = ultimates.sum(1) - paid_to_date
+    positive = ((known["paid"] > 0) & (known["incurred"] > 0))[:, _KNOWN].all(1)
+    arrays = known | {
+        "company": companies,
+        "name": [_database().company_names[code] for code in companies],
+        "line": [name for name, each in lines.items() for _ in each.companies],
+        "origins": vintage + np.arange(_YEARS),
+        "premium": squares("premium")[:, :, 0],
+        "paid_to_date": paid_to_date,
+        "actual": actual,
+        "actual_ultimates": ultimates,
+        "scored": positive & (actual > 0),
+    }
+    return Books(vintage, **{name: read_only(values) for name, values in arrays.items()})
 
 
 def company_table(company: int | str) -> tuple[str, pd.DataFrame]:

@@ -74,3 +74,26 @@ def test_the_synthetic_book():
 def test_the_synthetic_book_refuses_a_bad_argument(keywords):
     with pytest.raises(InputError, match=f"{next(iter(keywords))} must be"):
         datasets.synthetic(**keywords)
+
+
+@pytest.mark.parametrize(("vintage", "scored"), [(1988, 349), (1998, 348)])
+def test_the_arrays_are_the_books(vintage, scored):
+    books = datasets.schedule_p_arrays(vintage)
+    assert books.scored.sum() == scored
+    assert len(books.paid) == datasets.schedule_p_table(vintage).groupby(["company", "line"]).ngroups
+    for row in range(0, len(books.paid), 23):
+        book = datasets.schedule_p(books.company[row], books.line[row], vintage)
+        assert books.name[row] == book.name
+        for measure in ("paid", "incurred", "case_incurred"):
+            np.testing.assert_array_equal(getattr(books, measure)[row], getattr(book, measure).values)
+        np.testing.assert_array_equal(books.premium[row], book.premium)
+        np.testing.assert_array_equal(books.actual_ultimates[row], book.runoff.paid.iloc[:, -1])
+        np.testing.assert_equal(books.actual[row], book.runoff.reserve if book.runoff.complete else np.nan)
+
+
+def test_the_arrays_hold_nothing_from_after_the_valuation_and_cannot_be_changed():
+    books = datasets.schedule_p_arrays(1988, line="medmal")
+    later = np.add.outer(np.arange(10), np.arange(10)) > 9
+    for values in (books.paid, books.incurred, books.case_incurred):
+        assert np.isnan(values[:, later]).all()
+    assert not any(value.flags.writeable for value in vars(books).values() if isinstance(value, np.ndarray))

@@ -3,7 +3,7 @@
 The arguments may be traced, so only their names, types and shapes can be checked.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax
@@ -12,45 +12,87 @@ import numpy as np
 
 from jaxcl.core.api.implicit import Hyperparameters
 from jaxcl.core.base.arrays import Array, Numeric
+from jaxcl.core.book.context import Credibility
 from jaxcl.core.book.history import Rules
 from jaxcl.core.scoring.holdout import FIRST_SPLIT
 from jaxcl.core.sweep.model import BookArrays, Model, choose_solver, make_book
+from jaxcl.core.sweep.rescaling import rescaled
 from jaxcl.core.terms.keywords import BUILT_IN, check_penalties, constraints_for, loss_term, terms_for
 from jaxcl.core.terms.losses import Loss
 from jaxcl.core.terms.parametric import by_age, check_lengths, own_defaults
-from jaxcl.core.terms.penalties import Penalty
+from jaxcl.core.terms.penalties import TRANSFORMS, Penalty, Transform
 from jaxcl.core.terms.piecewise import Affine
 from jaxcl.errors import InputError, suggest
 
-_COUNTS = {"window": 1, "high": 0, "low": 0}  # the least value of each
+_EXCLUDE_KEYS = ("cells", "window", "high", "low", "above", "below")
+_CREDIBILITIES = ("weights", "constant", "variances")
+_ZEROS = ("amount", "missing")
+_RATIO_ROUNDINGS = 4  # a ratio that equals a limit stays, whichever way its division was rounded
 
 
-def exclusions(given: Any, shape: tuple[int, ...]) -> tuple[Array | None, Rules]:
-    """The mask [origin, period] of the ratios excluded by name, and the rules, for values of that shape."""
+def static_count(given: Any, what: str, least: int) -> int:
+    """A whole number that is known when the program is traced."""
+    if not isinstance(given, int | np.integer) or given < least:
+        raise InputError(
+            f"{what} must be a whole number of at least {least}, not {given!r}. It shapes the program, so under jit "
+            "close over it, and do not pass it as an argument."
+        )
+    return int(given)
+
+
+def _word(given: Any, what: str, words: Collection[str]) -> Any:
+    if not (isinstance(given, str) and given in words):
+        raise InputError(f"{what} cannot be {given!r}. {suggest(given, words)}")
+    return given
+
+
+def exclusions(given: Any, values: Array, zeros: str) -> tuple[Array | None, Rules]:
+    """The mask [origin, period] of the ratios excluded by name, by value or for a zero, and the rules."""
     parts = dict(given) if isinstance(given, Mapping) else {"cells": given}
-    mask = parts.pop("cells", None)
-    counts = {name: count for name, count in parts.items() if count is not None}
-    for name, count in counts.items():
-        if name not in _COUNTS:
-            raise InputError(f"Unknown key {name!r} of exclude. {suggest(name, ('cells', *_COUNTS))}")
-        if not isinstance(count, int | np.integer) or count < _COUNTS[name]:
-            raise InputError(
-                f"exclude[{name!r}] must be a whole number of at least {_COUNTS[name]}, not {count!r}. It shapes the "
-                "program, so under jit close over it, and do not pass it as an argument."
-            )
-    if mask is not None:
-        mask = jnp.asarray(mask)
-        wanted = (shape[0], shape[1] - 1)
-        if mask.shape != wanted or mask.dtype != bool:
-            raise InputError(
-                f"The excluded cells must be booleans [origin, period] of shape {wanted}, not {mask.dtype} of shape "
-                f"{mask.shape}."
-            )
-    # No age has more ratios than there are origins, so larger counts need no more work.
-    high = min(int(counts.get("high", 0)), shape[0])
-    low = min(int(counts.get("low", 0)), shape[0])
-    window = min(int(counts["window"]), max(shape)) if "window" in counts else None
-    return mask, Rules(window, high, low)
+    for name in parts:
+        if name not in _EXCLUDE_KEYS:
+            raise InputError(f"Unknown key {name!r} of exclude. {suggest(name, _EXCLUDE_KEYS)}")
+    parts = {name: part for name, part in parts.items() if part is not None}
+    start = values[:, :-1]
+    end = values[:, 1:]
+    masks = []
+    if "cells" in parts:
+        masks.append(_named_cells(parts["cells"], start.shape))
+    for name, sign in (("above", 1), ("below", -1)):
+        if name in parts:
+            limit = shaped(parts[name], values.dtype, f"exclude[{name!r}]", (), start.shape[1:])
+            rounding = _RATIO_ROUNDINGS * np.finfo(values.dtype).eps * abs(limit)
+            masks.append((start != 0) & (sign * (end / start - limit) > rounding))
+    if _word(zeros, "zeros", _ZEROS) == "missing":
+        masks.append((start == 0) | (end == 0))
+    return jnp.stack(masks).any(0) if masks else None, _rules(parts, values.shape)
+
+
+def _named_cells(given: Any, shape: tuple[int, ...]) -> Array:
+    mask = jnp.asarray(given)
+    if mask.shape != shape or mask.dtype != bool:
+        raise InputError(
+            f"The excluded cells must be booleans [origin, period] of shape {shape}, not {mask.dtype} of shape "
+            f"{mask.shape}."
+        )
+    return mask
+
+
+def _rules(parts: Mapping[str, Any], shape: tuple[int, ...]) -> Rules:
+    """No age has more ratios than there are origins, so a larger count is cut to that."""
+    origins, ages = shape
+    high = min(static_count(parts.get("high", 0), "exclude['high']", 0), origins)
+    low = min(static_count(parts.get("low", 0), "exclude['low']", 0), origins)
+
+    def diagonals(count: Any) -> int:
+        return max(shape) if count is None else min(static_count(count, "exclude['window']", 1), max(shape))
+
+    window = parts.get("window")
+    if not isinstance(window, list | tuple):
+        return Rules(None if window is None else diagonals(window), high, low)
+    if len(window) != ages - 1:
+        raise InputError(f"exclude['window'] must be one number, or one for each of the {ages - 1} ratios.")
+    return Rules(tuple(map(diagonals, window)), high, low)
 
 
 def references_at(reference: Array, cuts: tuple[int, ...]) -> Array:
@@ -120,6 +162,10 @@ def checked_problem(
     constraints: Mapping[str, Affine] | None = None,
     loss: str | Loss | None = None,
     smoothing: str | None = None,
+    reference_weights: str | Array = "weights",
+    rot_transform: str | Transform = "log",
+    rot_weights: Array | None = None,
+    zeros: str = "amount",
 ) -> tuple[Model, BookArrays, dict[str, Array]]:
     """The model, the book and the hyperparameters. With `rho_score` the model has the splits too."""
     penalties = penalties or {}
@@ -142,13 +188,37 @@ def checked_problem(
         shaped(np.inf if upper is None else upper, dtype, "The upper bound", (), (periods,)),
     )
     check_lengths(penalties, periods)
-    terms = terms_for(hyper, penalties, smoothing=smoothing)
+    if not callable(rot_transform):
+        rot_transform = TRANSFORMS[_word(rot_transform, "rot_transform", TRANSFORMS)]
+    terms = terms_for(hyper, penalties, rot_transform, smoothing)
     rows = constraints_for({} if constraints is None else constraints)
     solving = choose_solver(terms, rows, bounds is not None, solver, sweep=False, loss=loss_term(loss))
-    excluded, rules = exclusions(exclude, values.shape)
-    reference = None if reference is None else references_at(reference, cuts)
-    model = Model(terms, cuts, periods, rules=rules, **solving)
-    decay = floats(1.0 if rho_score is None else rho_score, dtype)
-    offsets = np.arange(len(values))  # origins and ages share one grain
-    book = make_book(values, offsets, cuts, excluded=excluded, references=reference, bounds=limits, rho_score=decay)
+    excluded, rules = exclusions(exclude, values, zeros)
+    credibility, declared_weights = _credibility(reference_weights, periods, dtype)
+    if reference is None and credibility != "weights":
+        raise InputError("reference_weights weigh the reference penalty, and there is no reference.")
+    model = Model(terms, cuts, periods, rules=rules, credibility=credibility, **solving)
+    book = make_book(
+        values,
+        np.arange(len(values)),  # origins and ages share one grain
+        cuts,
+        excluded=excluded,
+        references=None if reference is None else references_at(reference, cuts),
+        reference_weights=declared_weights,
+        rotation_weights=None if rot_weights is None else shaped(rot_weights, dtype, "rot_weights", (periods,)),
+        bounds=limits,
+        rho_score=floats(1.0 if rho_score is None else rho_score, dtype),
+    )
     return model, book, hyper
+
+
+def _credibility(given: Any, periods: int, dtype: Any) -> tuple[Credibility, Array | None]:
+    """What `reference_weights` stands for, and the weights themselves if they are declared."""
+    if isinstance(given, str):
+        return _word(given, "reference_weights", _CREDIBILITIES), None
+    return "declared", shaped(given, dtype, "reference_weights", (periods,))
+
+
+def within_range(model: Model, book: BookArrays) -> BookArrays:
+    """The book as a solver is to see it: in float32, with its amounts scaled as the sweep's are."""
+    return rescaled(model, book) if book.history.start.dtype == np.float32 else book

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxcl.core.api import implicit
-from jaxcl.core.api.arguments import checked_problem, floats, shaped
+from jaxcl.core.api.arguments import checked_problem, floats, shaped, within_range
 from jaxcl.core.api.implicit import Hyperparameters
+from jaxcl.core.api.selection import selected, split_reference
 from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.runtime import usual_promotion
 from jaxcl.core.base.status import Status
@@ -17,7 +18,7 @@ from jaxcl.core.book import projection
 from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.scores import ScoreChoice, score_for
 from jaxcl.core.terms.losses import Loss
-from jaxcl.core.terms.penalties import Penalty
+from jaxcl.core.terms.penalties import Penalty, Transform
 from jaxcl.core.terms.piecewise import Affine
 
 
@@ -25,7 +26,7 @@ class Solution(NamedTuple):
     """Fitted ratios, and how the solver ended.
 
     Attributes:
-        ratios: The fitted link ratios, one for each period.
+        ratios: The fitted link ratios, one for each period, and then the factor of any tail.
         status: A `Status` code. `converged` says whether it is `Status.OK`.
 
     Examples:
@@ -56,6 +57,12 @@ def fit(
     constraints: Mapping[str, Affine] | None = None,
     bounds: tuple[Array | None, Array | None] | None = None,
     solver: Any = None,
+    reference_weights: str | Array = "weights",
+    rot_transform: str | Transform = "log",
+    rot_weights: Array | None = None,
+    zeros: str = "amount",
+    pick: Array | None = None,
+    tail: Any = None,
     dtype: Any = np.float64,
 ) -> Solution:
     """Fit the link ratios that minimise the objective.
@@ -70,13 +77,21 @@ def fit(
         reference: The reference pattern, with one ratio for each period. One that is made from data must be a table
             [diagonal, period], whose row k is the pattern as known at diagonal k, or the splits would see their future.
         exclude: Booleans [origin, period] that mark the ratios to leave out, or a mapping with those as "cells" and
-            any of the rules "window", "high" and "low", which each split applies to its own data.
+            any of the rules "window", "high", "low", "above" and "below", which each split applies to its own data.
         penalties: Your own penalties by name. Each needs its `alpha_<name>` among the hyperparameters.
         loss: "huber", or a function of one ratio's miss in standard deviations, in place of its square.
         smoothing: "log_growth" to apply `alpha_smooth` to the log of f - 1.
         constraints: Affine functions of `(f, ctx)` by name, each of whose entries must be at most zero.
         bounds: The lower and the upper bound on the ratios, each a number, a vector or None.
         solver: A solver's name or an optax optimiser. By default it is chosen from the terms.
+        reference_weights: How strongly each age is pulled to the reference: "weights", "constant", "variances" or a
+            vector.
+        rot_transform: The function of the ratios whose slope the rotation measures: "log", "log_excess" or your own.
+        rot_weights: The weight of each age in the rotation penalty.
+        zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
+        pick: A ratio for each period, to take the place of the fitted one, or NaN where that stands.
+        tail: A factor, a name or a mapping, as in `jaxcl.fit`, with ages that count from 1. The ratios then have one
+            more entry, which is the tail's factor.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -90,6 +105,7 @@ def fit(
         ...     print(f"{solution.ratios[0]:.3f}", solution.converged)
         1.230 True
     """
+    reference, tail = split_reference(reference, tail, values, dtype)
     model, book, hyper = checked_problem(
         values,
         hyperparameters,
@@ -102,9 +118,18 @@ def fit(
         constraints=constraints,
         bounds=bounds,
         solver=solver,
+        reference_weights=reference_weights,
+        rot_transform=rot_transform,
+        rot_weights=rot_weights,
+        zeros=zeros,
     )
+    book = within_range(model, book)
     growth, status = implicit.fit_split(model, book, jnp.int32(0), hyper)
-    return Solution(1 + growth, status)
+    if pick is None and tail is None:
+        return Solution(1 + growth, status)
+    ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0))
+    ratios = selected(1 + growth, pick, tail, model.terms, ctx, hyper)
+    return Solution(ratios, implicit.unless_not_finite(status, ratios))
 
 
 @usual_promotion()
@@ -122,6 +147,10 @@ def score(
     solver: Any = None,
     score: ScoreChoice = None,
     rho_score: Numeric = 0.9,
+    reference_weights: str | Array = "weights",
+    rot_transform: str | Transform = "log",
+    rot_weights: Array | None = None,
+    zeros: str = "amount",
     dtype: Any = np.float64,
 ) -> Array:
     """The validation score: how well the fit at each earlier diagonal predicts what was observed later.
@@ -132,7 +161,7 @@ def score(
         reference: The reference pattern, with one ratio for each period. One that is made from data must be a table
             [diagonal, period], whose row k is the pattern as known at diagonal k, or the splits would see their future.
         exclude: Booleans [origin, period] that mark the ratios to leave out, or a mapping with those as "cells" and
-            any of the rules "window", "high" and "low", which each split applies to its own data.
+            any of the rules "window", "high", "low", "above" and "below", which each split applies to its own data.
         penalties: Your own penalties by name. Each needs its `alpha_<name>` among the hyperparameters.
         loss: "huber", or a function of one ratio's miss in standard deviations, in place of its square.
         smoothing: "log_growth" to apply `alpha_smooth` to the log of f - 1.
@@ -141,6 +170,11 @@ def score(
         solver: A solver's name or an optax optimiser. By default it is chosen from the terms.
         score: "ave", "cdr", "reserve", or a function of a `Split`, in place of the paper's score.
         rho_score: The factor by which a split's weight falls for each period of its age.
+        reference_weights: How strongly each age is pulled to the reference: "weights", "constant", "variances" or a
+            vector.
+        rot_transform: The function of the ratios whose slope the rotation measures: "log", "log_excess" or your own.
+        rot_weights: The weight of each age in the rotation penalty.
+        zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -166,8 +200,12 @@ def score(
         bounds=bounds,
         solver=solver,
         rho_score=rho_score,
+        reference_weights=reference_weights,
+        rot_transform=rot_transform,
+        rot_weights=rot_weights,
+        zeros=zeros,
     )
-    total, _, status = implicit.score(replace(model, score=score_for(score)), book, hyper)
+    total, _, status = implicit.score(replace(model, score=score_for(score)), within_range(model, book), hyper)
     succeeded = (status == Status.OK) & (book.holdout.cells.sum() > 0)
     return jnp.where(succeeded, total, jnp.inf)
 
@@ -199,11 +237,11 @@ def ultimates(values: Array, ratios: Array, *, dtype: Any = np.float64) -> Array
 
     Args:
         values: The cumulative amounts [origin, age], with NaN for what is not observed.
-        ratios: The link ratios, one for each period.
+        ratios: The link ratios, one for each period. One more is the factor of a tail.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
-        The amount at the last age, for each origin.
+        The amount at the last age, times any tail, for each origin.
 
     Examples:
         >>> import jax, jaxcl
@@ -212,4 +250,6 @@ def ultimates(values: Array, ratios: Array, *, dtype: Any = np.float64) -> Array
         [150. 180.]
     """
     values = floats(values, dtype)
-    return projection.ultimates(values, shaped(ratios, dtype, "ratios", (values.shape[-1] - 1,)))
+    periods = values.shape[-1] - 1
+    ratios = shaped(ratios, dtype, "ratios", (periods,), (periods + 1,))
+    return projection.ultimates(values, ratios[:periods]) * ratios[periods:].prod()

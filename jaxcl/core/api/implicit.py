@@ -44,8 +44,12 @@ def fit_split(
     growth = with_derivatives(model, book, ctx, objective, alphas, found) - 1
     if "drift" in hyper:
         growth = drifted_growth(growth, hyper["drift"], ctx.present.sum())
-    finiteness = jnp.where(jnp.isfinite(growth).all(), 0, Status.NOT_FINITE).astype(jnp.int32)
-    return growth, jnp.maximum(found.status, finiteness)
+    return growth, unless_not_finite(found.status, growth)
+
+
+def unless_not_finite(status: Array, pattern: Array) -> Array:
+    """The status, or `NOT_FINITE` if the pattern is not finite and the status gives no better reason."""
+    return jnp.maximum(status, jnp.where(jnp.isfinite(pattern).all(), 0, Status.NOT_FINITE).astype(jnp.int32))
 
 
 def _by_programme(
@@ -90,6 +94,6 @@ def score(model: Model, book: BookArrays, hyper: Hyperparameters) -> tuple[Array
     parts, growth, status = jax.lax.map(one_split, np.arange(len(model.cuts)))
     total = parts.sum()
     if model.score:
-        totals, _ = model.score.of_splits(book.history, book.holdout.share, model.cuts, growth[..., None])
+        totals, _ = model.score.of_splits(book.history, book.holdout.share, model.cuts, growth[..., None], book.unit)
         total = totals[0]  # of the one candidate
     return total, growth[-1], status.max()

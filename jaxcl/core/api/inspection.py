@@ -11,7 +11,7 @@ from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.runtime import usual_promotion
 from jaxcl.core.book.context import Context, scatter
 from jaxcl.core.terms.losses import Loss
-from jaxcl.core.terms.penalties import Penalty
+from jaxcl.core.terms.penalties import Penalty, Transform
 from jaxcl.errors import InputError
 
 
@@ -26,6 +26,10 @@ def objective(
     penalties: Mapping[str, Penalty] | None = None,
     loss: str | Loss | None = None,
     smoothing: str | None = None,
+    reference_weights: str | Array = "weights",
+    rot_transform: str | Transform = "log",
+    rot_weights: Array | None = None,
+    zeros: str = "amount",
     dtype: Any = np.float64,
 ) -> Array:
     """The objective at given ratios: Σ w (f_ij - f_j)², plus each penalty times its weight.
@@ -37,10 +41,15 @@ def objective(
         reference: The reference pattern, with one ratio for each period. One that is made from data must be a table
             [diagonal, period], whose row k is the pattern as known at diagonal k, or the splits would see their future.
         exclude: Booleans [origin, period] that mark the ratios to leave out, or a mapping with those as "cells" and
-            any of the rules "window", "high" and "low", which each split applies to its own data.
+            any of the rules "window", "high", "low", "above" and "below", which each split applies to its own data.
         penalties: Your own penalties by name. Each needs its `alpha_<name>` among the hyperparameters.
         loss: "huber", or a function of one ratio's miss in standard deviations, in place of its square.
         smoothing: "log_growth" to apply `alpha_smooth` to the log of f - 1.
+        reference_weights: How strongly each age is pulled to the reference: "weights", "constant", "variances" or a
+            vector.
+        rot_transform: The function of the ratios whose slope the rotation measures: "log", "log_excess" or your own.
+        rot_weights: The weight of each age in the rotation penalty.
+        zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -63,6 +72,10 @@ def objective(
         loss=loss,
         smoothing=smoothing,
         solver="lbfgs",
+        reference_weights=reference_weights,
+        rot_transform=rot_transform,
+        rot_weights=rot_weights,
+        zeros=zeros,
     )
     if "drift" in hyper:
         raise InputError("drift is no part of the objective: it warps the ratios after they are fitted.")
@@ -84,6 +97,9 @@ def unknowns(
     reference: Array | None = None,
     exclude: Any = None,
     penalties: Mapping[str, Penalty] | None = None,
+    reference_weights: str | Array = "weights",
+    rot_weights: Array | None = None,
+    zeros: str = "amount",
     dtype: Any = np.float64,
 ) -> dict[str, dict[str, Array]]:
     """The penalties' own unknowns that go with those ratios. At the ratios of `fit`, they are the fitted ones.
@@ -95,6 +111,10 @@ def unknowns(
         reference: The reference that was given to `fit`.
         exclude: The exclusions that were given to `fit`.
         penalties: The penalties by name.
+        reference_weights: How strongly each age is pulled to the reference: "weights", "constant", "variances" or a
+            vector.
+        rot_weights: The weight of each age in the rotation penalty.
+        zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -109,7 +129,16 @@ def unknowns(
         1.500
     """
     model, book, hyper = checked_problem(
-        values, hyperparameters, dtype, reference=reference, exclude=exclude, penalties=penalties, solver="lbfgs"
+        values,
+        hyperparameters,
+        dtype,
+        reference=reference,
+        exclude=exclude,
+        penalties=penalties,
+        solver="lbfgs",
+        reference_weights=reference_weights,
+        rot_weights=rot_weights,
+        zeros=zeros,
     )
     ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0))
     ratios = shaped(ratios, dtype, "ratios", (model.periods,))
@@ -125,6 +154,9 @@ def context(
     gamma: Numeric = 1.0,
     reference: Array | None = None,
     exclude: Any = None,
+    reference_weights: str | Array = "weights",
+    rot_weights: Array | None = None,
+    zeros: str = "amount",
     dtype: Any = np.float64,
 ) -> Context:
     """The `ctx` that a penalty is given for this triangle.
@@ -136,7 +168,11 @@ def context(
         reference: The reference pattern, with one ratio for each period. One that is made from data must be a table
             [diagonal, period], whose row k is the pattern as known at diagonal k, or the splits would see their future.
         exclude: Booleans [origin, period] that mark the ratios to leave out, or a mapping with those as "cells" and
-            any of the rules "window", "high" and "low", which each split applies to its own data.
+            any of the rules "window", "high", "low", "above" and "below", which each split applies to its own data.
+        reference_weights: How strongly each age is pulled to the reference: "weights", "constant", "variances" or a
+            vector.
+        rot_weights: The weight of each age in the rotation penalty.
+        zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -150,6 +186,13 @@ def context(
         1.294
     """
     model, book, hyper = checked_problem(
-        values, {"rho": rho, "gamma": gamma}, dtype, reference=reference, exclude=exclude
+        values,
+        {"rho": rho, "gamma": gamma},
+        dtype,
+        reference=reference,
+        exclude=exclude,
+        reference_weights=reference_weights,
+        rot_weights=rot_weights,
+        zeros=zeros,
     )
     return book.context(model, 0, hyper["rho"], hyper["gamma"])

@@ -27,7 +27,24 @@ def namespace(*trees: Any) -> Any:
 def divide(top: Numeric, bottom: Numeric, where: Mask, otherwise: Numeric = 0.0) -> Computed:
     """`top / bottom` where asked, with no NaN in the value or the gradient elsewhere."""
     xp = namespace(top, bottom, where, otherwise)
-    return xp.where(where, top / xp.where(where, bottom, 1), otherwise)
+    safe_bottom = xp.where(where, bottom, 1)
+    if xp is jnp and safe_bottom.dtype == np.float32:
+        return xp.where(where, _quotient(1.0 * top, safe_bottom), otherwise)
+    return xp.where(where, top / safe_bottom, otherwise)
+
+
+@jax.custom_jvp
+def _quotient(top: Numeric, bottom: Array) -> Array:
+    """JAX's own derivative squares `bottom`. In float32 that loses one of its two terms, in silence, beyond 1e19."""
+    return top / bottom
+
+
+@_quotient.defjvp
+def _quotient_slope(primals: tuple[Numeric, Array], changes: tuple[Any, Any]) -> tuple[Array, Array]:
+    top, bottom = primals
+    top_change, bottom_change = changes
+    quotient = _quotient(top, bottom)
+    return quotient, (top_change - quotient * bottom_change) / bottom
 
 
 def select(condition: Mask, chosen: _State, otherwise: _State) -> _State:

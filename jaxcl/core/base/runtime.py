@@ -23,8 +23,15 @@ TESTED_JAXLIB = ("0.10.2",)
 
 @contextmanager
 def usual_promotion() -> Iterator[None]:
-    """The formulas broadcast and mix types as NumPy does, which a user may have forbidden for their own code."""
-    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+    """The formulas broadcast and mix types as NumPy does, which a user may have forbidden for their own code.
+
+    Products of matrices keep all their digits. By default an accelerator rounds their factors to TF32 or bfloat16.
+    """
+    with (
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_matmul_precision("highest"),
+    ):
         yield
 
 
@@ -35,6 +42,12 @@ def computing(*, float64: bool = True) -> Iterator[None]:
     without_mesh = jax.set_mesh(None) if has_mesh else nullcontext()
     with without_mesh, jax.enable_x64(float64), usual_promotion():
         yield
+
+
+def lowered_text(function: Callable[..., Any], *arguments: Any, keep_unused: bool = True) -> str:
+    """A function's traced code, by which a checkpoint knows it. Stored ones name no precision for their products."""
+    with jax.default_matmul_precision(None):
+        return jax.jit(function, keep_unused=keep_unused).lower(*arguments).as_text()
 
 
 def cpu_options() -> dict[str, Any]:

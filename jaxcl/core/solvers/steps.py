@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxcl.core.base.arrays import Array, divide, select
-from jaxcl.core.base.runtime import computing
+from jaxcl.core.base.runtime import computing, lowered_text
 from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.solvers.preconditioner import Preconditioned
 
@@ -174,7 +174,7 @@ def optimiser_code(optimiser: Any) -> str:
         return optax.with_extra_args_support(optimiser).update(x, optimiser.init(x), x, **extra)
 
     with computing():
-        return jax.jit(step).lower(jax.ShapeDtypeStruct((2,), jnp.float64)).as_text()
+        return lowered_text(step, jax.ShapeDtypeStruct((2,), jnp.float64), keep_unused=False)
 
 
 def _floats_as(tree: Any, dtype: Any) -> Any:

@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from jaxcl.core.base import devices
-from jaxcl.core.base.runtime import computing
+from jaxcl.core.base.runtime import computing, lowered_text
 from jaxcl.core.solvers.steps import optimiser_code
 from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.core.terms.objective import Term
@@ -89,8 +89,11 @@ def _code(term: Term, model: Model, book: BookArrays) -> str:
     ctx = book.context(model, len(model.cuts) - 1, 1.0, 1.0)
     with computing(), jax.default_device(devices.host()[0]):
         # The function's name is part of the code, so it must stay a lambda.
-        traced = jax.jit(lambda f, x: term(f, ctx._replace(**dict(zip(_CONTEXT, x, strict=True)))), keep_unused=True)
-        code = traced.lower(ctx.mean, [getattr(ctx, name) for name in _CONTEXT]).as_text()
+        code = lowered_text(
+            lambda f, x: term(f, ctx._replace(**dict(zip(_CONTEXT, x, strict=True)))),
+            ctx.mean,
+            [getattr(ctx, name) for name in _CONTEXT],
+        )
     return hashlib.sha256(code.encode()).hexdigest()
 
 

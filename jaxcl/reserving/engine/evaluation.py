@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxcl.core.base.devices import Devices, place, spans_processes, spread
 from jaxcl.core.base.runtime import computing, cpu_options
-from jaxcl.core.book.history import History
 from jaxcl.core.sweep.model import NEUTRAL, BookArrays, Model
+from jaxcl.core.sweep.rescaling import rescaled
 from jaxcl.core.sweep.sweep import Detail, Kernel, Outcome, Tiles, sweep
 from jaxcl.reserving.engine.candidates import BOOK, Candidates
 from jaxcl.reserving.engine.resources import Layout, Resources, lay_out
@@ -53,7 +53,7 @@ def evaluate(
     # Dealt out like cards, a last chunk that is not full still keeps every device busy.
     dealt = np.arange(layout.tiles).reshape(-1, len(devices)).T.ravel()
     if dtype == np.float32:
-        books = _rescaled(model, books)
+        books = rescaled(model, books)
     with computing(float64=dtype == np.float64):
         books = place(
             jax.tree.map(lambda x: x.astype(dtype) if x.dtype.kind == "f" else x, books), devices, split=False
@@ -91,17 +91,6 @@ def evaluate(
         pending = launched
     if pending:
         yield _fetch(*pending)
-
-
-def _rescaled(model: Model, books: BookArrays) -> BookArrays:
-    """With amounts of at most 1, whose powers cannot overflow, unless some weight is in their units."""
-    if model.credibility != "weights" or any(term.name not in ("ref", "smooth") for term in model.terms):
-        return books
-    start, step, used = books.history
-    unit = np.abs(start).max((1, 2), keepdims=True)
-    unit[unit == 0] = 1
-    history = History(start / unit, step / unit, used)
-    return books._replace(history=history, entering=books.entering / unit[:, 0], unit=unit[:, 0, 0])
 
 
 def _fetch(tiles_done: int, index: np.ndarray, real: np.ndarray, outcome: Outcome) -> Chunk:

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array
-from jaxcl.core.base.runtime import computing
+from jaxcl.core.base.runtime import computing, lowered_text
 from jaxcl.core.book.context import Context
 from jaxcl.core.sweep.model import Model
 from jaxcl.core.terms.losses import DataTerm
@@ -41,7 +41,7 @@ def checked(model: Model, problem: Problem, start: Mapping[str, float]) -> Model
         weighting = (start.get("rho", 1.0), start.get("gamma", 1.0))
         contexts = [book.unpadded_context(model, split, *weighting) for split in splits]
         # A fresh function makes JAX trace again, and so see today's values of whatever the penalty closes over.
-        code = jax.jit(lambda f, ctx: term(f, ctx), keep_unused=True).lower(contexts[0].mean, contexts[0]).as_text()
+        code = lowered_text(lambda f, ctx: term(f, ctx), contexts[0].mean, contexts[0])
         stamped = replace(term, stamp=hashlib.sha256(code.encode()).hexdigest())
         first_stamp = problem.stamps.setdefault((term.title, problem.reference is None), stamped.stamp)
         if first_stamp != stamped.stamp:

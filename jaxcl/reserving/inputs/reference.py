@@ -1,7 +1,7 @@
 """A reference pattern: a declared view, or a source that is rebuilt from what was known at each valuation."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.core.book.context import chain_ladder
+from jaxcl.core.scoring.holdout import FIRST_SPLIT
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.reserving.inputs import ages, checks
@@ -38,6 +39,31 @@ class Reference:
     _restated: bool = field(default=False, repr=False)  # whether they were given in another form or at other ages
     _notes: Sequence[str] = field(default=(), repr=False)  # on how it was matched to the triangle's ages
     _warnings: Sequence[str] = field(default=(), repr=False)
+
+    def table(self, triangle: Any) -> np.ndarray:
+        """The pattern as it was known at each date. `jaxcl.core`, `fit` and `train` all take it as `reference=`.
+
+        Args:
+            triangle: The triangle that it is to be a reference for.
+
+        Returns:
+            An array [diagonal, period], whose row k was made from diagonals 0 to k. It holds 1 where no fit reads it:
+            beyond the ages that a diagonal had reached, and in the rows before the first validation split.
+
+        Examples:
+            >>> import jaxcl
+            >>> book = jaxcl.datasets.schedule_p(6947, "othliab")
+            >>> jaxcl.references.industry(book).table(book.paid)[-1, :3].round(2).tolist()
+            [2.39, 1.58, 1.27]
+        """
+        triangle = checks.as_triangle(triangle)
+        matched = as_reference(self, triangle)
+        assert matched is not None
+        for sentence in matched._warnings:
+            warnings.warn(sentence, JaxclWarning, stacklevel=2)
+        first = min(FIRST_SPLIT, triangle.valuation)
+        known = matched._known_at(triangle, tuple(range(first, triangle.valuation + 1)))
+        return np.pad(known, ((first, 0), (0, 0)), constant_values=1)
 
     def _with_remarks(self, notes: Sequence[str], warnings: Sequence[str]) -> "Reference":
         return replace(self, _notes=notes, _warnings=warnings)
@@ -79,7 +105,7 @@ def pattern_reference(values: Any, form: Form | None, what: str, description: st
 
 
 def as_reference(given: Any, triangle: Triangle) -> Reference | None:
-    """Read `reference=`: a `Reference`, a declared pattern, or a function from a triangle to its pattern."""
+    """Read `reference=`: a `Reference`, a declared pattern, a table by date, or a function of a triangle."""
     if given is None:
         return None
     if callable(given):
@@ -94,6 +120,8 @@ def as_reference(given: Any, triangle: Triangle) -> Reference | None:
             "A fit is not a reference. Pass jaxcl.references.companion(fit), which is rebuilt for each split, or "
             "fit.ratios as a declared view."
         )
+    if not isinstance(given, Reference | Mapping) and np.ndim(np.array(ages.as_series(given), object)) == 2:
+        return _table_by_date(given, triangle)
     if not isinstance(given, Reference):
         given = pattern_reference(given, None, "The reference", "a declared pattern")
     if not isinstance(given._build, _Pattern):
@@ -102,6 +130,25 @@ def as_reference(given: Any, triangle: Triangle) -> Reference | None:
     checks.require_positive(matched.ratios, "The reference")
     reference = declared_reference(matched.ratios, given.description, matched.restated)
     return reference._with_remarks(matched.notes, matched.warnings)
+
+
+def _table_by_date(given: Any, triangle: Triangle) -> Reference:
+    """A table [diagonal, period]. An entry that no fit reads may be NaN."""
+    shape = (triangle.valuation + 1, triangle.shape[1] - 1)
+    if isinstance(given, pd.DataFrame):
+        raise InputError(
+            "A reference of several rows and columns is read by position, as a table [diagonal, period], and a "
+            "DataFrame's labels would go unread. Pass one of its columns, or table.to_numpy()."
+        )
+    entries = np.array(given, object)
+    blank = pd.isna(entries)
+    table = checks.numbers(np.where(blank, 1.0, entries), "The reference")
+    if table.shape != shape:
+        raise InputError(
+            f"The reference must be one pattern, or a table [diagonal, period] of shape {shape} with the pattern as "
+            f"known at each date. It has the shape {table.shape}."
+        )
+    return tabulated_reference(np.where(blank, np.nan, table), range(len(table)), "a table by date")
 
 
 def ratios_of_pattern(given: Any, what: str, triangle: Triangle) -> np.ndarray:

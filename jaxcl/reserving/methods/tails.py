@@ -2,90 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, Computed, namespace
-from jaxcl.core.book.interim import Interim, covered_ratios
-from jaxcl.core.book.projection import LEAST_CURVE_GROWTH, Curve, curve_growth
-from jaxcl.core.terms.curves import FittedCurve
+from jaxcl.core.book.interim import Interim
+from jaxcl.core.book.projection import LEAST_CURVE_GROWTH
+from jaxcl.core.terms.tails import PENALTY, TAIL_AGES, TAIL_CURVES, TailRule
+from jaxcl.core.terms.tails import with_picks as with_picks
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, suggest
 from jaxcl.reserving.inputs import checks
 
-PENALTY: Literal["penalty"] = "penalty"  # the curve is that of one of the penalties
-_CURVES = (*get_args(Curve), PENALTY)
 _MOST_PERIODS = 100_000
-_AGES = ("first_age", "last_age", "attachment_age")
 
 
 @dataclass(frozen=True)
-class Tail:
-    """A declared `factor`, or a `curve` through the fitted pattern that is followed for `periods` more steps.
-
-    The ages are positions of ratios. The curve is fitted to those from `first_age` to `last_age`, and takes the place
-    of those from `attachment_age` on. Every method takes the ratios as they are before that, and works under JAX.
-    """
-
-    factor: float = 1.0
-    curve: Curve | Literal["penalty"] | None = None
-    periods: int = 100
-    from_reference: bool = False
-    first_age: int | None = None
-    last_age: int | None = None
-    attachment_age: int | None = None
-    fitted: FittedCurve | None = None  # a penalty's curve, once the hyperparameters are known
+class Tail(TailRule):
+    """A tail of a labelled triangle, with its checks and its words."""
 
     @property
     def curve_words(self) -> str:
         return "the penalty's curve" if self.curve == PENALTY else f"an {str(self.curve).replace('_', ' ')} curve"
-
-    def fitting(self, count: int) -> np.ndarray:
-        """Which of `count` ratios the curve may be fitted to."""
-        places = np.arange(count)
-        first = 0 if self.first_age is None else self.first_age
-        last = count if self.last_age is None else self.last_age
-        return (places >= first) & (places <= last)
-
-    def replacing(self, count: int) -> np.ndarray:
-        """Which of `count` ratios the curve replaces."""
-        return np.arange(count) >= (count if self.attachment_age is None else self.attachment_age)
-
-    def growth(self, ratios: Array) -> tuple[Array, Array]:
-        """The curve less one, at each of the pattern's steps and then the tail's, and whether it falls."""
-        if self.fitted is not None:
-            growth = self.fitted.growth(ratios, self.periods)
-            at_last_age, at_end = abs(growth[len(ratios) - 1]), abs(growth[-1])
-            return growth, (at_end < at_last_age) | (at_end == 0)
-        assert self.curve
-        assert self.curve != PENALTY
-        return curve_growth(ratios, self.curve, self.periods, self.fitting(ratios.shape[-1]))
-
-    def attached(self, ratios: Array) -> Computed:
-        """The ratios, with the curve's from the attachment age on. Where no curve fits they stay as they are."""
-        if self.attachment_age is None:
-            return ratios
-        growth, falls = self.growth(ratios)
-        count = ratios.shape[-1]
-        return namespace(ratios).where(self.replacing(count) & falls[..., None], 1 + growth[..., :count], ratios)
-
-    def factors(self, ratios: Array, interim: Interim | None = None) -> tuple[Array, Array]:
-        """The tail of each pattern on the last axis, and whether it could be found.
-
-        A tail starts where the projection stops. So one that continues the pattern takes in any rest of the last step.
-        """
-        xp = namespace(ratios)
-        if self.curve is None:
-            factor = xp.full(ratios.shape[:-1], self.factor)
-            found = xp.full(ratios.shape[:-1], True)
-        else:
-            growth, found = self.growth(ratios)
-            factor = xp.prod(1 + growth[..., ratios.shape[-1] :], axis=-1)
-        if interim is not None and (self.curve or self.from_reference):
-            ratios = self.attached(ratios)
-            factor = factor * ratios[..., -1] / covered_ratios(ratios, interim)[..., -1]
-        return factor, found
 
     def checked_factor(self, ratios: np.ndarray, interim: Interim | None = None) -> float:
         with np.errstate(over="ignore"):
@@ -109,7 +47,7 @@ class Tail:
         """What `tail=` takes to give this tail."""
         if self.curve:
             labels = triangle.ages.tolist()
-            places = {key: getattr(self, key) for key in _AGES}
+            places = {key: getattr(self, key) for key in TAIL_AGES}
             ages = {key: labels[place] for key, place in places.items() if place is not None}
             return {"curve": self.curve, "periods": self.periods} | ages
         if self.from_reference:
@@ -128,12 +66,6 @@ class Tail:
         return Tail(float(beyond.prod()), from_reference=True) if self.from_reference else self
 
 
-def with_picks(ratios: Array, picks: Array | None) -> Computed:
-    """The ratios [..., period], with each pick that is not NaN in the place of its own."""
-    xp = namespace(ratios, picks)
-    return ratios if picks is None else xp.where(xp.isnan(picks), ratios, picks)
-
-
 def parse_tail(given: Any, triangle: Triangle) -> Tail:
     """Read `tail=`."""
     if given is None:
@@ -141,8 +73,8 @@ def parse_tail(given: Any, triangle: Triangle) -> Tail:
     if isinstance(given, str):
         if given == "reference":
             return Tail(from_reference=True)
-        if given not in _CURVES:
-            advice = suggest(given, (*_CURVES, "reference"))
+        if given not in TAIL_CURVES:
+            advice = suggest(given, (*TAIL_CURVES, "reference"))
             raise InputError(f"tail must be a factor such as 1.05, or a name, not {given!r}. {advice}")
         given = {"curve": given}
     if isinstance(given, Mapping):
@@ -155,16 +87,16 @@ def parse_tail(given: Any, triangle: Triangle) -> Tail:
 
 def _parse_curve(given: Mapping[str, Any], triangle: Triangle) -> Tail:
     for key in given:
-        checks.choice(key, "A key of tail", ("curve", "periods", *_AGES))
+        checks.choice(key, "A key of tail", ("curve", "periods", *TAIL_AGES))
     steps = checks.whole_number(given.get("periods", Tail.periods), "The tail's periods", 1)
     if steps > _MOST_PERIODS:
         raise InputError(f"The tail's periods must be at most {_MOST_PERIODS:,}, not {steps:,}.")
-    curve = checks.choice(given.get("curve"), "The tail's curve", _CURVES)
-    ages = [key for key in _AGES if given.get(key) is not None]
+    curve = checks.choice(given.get("curve"), "The tail's curve", TAIL_CURVES)
+    ages = [key for key in TAIL_AGES if given.get(key) is not None]
     if curve == PENALTY and ages:
         raise InputError(f"A penalty's curve takes no {ages[0]}. Its hyperparameter `start` says where it begins.")
     places: dict[str, Any] = {}
-    for key in _AGES:
+    for key in TAIL_AGES:
         try:
             places[key] = None if given.get(key) is None else triangle.age_index(given[key])
         except InputError as error:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array
-from jaxcl.core.base.runtime import computing
+from jaxcl.core.base.runtime import computing, lowered_text
 from jaxcl.core.book.context import chain_ladder
 from jaxcl.core.book.history import History
 from jaxcl.core.scoring.holdout import Holdout, split_score
@@ -41,8 +41,8 @@ def stamped(model: Model) -> Model:
     blank = Split(cells, cells > 0, by_origin, by_origin, by_origin, by_origin)
     with computing(), jax.default_device(devices.host()[0]):
         # A fresh function makes JAX trace again, and so see today's values of whatever the score closes over.
-        traced = jax.jit(lambda split: score(split), keep_unused=True).lower(blank)
-    stamp = hashlib.sha256(traced.as_text().encode()).hexdigest()
+        code = lowered_text(lambda split: score(split), blank)
+    stamp = hashlib.sha256(code.encode()).hexdigest()
     if score.stamp not in ("", stamp):
         raise InputError(
             "The score function has changed since this result was made: a value that it closes over is not the same. "

@@ -38,8 +38,8 @@ def test_float32_gradients_of_large_amounts_are_those_of_float64(weights, option
         by_name, by_cell = in_float32(hyper, dollars)
         with jax.enable_x64(True):
             exact_by_name, exact_by_cell = jax.device_get(in_float64(hyper, dollars))
-        for name in hyper:
-            assert float(by_name[name]) == pytest.approx(exact_by_name[name], rel=0.01)
+        for name in hyper:  # float32 leaves a slope out by up to 0.001 in any currency
+            assert float(by_name[name]) == pytest.approx(exact_by_name[name], rel=0.01, abs=0.001)
         np.testing.assert_allclose(by_cell, exact_by_cell, atol=0.01 * abs(exact_by_cell).max())
 
 

@@ -10,11 +10,10 @@ import numpy as np
 from joint_simulation import Amounts, distort, simulate, triangles
 
 import jaxcl
-from jaxcl.core.joint.weights import KNOTS, Weights
+from jaxcl.core.joint.weights import KNOTS, SHIPPED_PATH, Weights
 from jaxcl.portfolio.learning.descent import BATCH, Schedule, descend
 from jaxcl.portfolio.learning.learning import for_learning, has_history
 from jaxcl.reserving import find_resources, make_joint_problem, make_weights
-from jaxcl.reserving.joint.weights import SHIPPED_PATH
 
 STEPS, RANGE_STEPS = 600, 100
 REAL_KINDS = 3  # the first so many of `mixture` are undistorted

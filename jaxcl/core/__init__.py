@@ -5,17 +5,20 @@ Each folder imports only from those before it: base, book, terms, solvers, scori
 
 from jaxcl.core.api.functional import Solution, fit, score, ultimates, warp
 from jaxcl.core.api.inspection import context, objective, unknowns
+from jaxcl.core.api.joint import JointRunOff, joint_ladder
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import Context
 from jaxcl.core.scoring.scores import Split
 
 __all__ = [
     "Context",
+    "JointRunOff",
     "Solution",
     "Split",
     "Status",
     "context",
     "fit",
+    "joint_ladder",
     "objective",
     "score",
     "ultimates",

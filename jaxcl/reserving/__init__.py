@@ -35,6 +35,7 @@ from jaxcl.reserving.inputs.patterns import FORMS
 from jaxcl.reserving.inputs.problem import NoRatio, Problem, make_problem
 from jaxcl.reserving.inputs.reference import Reference, ReferenceValues, ratios_of_pattern, tabulated_reference
 from jaxcl.reserving.joint.again import joint_again
+from jaxcl.reserving.joint.gradient import JointGradient, joint_gradient
 from jaxcl.reserving.joint.packing import pack, padded_shape, stacked
 from jaxcl.reserving.joint.problem import JointProblem, make_joint_problem, parse_joint_tail
 from jaxcl.reserving.joint.recipe import JointRecipe, joint_recipe_of

@@ -135,7 +135,7 @@ def _eliminate(blocks: Array, before: Array) -> Array:
 
     def step_on(previous: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         block, coupling = step
-        inverse = _inverse(block - coupling[..., None] * previous * coupling[..., None, :])
+        inverse = small_inverse(block - coupling[..., None] * previous * coupling[..., None, :])
         return inverse, inverse
 
     zeros: Array = jnp.zeros_like(blocks[0])
@@ -143,7 +143,7 @@ def _eliminate(blocks: Array, before: Array) -> Array:
     return inverses
 
 
-def _inverse(matrices: Array) -> Array:
+def small_inverse(matrices: Array) -> Array:
     """Of positive definite matrices, by the sweep operator. LAPACK would be called once for each small matrix."""
     index = jnp.arange(matrices.shape[-1])
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxcl.core.base.arrays import Array
+from jaxcl.core.base.arrays import Array, divide
 from jaxcl.core.joint.books import BULK, CASE, PAID, RECENT, TINY, JointBook, known_at, with_exposure
 from jaxcl.core.joint.noise import predict
 from jaxcl.core.joint.weights import Weights
 
 
-class _Step(NamedTuple):
+class RunOffStep(NamedTuple):
     """What one step of the run-off reads."""
 
     coefficients: Array  # [target, column]
@@ -20,37 +20,66 @@ class _Step(NamedTuple):
     is_known: Array  # [4, origin]: at the end of the step
     actual: Array  # [4, origin]
     remaining: Array | None  # [origin]
+    is_picked: Array | None  # whether the payment is that of a picked ratio
 
 
-def run_off(weights: Weights, book: JointBook, coefficients: Array, split: Array | int = 0) -> Array:
+def run_off(
+    weights: Weights, book: JointBook, coefficients: Array, split: Array | int = 0, is_picked: Array | None = None
+) -> Array:
     """The amounts [4, origin, age]: as they were known at the split, and projected where they were not."""
-    known = known_at(book, split)
-    begun = jnp.cumsum(known[PAID], -1) > 0
 
-    def advance(amounts: Array, step: _Step) -> tuple[Array, Array]:
-        def movement(amounts: Array) -> Array:
-            """The expected change in each of the four amounts over a whole step."""
-            columns = with_exposure(weights, book, amounts[..., None], step.present[:, None])
-            payment, case, bulk = predict(step.coefficients[..., None], columns)[..., 0]
-            case_change = case - amounts[CASE]
-            bulk_change = bulk * book.has_bulk - amounts[BULK]
-            recent_change = payment - book.step_years * amounts[RECENT]
-            return jnp.stack([payment, case_change, bulk_change, recent_change])
-
-        expected = movement(amounts)
-        actual = step.actual
-        if step.remaining is not None:
-            # The rest of a step is its share of a whole one, from a start that is moved by the surprise so far.
-            part_known = step.is_known & (step.remaining > 0)
-            start = jnp.where(part_known, actual - (1 - step.remaining) * expected, amounts)
-            actual = actual + step.remaining * movement(start)
-        amounts = jnp.where(step.is_known, actual, amounts + step.covered * expected)
+    def step_on(amounts: Array, step: RunOffStep) -> tuple[Array, Array]:
+        amounts = advance(weights, book, amounts, step)
         return amounts, amounts
 
-    first: Array = jnp.where(known[..., 0], book.amounts[..., 0], 0)
-    steps = _Step(coefficients, begun[:, :-1], book.covered, known[..., 1:], book.amounts[..., 1:], book.remaining)
-    _, later = jax.lax.scan(advance, first, jax.tree.map(lambda part: jnp.moveaxis(part, -1, 0), steps))
+    first, steps = steps_of(book, coefficients, split, is_picked)
+    _, later = jax.lax.scan(step_on, first, steps)
+    return joined(first, later)
+
+
+def steps_of(
+    book: JointBook, coefficients: Array, split: Array | int = 0, is_picked: Array | None = None
+) -> tuple[Array, RunOffStep]:
+    """The amounts [4, origin] at the first age, and every step, on the first axis."""
+    known = known_at(book, split)
+    begun = jnp.cumsum(known[PAID], -1) > 0
+    steps = RunOffStep(
+        coefficients, begun[:, :-1], book.covered, known[..., 1:], book.amounts[..., 1:], book.remaining, is_picked
+    )
+    first = jnp.where(known[..., 0], book.amounts[..., 0], 0)
+    return first, jax.tree.map(lambda part: jnp.moveaxis(part, -1, 0), steps)
+
+
+def joined(first: Array, later: Array) -> Array:
+    """The amounts [4, origin, age], from those at the first age and those after each step."""
     return jnp.concatenate([first[..., None], jnp.moveaxis(later, 0, -1)], axis=-1)
+
+
+def advance(weights: Weights, book: JointBook, amounts: Array, step: RunOffStep) -> Array:
+    """The amounts [4, origin] after a step, from those before it."""
+
+    def movement(amounts: Array) -> Array:
+        """The expected change in each of the four amounts over a whole step."""
+        columns = with_exposure(weights, book, amounts[..., None], step.present[:, None])
+        payment, case, bulk = predict(step.coefficients[..., None], columns)[..., 0]
+        case_change = case - amounts[CASE]
+        bulk_change = bulk * book.has_bulk - amounts[BULK]
+        recent_change = payment - book.step_years * amounts[RECENT]
+        return jnp.stack([payment, case_change, bulk_change, recent_change])
+
+    expected = movement(amounts)
+    actual = step.actual
+    if step.remaining is not None:
+        # The rest of a step is its share of a whole one, from a start that is moved by the surprise so far.
+        elapsed = 1 - step.remaining
+        part_known = step.is_known & (step.remaining > 0)
+        start = jnp.where(part_known, actual - elapsed * expected, amounts)
+        if step.is_picked is not None:
+            # A picked ratio reads the surprise as the chain ladder does: as a sign of the origin's size.
+            grown = 1 + elapsed * step.coefficients[PAID, PAID]
+            start = start.at[PAID].set(divide(actual[PAID], grown, step.is_picked & part_known[PAID], start[PAID]))
+        actual = actual + step.remaining * movement(start)
+    return jnp.where(step.is_known, actual, amounts + step.covered * expected)
 
 
 def range_scale(weights: Weights, book: JointBook, amounts: Array, variation: Array, wanted: Array) -> Array:

@@ -1,11 +1,15 @@
 """The numbers that are learned across books."""
 
+import json
+from pathlib import Path
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxcl.core.base.arrays import Array
+
+SHIPPED_PATH = Path(__file__).with_name("shipped.json")
 
 # The ages in years at which weights that vary by age are held. Float32 constants suit programs of either precision.
 KNOTS = np.array([0.2, 0.87, 1.94, 3.0, 5.0, 9.0, 30.0], np.float32)
@@ -79,6 +83,12 @@ _SHAPE_BY_NAME: dict[str, tuple[int, ...]] = {  # for 3 targets, 5 columns, 7 kn
     "range_parts": (5,),
 }
 SHAPES = tuple(_SHAPE_BY_NAME[name] for name in Weights._fields)  # of each of the weights, in order
+
+
+def shipped_weights() -> Weights:
+    """Those that come with jaxcl."""
+    stored = json.loads(SHIPPED_PATH.read_bytes())["weights"]
+    return Weights(**{name: np.array(values) for name, values in stored.items()})
 
 
 def at_ages(by_knot: Array, ages: Array) -> Array:

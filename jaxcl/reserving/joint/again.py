@@ -10,7 +10,7 @@ from jaxcl.core.joint.runoff import run_off
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving.engine.resources import Resources
 from jaxcl.reserving.joint.outcome import make_joint_fit
-from jaxcl.reserving.joint.packing import pack
+from jaxcl.reserving.joint.packing import pack, padded_ratios
 from jaxcl.reserving.joint.problem import JointProblem
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import in_batches
@@ -31,7 +31,10 @@ def joint_again(
         # The last coefficients cover as much of their step as they did when they were fitted.
         covered = np.where(np.arange(shape[1] - 1) == steps - 1, last_step_of(fits[n].triangle), book.covered)
         padded = np.pad(coefficients, ((0, 0), (0, 0), (0, shape[1] - 1 - steps)))
-        return fits[n].weights.arrays(), book._replace(covered=covered), padded
+        judged = problems[n].judged
+        is_picked = np.full(shape[1] - 1, False) if judged is None else padded_ratios(judged, shape).is_picked
+        latest_split = np.int32(0)
+        return fits[n].weights.arrays(), book._replace(covered=covered), padded, latest_split, is_picked
 
     amounts = dict(in_batches(run_off, problems, lane, replace(resources, progress=False)))
     return [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaxcl.core.joint.books import BULK, CASE, PAID
+from jaxcl.core.joint.cap import CAP, limit_of, share_kept
 from jaxcl.core.joint.fitting import JointSolution
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding
@@ -12,10 +13,9 @@ from jaxcl.reserving.joint.packing import size_of
 from jaxcl.reserving.joint.problem import OPEN, JointProblem
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.weights import JointWeights
-from jaxcl.reserving.methods.ladder import ages_reached, latest_amounts
+from jaxcl.reserving.methods.ladder import latest_amounts
 from jaxcl.reserving.uncertainty.calibrated import Predictive
 
-_CAP = 5  # times the largest of the plain chain ladders' reserves
 _NEGLIGIBLE = 1e-4  # of the book's size
 _TAIL_ERROR = 0.25  # the scale of a tail's error, as a share of it: a judgement, since no backtest reaches a tail
 _TAIL_YEARS = 30
@@ -41,15 +41,14 @@ def make_joint_fit(
     findings = [*findings, *problem.findings()]
 
     latest = latest_amounts(triangle)
-    after_latest = np.arange(ages) > ages_reached(triangle)[:, None]
-    projected = after_latest | (problem.is_short & ~np.isnan(triangle.values))
+    projected = problem.is_projected
     payments = np.where(projected, amounts[PAID] - latest[:, None], 0)  # cumulative, since the latest amount
     uncapped = payments[:, -1].sum()
-    limit = _CAP * max(map(abs, problem.chain_ladder_reserves()))
-    if abs(uncapped) > limit:
-        payments *= limit / abs(uncapped)
+    limit = limit_of(problem.chain_ladder_reserves())
+    if problem.judged is None:  # judgements move the capped reserve, and may take it anywhere
+        payments *= share_kept(uncapped, limit)
         if abs(uncapped) - limit > _NEGLIGIBLE * size:
-            sentence = f"The reserve was capped from {uncapped:,.6g}, at {_CAP} times the largest chain ladder's."
+            sentence = f"The reserve was capped from {uncapped:,.6g}, at {CAP} times the largest chain ladder's."
             findings.append(Finding.warning("reserve_capped", sentence, amount=float(abs(uncapped) - limit)))
     observed = np.where(triangle.latest_index[:, None] < 0, 0, triangle.values)
     completed = np.where(projected, latest[:, None] + payments, observed)

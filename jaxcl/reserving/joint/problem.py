@@ -7,8 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from jaxcl.core.base.arrays import Array, Computed, namespace
+from jaxcl.core.book.context import chain_ladder
 from jaxcl.core.book.history import kept, origin_rows
+from jaxcl.core.book.projection import latest_cells
+from jaxcl.core.joint.binding import JudgedRatios
 from jaxcl.core.joint.books import CASE
+from jaxcl.core.joint.scaling import by_measure
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding
@@ -32,13 +37,12 @@ class JointProblem:
     premium: np.ndarray | None  # zero where an origin has none
     exclusions: Exclusions
     tail: float | str  # a factor, or `OPEN`
+    judged: JudgedRatios | None = None  # the patterns that bind it
 
     @cached_property
     def amounts(self) -> np.ndarray:
         """Paid, case and bulk [3, origin, age], with NaN where one is not observed."""
-        paid = self.paid.values
-        bulk = np.where(np.isnan(paid), np.nan, 0 if self.bulk is None else self.bulk)
-        return np.stack([paid, self.incurred.values - bulk - paid, bulk])
+        return by_measure(self.paid.values, self.incurred.values, 0.0 if self.bulk is None else self.bulk)
 
     @cached_property
     def included(self) -> np.ndarray:
@@ -63,15 +67,28 @@ class JointProblem:
         """The cells of an interim diagonal."""
         return (self.calendar == 0) & bool(self.paid.short_months)
 
-    def chain_ladder_reserves(self) -> list[float]:
-        """What is unpaid by the plain chain ladder on paid, on incurred, and with bulk on case-incurred."""
-        triangles = [self.paid, self.incurred]
+    @property
+    def is_projected(self) -> np.ndarray:
+        """The cells after each origin's latest, and those of an interim diagonal, which are carried to their age."""
+        after_latest = np.arange(self.paid.shape[1]) > ladder.ages_reached(self.paid)[:, None]
+        return after_latest | (self.is_short & ~np.isnan(self.paid.values))
+
+    def chain_ladder_reserves(self, other: Array | None = None) -> Computed:
+        """What is unpaid by the plain chain ladder on paid, on incurred, and with bulk on case-incurred.
+
+        `other` amounts [3, origin, age] of paid, incurred and bulk take the place of its own. It works under JAX.
+        """
+        own: Computed = (self.paid.values, self.incurred.values, self.bulk)
+        paid, incurred, bulk = own if other is None else other
+        triangles = [(self.paid, paid), (self.incurred, incurred)]
         if self.bulk is not None:
-            triangles.append(self.incurred.with_values(self.incurred.values - self.bulk))
-        ultimates = (
-            ladder.latest_amounts(t) @ ladder.factors_to_last_age(t, ladder.plain_ratios(t)) for t in triangles
-        )
-        return [float(ultimate - ladder.latest_amounts(self.paid).sum()) for ultimate in ultimates]
+            case_incurred = self.incurred.with_values(self.incurred.values - self.bulk)
+            triangles.append((case_incurred, incurred - bulk))
+        ultimates = []
+        for triangle, values in triangles:
+            ratios = chain_ladder(ladder.history_of(triangle, values=values), triangle.valuation)
+            ultimates.append(latest_cells(values).sum(-1) @ ladder.factors_to_last_age(triangle, ratios))
+        return namespace(other).stack(ultimates) - latest_cells(paid).sum()
 
     def findings(self) -> Iterator[Finding]:
         """What is odd about the data."""

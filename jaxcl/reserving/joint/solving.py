@@ -13,13 +13,15 @@ import numpy as np
 
 from jaxcl.core.base.devices import Devices, place, spread
 from jaxcl.core.base.runtime import computing, cpu_options
+from jaxcl.core.joint.binding import solve_bound
+from jaxcl.core.joint.cap import limit_of
 from jaxcl.core.joint.fitting import solve
 from jaxcl.errors import InputError, JaxclWarning, suggest
 from jaxcl.reserving.engine.progress import progress_bar
 from jaxcl.reserving.engine.resources import Resources
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.joint.outcome import make_joint_fit
-from jaxcl.reserving.joint.packing import pack, padded_shape, stacked
+from jaxcl.reserving.joint.packing import pack, padded_ratios, padded_shape, size_of, stacked
 from jaxcl.reserving.joint.penalised import NOT_CONVERGED, parse_penalties, solve_stepwise
 from jaxcl.reserving.joint.problem import JointProblem, make_joint_problem
 from jaxcl.reserving.joint.result import JointFit
@@ -108,13 +110,23 @@ def joint_many(
     lines: Sequence[Any] | None = None,
     resources: Resources | None = None,
 ) -> list[JointFit | InputError]:
-    """The joint ladder of each book, or the reason why it has none. Books of like shapes are solved in batches."""
+    """The joint ladder of each book, or the reason why it has none. Books of like shapes are solved in batches.
+
+    Either every problem is bound by judgements or none is, since those are different programs.
+    """
+    is_bound = any(problem.judged is not None for problem in problems)
 
     def lane(n: int, shape: tuple[int, int]) -> tuple[Any, ...]:
-        return weights.arrays(lines[n] if lines else None), pack(problems[n], shape)
+        problem = problems[n]
+        free = weights.arrays(lines[n] if lines else None), pack(problem, shape)
+        if not is_bound:
+            return free
+        assert problem.judged is not None
+        limit = limit_of(problem.chain_ladder_reserves()) / size_of(problem)
+        return *free, padded_ratios(problem.judged, shape), limit
 
     results: dict[int, JointFit | InputError] = {}
-    for n, solution in in_batches(solve, problems, lane, resources or Resources()):
+    for n, solution in in_batches(solve_bound if is_bound else solve, problems, lane, resources or Resources()):
         try:
             fit = make_joint_fit(problems[n], weights, solution)
             results[n] = replace(fit, _line=_own_line(weights, lines[n] if lines else None))

@@ -5,20 +5,18 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from jaxcl.core.joint.weights import SHAPES, Weights
+from jaxcl.core.joint.weights import SHAPES, SHIPPED_PATH, Weights
 from jaxcl.errors import InputError
 from jaxcl.exhibits import counted
 from jaxcl.output import AnyPath, check_outputs, write_whole
 from jaxcl.reserving.inputs import checks
 
 SHIPPED = "shipped"
-SHIPPED_PATH = Path(__file__).with_name("shipped.json")
 DECIMALS = 4  # weights are rounded when they are learned, so a file holds them exactly
 
 _KIND = "jaxcl joint weights"
@@ -136,7 +134,9 @@ class JointWeights:
             raise InputError(f"{path} is not a JSON file of weights. Make one with jaxcl learn.") from None
 
     def __eq__(self, other: object) -> bool:
-        return self.to_dict() == other.to_dict() if isinstance(other, JointWeights) else NotImplemented
+        if not isinstance(other, JointWeights):
+            return NotImplemented
+        return self is other or self.to_dict() == other.to_dict()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return JointWeights.from_dict, (self.to_dict(),)

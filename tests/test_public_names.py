@@ -25,7 +25,7 @@ INTERNAL = {
         *("amount_format", "as_snapshot", "benchmarks", "passages", "shortfall"),
         *("general_notes", "general_warnings", "reading_notes", "source_warnings"),
         *("acceptance", "inventory", "inventory_exhibit", "source_findings", "subtotal_exhibits"),
-        *("bridge_exhibit", "cash_flow_exhibit", "judgement_exhibit", "segment_exhibit"),
+        *("bridge_exhibit", "cash_flow_exhibit", "judgement_exhibit", "segment_exhibit", "worth_exhibit"),
     },
     jaxcl.reporting.ReviewRecord: {"as_snapshot", "functions_needed"},
     jaxcl.core.Split: {"growth", "next_growth"},
@@ -35,7 +35,7 @@ INTERNAL = {
 PARTS_OF_A_REVIEW = {
     Amounts: "paid case ibnr reserve ultimate beyond_last_age present_value premium loss_ratio",
     Segment: "name paid case ibnr reserve ultimate present_value total by_origin ultimates weights overrides booked "
-    "methods cash_flows bridge judgements valuation notes warnings summary to_dict",
+    "methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
     ReviewRanges: "probabilities by_segment total diversification",
     OneYearView: "by_origin by_segment total notes warnings",
     Movement: "since by_origin by_segment total actual_against_expected notes warnings",

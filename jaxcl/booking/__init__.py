@@ -14,6 +14,7 @@ from jaxcl.booking.methods.premium import benktander, cape_cod
 from jaxcl.booking.methods.table import METHODS, method_label
 from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviewing import review
+from jaxcl.booking.reviews.appraising import appraise_together
 from jaxcl.booking.reviews.assembly import review_segments
 from jaxcl.booking.reviews.prior import is_code
 from jaxcl.booking.reviews.restoring import restore
@@ -22,6 +23,7 @@ from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.reviews.starter import check_starter_path, write_starter
 from jaxcl.booking.rollforward.rollforward import roll_forward
 from jaxcl.booking.segment.amounts import Amounts
+from jaxcl.booking.segment.bridge import released_bridge
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.tables import NEGATIVE_IBNR
 from jaxcl.booking.settings.settings import READING, ReviewSettings, read_settings
@@ -39,6 +41,7 @@ __all__ = [
     "Reviewer",
     "Segment",
     "Snapshot",
+    "appraise_together",
     "benktander",
     "cape_cod",
     "check_book",
@@ -53,6 +56,7 @@ __all__ = [
     "mid_periods",
     "period_labels",
     "read_settings",
+    "released_bridge",
     "restore",
     "review",
     "review_segments",

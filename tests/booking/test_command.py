@@ -1,6 +1,7 @@
 """`jaxcl review`, as it is typed."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -25,7 +26,9 @@ def test_json_is_the_review_and_the_starter_file_gives_it_again(cli, claims, def
     timed = json.loads(cli("review", claims, "--discount", 0.04, "--tail-half-life", "pattern", "--json")[1])
     for part in (again, timed):  # the file declares that timing, and so words its judgement differently
         for own in part["segments"].values():
-            del own["judgements"]
+            del own["judgements"], own["worth"]
+        del part["worth"]
+    assert 'joint_follows = "all"' in Path("review.toml").read_text()
     assert again == timed
     assert again["reserve"] == data["reserve"]
     plain = json.loads(cli("review", claims, "--config", "review.toml", "--method", "paid_ladder", "--json")[1])

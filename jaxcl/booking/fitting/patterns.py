@@ -3,19 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TypeAlias
+from typing import NamedTuple
 from warnings import catch_warnings
 
 import numpy as np
 
-from jaxcl.booking.fitting.task import FitTask, TrainingArguments
+from jaxcl.booking.fitting.joint import JointLadders, JudgedPattern, joint_ladders
+from jaxcl.booking.fitting.task import FitTask, TrainingArguments, WhyNot, cannot_be_fitted, lack_of
 from jaxcl.booking.judgements.keys import BASES
-from jaxcl.booking.judgements.values import plain
 from jaxcl.booking.methods.ladders import JOINT, MUNICH
 from jaxcl.booking.methods.method import BasisPattern, Patterns
 from jaxcl.booking.methods.own import run_function
 from jaxcl.booking.methods.tails import ladder_of
-from jaxcl.data.segment import INCURRED, PAID, SegmentData
+from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.findings import Finding, Level
@@ -23,7 +23,6 @@ from jaxcl.reserving import (
     Fit,
     Job,
     JointFit,
-    JointProblem,
     Munich,
     NoRatio,
     Resources,
@@ -33,9 +32,7 @@ from jaxcl.reserving import (
     findings_of,
     fit,
     interim_of,
-    joint_many,
     make_job,
-    make_joint_problem,
     make_problem,
     make_settings,
     plain_ratios,
@@ -43,8 +40,13 @@ from jaxcl.reserving import (
     train_many,
 )
 
-WhyNot: TypeAlias = str  # in place of a result: why there is none, as the end of a sentence
-_Place: TypeAlias = tuple[int, str]  # a segment's place among the tasks, and a basis
+
+class _Place(NamedTuple):
+    """Which pattern."""
+
+    segment: int  # its place among the tasks
+    basis: str
+    is_unjudged: bool = False  # whether it goes without the judgements that bind the joint ladder
 
 
 def fit_patterns(tasks: Sequence[FitTask], resources: Resources) -> list[Patterns]:
@@ -53,44 +55,52 @@ def fit_patterns(tasks: Sequence[FitTask], resources: Resources) -> list[Pattern
     Raises:
         InputError: if a declared option does not suit a segment.
     """
-    selected = _selected_patterns(tasks, resources)
-    joints = _joint_ladders(tasks, resources)
-    return [_gathered(task, {basis: selected[n, basis] for basis in BASES}, joints[n]) for n, task in enumerate(tasks)]
+    wanted = {_Place(n, basis): task for n, task in enumerate(tasks) for basis in BASES}
+    for n, task in enumerate(tasks):
+        wanted |= {_Place(n, basis, is_unjudged=True): task.unjudged for basis in task.binding}
+    found = _selected_patterns(wanted, resources)
+    selected = [{basis: found[_Place(n, basis)] for basis in BASES} for n in range(len(tasks))]
+    binding = [
+        {
+            basis: JudgedPattern(pattern, found[_Place(n, basis, is_unjudged=True)])
+            for basis, pattern in selected[n].items()
+            if basis in task.binding and not isinstance(pattern, WhyNot)
+        }
+        for n, task in enumerate(tasks)
+    ]
+    return list(map(_gathered, tasks, selected, joint_ladders(tasks, binding, resources)))
 
 
-def _selected_patterns(tasks: Sequence[FitTask], resources: Resources) -> dict[_Place, BasisPattern | WhyNot]:
+def _selected_patterns(tasks: Mapping[_Place, FitTask], resources: Resources) -> dict[_Place, BasisPattern | WhyNot]:
     found: dict[_Place, BasisPattern | WhyNot] = {}
     jobs: dict[Settings, dict[_Place, Job]] = defaultdict(dict)
-    for n, task in enumerate(tasks):
-        for basis in BASES:
-            lack = _lack_of(task.data, basis)
-            if lack:
-                found[n, basis] = lack
-                continue
-            with _naming(task.data, basis):
-                triangle = task.data.triangles[basis]
-                arguments = task.arguments(basis)
-                if not arguments.is_declared:
-                    settings = make_settings(**arguments.settings)
-                    jobs[settings][n, basis] = make_job(triangle, arguments.grid, **arguments.keywords)
-                elif arguments.settings:
-                    raise InputError(f"{next(iter(arguments.settings))} has no effect, since nothing is left to train.")
-                else:
-                    found[n, basis] = _declared(triangle, arguments)
+    for place, task in tasks.items():
+        lack = lack_of(task.data, place.basis)
+        if lack:
+            found[place] = lack
+            continue
+        with _naming(task.data, place.basis):
+            triangle = task.data.triangles[place.basis]
+            arguments = task.arguments(place.basis)
+            if not arguments.is_declared:
+                settings = make_settings(**arguments.settings)
+                jobs[settings][place] = make_job(triangle, arguments.grid, **arguments.keywords)
+            elif arguments.settings:
+                raise InputError(f"{next(iter(arguments.settings))} has no effect, since nothing is left to train.")
+            else:
+                found[place] = _declared(triangle, arguments)
     for settings, group in jobs.items():
         runs = train_many(list(group.values()), settings, resources)
-        for (n, basis), run in zip(group, runs, strict=True):
-            with _naming(tasks[n].data, basis):
-                found[n, basis] = _trained(tasks[n].data.triangles[basis], run, tasks[n].arguments(basis))
+        for place, run in zip(group, runs, strict=True):
+            task = tasks[place]
+            try:
+                with _naming(task.data, place.basis):
+                    found[place] = _trained(task.data.triangles[place.basis], run, task.arguments(place.basis))
+            except InputError as error:
+                if not place.is_unjudged:
+                    raise
+                found[place] = cannot_be_fitted("it", error)
     return found
-
-
-def _lack_of(data: SegmentData, basis: str) -> WhyNot | None:
-    if basis not in data.triangles:
-        return f"it has no {basis} amounts"
-    if data.paid.shape[1] < 2:
-        return "it has only one age"
-    return None
 
 
 @contextmanager
@@ -124,7 +134,7 @@ def _trained(triangle: Triangle, run: Training | InputError, arguments: Training
     if isinstance(run, InputError):
         if arguments.keywords:
             raise run
-        return _cannot_be_fitted(f"its {triangle.basis} pattern", run)
+        return cannot_be_fitted(f"its {triangle.basis} pattern", run)
     return _pattern(run.fit, run, findings_of(run))
 
 
@@ -135,49 +145,17 @@ def _pattern(result: Fit, run: Training | None, findings: Iterable[Finding]) -> 
     return BasisPattern(result.ratios.to_numpy(), result.tail, by_volume, ladder_of(result), result, run, doubts)
 
 
-def _joint_ladders(tasks: Sequence[FitTask], resources: Resources) -> dict[int, JointFit | WhyNot]:
-    found: dict[int, JointFit | WhyNot] = {}
-    problems = {}
-    for n, task in enumerate(tasks):
-        lack = _lack_of(task.data, INCURRED)
-        if lack:
-            found[n] = lack
-        else:
-            problems[n] = _joint_problem(task)
-    if problems:
-        results = joint_many(list(problems.values()), tasks[0].joint_weights, resources=resources)
-        for n, result in zip(problems, results, strict=True):
-            found[n] = _cannot_be_fitted("it", result) if isinstance(result, InputError) else result
-    return found
-
-
-def _joint_problem(task: FitTask) -> JointProblem:
-    """It goes without the ratios that the paid pattern excludes, and takes incurred with its bulk reserves."""
-    data = task.data
-    incurred = data.triangles[INCURRED]
-    bulk = None
-    if data.bulk is not None:
-        amounts = np.nan_to_num(data.bulk.values)
-        incurred = incurred.with_values(incurred.values + amounts)
-        bulk = data.paid.with_values(np.where(np.isnan(data.paid.values), np.nan, amounts))
-    exclude = plain(task.options[PAID].get("exclude"))
-    return make_joint_problem(data.paid, incurred, premium=task.premium, bulk=bulk, exclude=exclude)
-
-
 def _munich(data: SegmentData) -> Munich | WhyNot:
     if data.incurred is None:
         return "it has no incurred amounts"
     try:
         return project_munich(data.paid, data.incurred)
     except InputError as error:
-        return _cannot_be_fitted("it", error)
+        return cannot_be_fitted("it", error)
 
 
-def _cannot_be_fitted(what: str, error: InputError) -> WhyNot:
-    return f"{what} cannot be fitted ({str(error).rstrip('.')})"
-
-
-def _gathered(task: FitTask, selected: Mapping[str, BasisPattern | WhyNot], joint: JointFit | WhyNot) -> Patterns:
+def _gathered(task: FitTask, selected: Mapping[str, BasisPattern | WhyNot], ladders: JointLadders) -> Patterns:
+    joint = ladders.free
     munich = _munich(task.data)
     own = {name: run_function(name, function, task.data) for name, function in task.functions.items()}
     outcomes = {**own, **selected, MUNICH: munich, JOINT: joint}
@@ -189,6 +167,7 @@ def _gathered(task: FitTask, selected: Mapping[str, BasisPattern | WhyNot], join
         still_open=still_open(task.data, fitted_joint),
         own={name: result for name, result in own.items() if not isinstance(result, WhyNot)},
         missing={name: why for name, why in outcomes.items() if isinstance(why, WhyNot)},
+        joint_stages=ladders.stages,
     )
 
 

@@ -1,12 +1,13 @@
 """All that the fit of one segment depends on. While that stays the same, so do its patterns."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from jaxcl.booking.judgements.choices import Choices, is_open
+from jaxcl.booking.judgements.following import followed_directly, follows_all, moves_ratios
 from jaxcl.booking.judgements.judgement import OF_A_REFERENCE
 from jaxcl.booking.judgements.keys import GAMMAS
 from jaxcl.booking.judgements.tails import AgedFactor, has_own_age
@@ -14,10 +15,24 @@ from jaxcl.booking.judgements.values import are_same, plain
 from jaxcl.booking.methods.exposure import exposure_of
 from jaxcl.booking.methods.own import OwnFunction
 from jaxcl.booking.settings.settings import ReviewSettings
-from jaxcl.data.segment import SegmentData, valuation_month
+from jaxcl.data.segment import INCURRED, PAID, SegmentData, valuation_month
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving import NEUTRAL, SETTINGS, JointWeights, as_weights, plain_ratios
+
+WhyNot: TypeAlias = str  # in place of a result: why there is none, as the end of a sentence
+
+
+def lack_of(data: SegmentData, basis: str) -> WhyNot | None:
+    if basis not in data.triangles:
+        return f"it has no {basis} amounts"
+    if data.paid.shape[1] < 2:
+        return "it has only one age"
+    return None
+
+
+def cannot_be_fitted(what: str, error: InputError) -> WhyNot:
+    return f"{what} cannot be fitted ({str(error).rstrip('.')})"
 
 
 class TrainingArguments(NamedTuple):
@@ -50,6 +65,7 @@ class FitTask:
         benchmarks: By name, the segments that the options name, or None for one that could not be read.
         joint_weights: The joint ladder's weights.
         functions: By name, the user's own methods.
+        binding: The bases whose judgements bind the joint ladder.
     """
 
     data: SegmentData
@@ -58,12 +74,14 @@ class FitTask:
     benchmarks: Mapping[str, SegmentData | None]
     joint_weights: JointWeights
     functions: Mapping[str, OwnFunction]
+    binding: tuple[str, ...] = ()
 
     @classmethod
     def of(
         cls, data: SegmentData, choices: Choices, settings: ReviewSettings, books: Mapping[str, SegmentData]
     ) -> "FitTask":
         named = [options["benchmark"] for options in choices.options.values() if "benchmark" in options]
+        can_bind = follows_all(choices) and not lack_of(data, INCURRED)
         return cls(
             data,
             choices.options,
@@ -71,17 +89,31 @@ class FitTask:
             {name: books.get(name) for name in named},
             as_weights(settings.joint_weights),
             settings.methods,
+            tuple(basis for basis, options in choices.options.items() if can_bind and moves_ratios(basis, options)),
         )
 
     def is_same_as(self, other: "FitTask") -> bool:
         return (
             self.data is other.data
+            and self.binding == other.binding
             and are_same(self.options, other.options)
             and are_same(plain(self.premium), plain(other.premium))
             and are_same(self.benchmarks, other.benchmarks)
             and self.joint_weights == other.joint_weights
             and are_same(self.functions, other.functions)
         )
+
+    @property
+    def unjudged(self) -> "FitTask":
+        """The same without the judgements that bind the joint ladder, from which their move is measured."""
+        options = {basis: followed_directly(basis, own) for basis, own in self.options.items()}
+        return replace(self, options=options, binding=())
+
+    @property
+    def joint_exclusions(self) -> Any:
+        """The transitions that the joint ladder is not fitted to, as `exclude` takes them."""
+        task = self.unjudged if PAID in self.binding else self
+        return task.options[PAID].get("exclude")
 
     def arguments(self, basis: str) -> TrainingArguments:
         """From the options that are declared for a pattern to the arguments of its training."""

@@ -14,6 +14,8 @@ from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checks, stretched_decay
 
 BASES = (PAID, INCURRED)  # the measures that have a pattern
 OPEN = "open"  # the tail that pays out the case reserves that are still open at the last age
+FOLLOWS_EXCLUSIONS = "exclusions"  # of the judgements on a pattern, those that the joint ladder obeys
+FOLLOWS_ALL = "all"
 WEIGHING = ("method", "weights")  # the two ways to declare the methods' weights
 OVERRIDES = ("ultimate", "ibnr")  # the two ways to declare an amount to book
 BY_PATTERN = "pattern"  # the tail's half-life that follows from the paid pattern
@@ -118,6 +120,7 @@ _KEYS = (
     Key("ibnr", Scope.ORIGINS, values.amounts(-np.inf, np.inf), carry=Carry.WITH_ENDED_ORIGINS, selects=True),
     Key("min_ibnr", Scope.ORIGINS, values.amounts(-np.inf, np.inf)),
     Key("default_weights", Scope.SEGMENT, values.one_of(("standard", CLASSICAL))),
+    Key("joint_follows", Scope.SEGMENT, values.one_of((FOLLOWS_EXCLUSIONS, FOLLOWS_ALL))),
     Key("loss_ratio", Scope.ORIGINS, values.amounts(0, np.inf), for_premium=True),
     Key("earned", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, 1, "Write 75% as 0.75."), carry=Carry.LAPSES),
     Key("on_level", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, np.inf), for_premium=True),

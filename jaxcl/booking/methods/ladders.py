@@ -97,16 +97,25 @@ def joint_of(inputs: MethodInputs) -> JointFit:
     return inputs.patterns.joint
 
 
+def booked_joint(inputs: MethodInputs) -> JointFit:
+    """The joint ladder, with any judgements that bind it."""
+    return inputs.patterns.joint_stages.bound or joint_of(inputs)
+
+
+def joint_doubts(inputs: MethodInputs) -> list[Finding]:
+    return [*doubts_of(joint_of(inputs)), *inputs.patterns.joint_stages.findings]
+
+
 def munich(inputs: MethodInputs) -> Projected:
     return Projected.with_tail(munich_of(inputs), inputs.patterns.paid_tail, is_cash=True)
 
 
 def joint(inputs: MethodInputs) -> Projected:
-    return Projected.with_tail(joint_of(inputs), inputs.patterns.paid_tail, is_cash=True)
+    return Projected.with_tail(booked_joint(inputs), inputs.patterns.paid_tail, is_cash=True)
 
 
 def joint_incurred(inputs: MethodInputs) -> Projection:
     """The joint ladder's payments and case reserves, together."""
-    result = joint_of(inputs)
+    result = booked_joint(inputs)
     completed = np.nan_to_num(result.completed().to_numpy() + result.case_completed().to_numpy())
     return Projection(inputs.data.triangles[INCURRED], completed[:, -1], completed)

@@ -62,6 +62,14 @@ class BasisPattern:
     findings: tuple[Finding, ...]
 
 
+class JointStages(NamedTuple):
+    """The joint ladder before and after the one that `Patterns` holds, where judgements make them differ."""
+
+    before_exclusions: JointFit | None = None
+    bound: JointFit | None = None  # by the judgements on the patterns. It is the one that is booked.
+    findings: tuple[Finding, ...] = ()  # where those cannot bind it
+
+
 @dataclass(frozen=True, eq=False)
 class Patterns:
     """What a segment's history gives, before any premium, weight or override is applied. Made by `fit_patterns`.
@@ -69,11 +77,12 @@ class Patterns:
     Attributes:
         by_basis: The "paid" and "incurred" patterns. One is missing if its triangle is, or has no ratio.
         munich: The Munich chain ladder, or None.
-        joint: The joint ladder up to the last age, or None.
+        joint: The joint ladder up to the last age, or None. Of the judgements on a pattern it has only exclusions.
         still_open: By origin, the case reserves that are expected to be open at the last age.
         own: By name, what each of the user's own methods gave.
         missing: For each basis, model or method of the user's that is not here, why it is not.
         loss_ratios: By basis, those to use in place of the ones that Cape Cod would find.
+        joint_stages: The joint ladder without those exclusions, and with the other judgements.
     """
 
     by_basis: Mapping[str, BasisPattern]
@@ -83,6 +92,7 @@ class Patterns:
     own: Mapping[str, Projected]
     missing: Mapping[str, str]
     loss_ratios: Mapping[str, np.ndarray] = field(default_factory=dict)
+    joint_stages: JointStages = field(default_factory=JointStages)
 
     @property
     def paid_tail(self) -> float:

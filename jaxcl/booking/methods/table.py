@@ -113,7 +113,7 @@ _METHODS = (
         also_reads=INCURRED,
         keys=("exclude", "part_premium"),
         incurred_run_off=ladders.joint_incurred,
-        doubts=lambda inputs: ladders.doubts_of(ladders.joint_of(inputs)),
+        doubts=ladders.joint_doubts,
     ),
 )
 

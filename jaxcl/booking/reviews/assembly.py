@@ -1,19 +1,21 @@
 """From segments that have been read to their review: each is checked, fitted, and then booked."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from jaxcl.booking.fitting.kept import KeptFits, in_batches
 from jaxcl.booking.fitting.patterns import fit_patterns
 from jaxcl.booking.fitting.task import FitTask
 from jaxcl.booking.judgements.choices import Choices, choose
 from jaxcl.booking.meaning.checker import Checker
 from jaxcl.booking.meaning.gate import as_passed, stop_unless_accepted
 from jaxcl.booking.methods.method import Patterns
+from jaxcl.booking.reviews.appraising import SegmentAppraiser
 from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.selection import book_segment
 from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correlation
-from jaxcl.booking.settings.discounting import Discount
 from jaxcl.booking.settings.scopes import check_scopes
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.booking.uncertainty.one_year import OneYearView, one_year_view
@@ -24,29 +26,29 @@ from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict
 from jaxcl.reserving import CALIBRATION, Calibration, Resources, find_resources, progress_bar
 
-_SEGMENTS_AT_ONCE = 64
-
 
 @dataclass
 class EarlierWork:
-    """What was last fitted and booked for each segment, so that an edit repeats only the steps that it touches."""
+    """What has been fitted and booked for each segment, so that an edit repeats only the steps that it touches."""
 
-    fits: dict[str, tuple[FitTask, Patterns]] = field(default_factory=dict)
+    fits: dict[str, KeptFits] = field(default_factory=lambda: defaultdict(KeptFits))
     segments: dict[str, Segment] = field(default_factory=dict)
     one_year: OneYearView | None = None
     checker: Checker = field(default_factory=Checker)
 
-    def has_fitted(self, task: FitTask) -> bool:
-        return task.data.name in self.fits and self.fits[task.data.name][0].is_same_as(task)
-
     def booked(
-        self, data: SegmentData, choices: Choices, discount: Discount | None, checked: tuple[Finding, ...]
+        self,
+        data: SegmentData,
+        patterns: Patterns,
+        choices: Choices,
+        checked: tuple[Finding, ...],
+        appraiser: SegmentAppraiser,
     ) -> Segment:
-        """The segment on the patterns that were last fitted for it. It is booked again only if something differs."""
-        _, patterns = self.fits[data.name]
+        """The segment is booked again only if something differs. If not, it keeps what its judgements are worth."""
+        discount = appraiser.settings.discount
         last = self.segments.get(data.name)
         if not (last and last.patterns is patterns and last.discount == discount and last.choices.is_same_as(choices)):
-            self.segments[data.name] = book_segment(data, patterns, choices, discount)
+            self.segments[data.name] = replace(book_segment(data, patterns, choices, discount), _appraiser=appraiser)
         if self.segments[data.name].checked != checked:
             self.segments[data.name] = replace(self.segments[data.name], checked=checked)
         return self.segments[data.name]
@@ -80,12 +82,13 @@ def review_segments(
     checked = work.checker.findings(wanted, choices)
     if gate is not None:
         stop_unless_accepted([*gate, *(finding for own in checked.values() for finding in own)], settings.accept)
-    _fit([FitTask.of(data, choices[data.name], settings, books) for data in wanted], resources, work)
+    patterns = _fit([FitTask.of(data, choices[data.name], settings, books) for data in wanted], resources, work)
     booked: dict[str, Segment] = {}
     for data in wanted:
         findings = as_passed(checked[data.name], settings.accept)
+        appraiser = SegmentAppraiser(settings, books, work.fits[data.name], resources)
         try:
-            booked[data.name] = work.booked(data, choices[data.name], settings.discount, findings)
+            booked[data.name] = work.booked(data, patterns[data.name], choices[data.name], findings, appraiser)
         except InputError as error:
             refused[data.name] = str(error)
     if not booked:
@@ -101,16 +104,19 @@ def review_segments(
     return Review(FrozenDict(booked), FrozenDict(refused), settings, ranges, work.one_year, benchmarks)
 
 
-def _fit(tasks: Sequence[FitTask], resources: Resources, work: EarlierWork) -> None:
-    """Those that are not yet fitted, in batches of like shape."""
-    waiting = sorted((task for task in tasks if not work.has_fitted(task)), key=lambda task: task.data.paid.shape)
+def _fit(tasks: Sequence[FitTask], resources: Resources, work: EarlierWork) -> dict[str, Patterns]:
+    """The patterns of each segment. Only those that `work` lacks are fitted."""
+    kept = {task: work.fits[task.data.name].find(task) for task in tasks}
+    found = {task.data.name: patterns for task, patterns in kept.items() if patterns is not None}
+    waiting = [task for task, patterns in kept.items() if patterns is None]
     quiet = replace(resources, progress=False)
     with progress_bar(len(waiting), "segments", resources.progress) as advance:
-        for first in range(0, len(waiting), _SEGMENTS_AT_ONCE):
-            batch = waiting[first : first + _SEGMENTS_AT_ONCE]
+        for batch in in_batches(waiting):
             for task, patterns in zip(batch, fit_patterns(batch, quiet), strict=True):
-                work.fits[task.data.name] = (task, patterns)
+                work.fits[task.data.name].keep(task, patterns)
+                found[task.data.name] = patterns
             advance(len(batch))
+    return found
 
 
 def _why_none_is_booked(refused: Mapping[str, str]) -> str:

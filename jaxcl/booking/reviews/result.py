@@ -11,6 +11,7 @@ import pandas as pd
 
 from jaxcl.booking.methods.payments import common_periods
 from jaxcl.booking.reviews import reinsurance, subtotals
+from jaxcl.booking.reviews.appraising import appraise_together
 from jaxcl.booking.reviews.control_totals import in_short
 from jaxcl.booking.reviews.movement import Movement
 from jaxcl.booking.reviews.snapshot import Snapshot
@@ -18,6 +19,7 @@ from jaxcl.booking.segment import tables
 from jaxcl.booking.segment.amounts import Amounts, HasTotal
 from jaxcl.booking.segment.bridge import Step, in_order
 from jaxcl.booking.segment.segment import Segment
+from jaxcl.booking.segment.worth import summed_worth, worth_data, worth_frame, worth_table
 from jaxcl.booking.settings.groups import groups_among
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.booking.uncertainty.one_year import OneYearView
@@ -161,6 +163,18 @@ class Review(HasTotal):
             for step, change in segment.bridge_steps.items():
                 steps[step] += change
         return tables.bridge_frame(in_order(steps))
+
+    @property
+    def worth(self) -> pd.DataFrame:
+        """What each judgement is worth, and each key at the top of the settings. It is found when first asked for.
+
+        A row has the "choice", its "worth", which is the reserve with it less the "reserve_without", and a "note". If
+        the review cannot be made without a judgement, its amounts are NaN, and the note says why.
+        """
+        self._require_whole()
+        appraise_together(self.segments.values())
+        by_segment = {name: segment.worth_rows for name, segment in self.segments.items()}
+        return worth_frame(summed_worth(by_segment), self.reserve)
 
     @property
     def quantiles(self) -> pd.Series:
@@ -345,6 +359,10 @@ class Review(HasTotal):
         """The steps from the plain paid chain ladders to the total reserve. The review must be `complete`."""
         return tables.bridge_table(self.bridge, self.amount_format)
 
+    def worth_exhibit(self) -> Exhibit:
+        """What each judgement is worth. It has no rows if nothing is declared. The review must be `complete`."""
+        return worth_table(self.worth, self.amount_format)
+
     def cash_flow_exhibit(self) -> Exhibit:
         """The total's payments by future period, and their present values. The review must be `complete`."""
         present = self._flows["present value"].tolist()
@@ -352,6 +370,7 @@ class Review(HasTotal):
 
     def passages(self) -> list[Passage]:
         """The parts of `summary`, without its warnings and notes. The total comes last, where a terminal stops."""
+        appraise_together(self.segments.values())
         passages: list[Passage] = []
         if self.inventory.totals:
             passages.append(tables.titled(self.inventory_exhibit()))
@@ -364,7 +383,7 @@ class Review(HasTotal):
         if self.complete:
             exhibits.append(self.cash_flow_exhibit())
             if len(self.segments) > 1:
-                exhibits.append(self.bridge_exhibit())
+                exhibits += filter(len, [self.bridge_exhibit(), self.worth_exhibit()])
         for addition in self._additions:
             exhibits += addition.exhibits()
         exhibits += [*self.subtotal_exhibits(), self.segment_exhibit()]
@@ -398,6 +417,7 @@ class Review(HasTotal):
         Returns:
             What `--json` prints. If a segment was refused, each total is None.
         """
+        appraise_together(self.segments.values())
         totals: dict[str, Any] = {
             **self.partial.to_dict(),
             "cash_flows": self._flows["cash flow"].tolist(),
@@ -410,6 +430,7 @@ class Review(HasTotal):
             "valuation": self.valuation,
             "discount": self.settings.discount and self.settings.discount.to_plain(),
             "bridge": self.bridge["change"].to_dict() if self.complete else None,
+            "worth": worth_data(self.worth) if self.complete else None,
             "segments": {name: segment.to_dict() for name, segment in self.segments.items()},
             "notes": list(self.notes),
             "warnings": list(self.warnings),

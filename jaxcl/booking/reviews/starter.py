@@ -3,11 +3,12 @@
 import os
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from jaxcl.booking.judgements.keys import BY_PATTERN, KEYS, OPEN, WEIGHING
+from jaxcl.booking.judgements.following import moves_ratios
+from jaxcl.booking.judgements.keys import BY_PATTERN, FOLLOWS_ALL, FOLLOWS_EXCLUSIONS, KEYS, OPEN, WEIGHING
 from jaxcl.booking.methods.table import METHODS
 from jaxcl.booking.segment.defaults import DEFAULT_REASON
 from jaxcl.booking.segment.segment import Segment
@@ -99,6 +100,8 @@ def _lines(given: dict[str, Any], segments: Mapping[str, Segment], refused: Mapp
         yield from ("", *_comment(_TAIL), *_example({"tail": OPEN}))
     if "tail_half_life" not in given:
         yield from ("", *_comment(_HALF_LIFE), *toml_pairs({"tail_half_life": BY_PATTERN}))
+    if "joint_follows" not in given:
+        yield from ("", *_comment(_JOINT_FOLLOWS), *toml_pairs({"joint_follows": _joint_follows(segments.values())}))
     if "discount" not in given:
         yield from ("", *_comment("An annual rate, or spot rates by year, as in { 1 = 0.03, 10 = 0.04 }."))
         yield from _example({"discount": 0.04})
@@ -120,12 +123,25 @@ _TAIL = (
     'A factor such as 1.05, or a curve such as "exponential", takes their place. With 1, methods on paid stop there. '
     "A factor runs from the last age, so to keep it for a longer triangle, write { factor = 1.05, from_months = 120 }."
 )
+_JOINT_FOLLOWS = (
+    f'With "{FOLLOWS_ALL}", every judgement on a pattern binds the joint ladder too. With "{FOLLOWS_EXCLUSIONS}", it '
+    "follows only the paid pattern's exclusions and tail."
+)
 _HALF_LIFE = f'The years in which half of what is left after the last age is paid. "{BY_PATTERN}" keeps its last pace.'
 _JUDGEMENTS = (
     "Each [[judgement]] may name a segment and origins, and gives its reason. They apply in order, so a later one "
     'replaces what an earlier one set. origins is a label, a list, or a range such as "2021..2023" or "2021..". '
     "Any option of fit may be declared for a whole segment, and basis limits it to the paid or the incurred pattern."
 )
+
+
+def _joint_follows(segments: Iterable[Segment]) -> str:
+    """All, unless judgements that were made without that key would then give another reserve."""
+    for segment in segments:
+        is_judged = any(moves_ratios(basis, options) for basis, options in segment.choices.options.items())
+        if is_judged and segment.patterns.joint is not None and "joint_follows" not in segment.choices.general:
+            return FOLLOWS_EXCLUSIONS
+    return FOLLOWS_ALL
 
 
 def _about(segment: Segment, *, with_examples: bool) -> Iterator[str]:

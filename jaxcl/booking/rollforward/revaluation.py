@@ -8,7 +8,7 @@ import numpy as np
 from jaxcl.booking.fitting.patterns import still_open
 from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.ladders import MUNICH
-from jaxcl.booking.methods.method import BasisPattern, Patterns
+from jaxcl.booking.methods.method import BasisPattern, JointStages, Patterns
 from jaxcl.booking.methods.premium import estimated_loss_ratios
 from jaxcl.booking.rollforward.alignment import rows_in, taken
 from jaxcl.booking.segment.segment import Segment
@@ -27,16 +27,23 @@ from jaxcl.reserving import (
 def held_patterns(olds: Sequence[Segment], later: Sequence[SegmentData], resources: Resources) -> list[Patterns]:
     """Each segment's ratios, coefficients and Cape Cod loss ratios as they were, for its `advanced` data."""
     pairs = list(zip(olds, later, strict=True))
-    with_joint = {
-        n: (old.patterns.joint, data.paid, data.incurred, data.bulk)
-        for n, (old, data) in enumerate(pairs)
-        if old.patterns.joint is not None and data.incurred is not None
+    free = _held_joints([old.patterns.joint for old in olds], later, resources)
+    bound = _held_joints([old.patterns.joint_stages.bound for old in olds], later, resources)
+    return [_held(old, data, free.get(n), bound.get(n)) for n, (old, data) in enumerate(pairs)]
+
+
+def _held_joints(
+    fits: Sequence[JointFit | None], later: Sequence[SegmentData], resources: Resources
+) -> dict[int, JointFit]:
+    books = {
+        n: (fit, data.paid, data.incurred, data.bulk)
+        for n, (fit, data) in enumerate(zip(fits, later, strict=True))
+        if fit is not None and data.incurred is not None
     }
-    joints = dict(zip(with_joint, joint_again(list(with_joint.values()), resources), strict=True))
-    return [_held(old, data, joints.get(n)) for n, (old, data) in enumerate(pairs)]
+    return dict(zip(books, joint_again(list(books.values()), resources), strict=True))
 
 
-def _held(old: Segment, data: SegmentData, joint: JointFit | None) -> Patterns:
+def _held(old: Segment, data: SegmentData, joint: JointFit | None, bound: JointFit | None) -> Patterns:
     # The last step may have been observed in part, and the projection stops where it did then.
     share = last_step_of(old.data.paid) / last_step_of(data.paid)
     by_basis = {
@@ -50,7 +57,10 @@ def _held(old: Segment, data: SegmentData, joint: JointFit | None) -> Patterns:
     if old.exposure.premium is not None:
         with np.errstate(all="ignore"):
             loss_ratios = {basis: estimated_loss_ratios(old.inputs, basis) for basis in by_basis}
-    return Patterns(by_basis, munich, joint, left_open, own={}, missing={}, loss_ratios=loss_ratios)
+    stages = JointStages(bound=bound)
+    return Patterns(
+        by_basis, munich, joint, left_open, own={}, missing={}, loss_ratios=loss_ratios, joint_stages=stages
+    )
 
 
 def _shortened(pattern: BasisPattern, share: float) -> BasisPattern:

@@ -1,7 +1,7 @@
 """The bridge of a review: from the plain paid chain ladder to the booked reserve, one choice to a row."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum, auto
 from typing import NamedTuple, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxcl.booking.judgements.choices import Applied
 from jaxcl.booking.methods.estimates import method_names, method_of
-from jaxcl.booking.methods.ladders import own_run_off, run_off
+from jaxcl.booking.methods.ladders import JOINT, joint_of, own_run_off, run_off
 from jaxcl.booking.methods.method import Method
 from jaxcl.booking.methods.table import PAID_LADDER, method_label
 from jaxcl.booking.segment.booked import Booking
@@ -29,8 +29,10 @@ class Stage(IntEnum):
     INCURRED_DATA = auto()
     INCURRED_PATTERN = auto()
     METHOD = auto()
+    JUDGED_JOINT = auto()
     OPEN_CASES = auto()
     TAIL = auto()
+    UNEARNED = auto()
     JUDGEMENT = auto()
     FLOOR = auto()
 
@@ -47,45 +49,105 @@ _START = Step(method_label(PAID_LADDER), Stage.START)
 _INCURRED_DATA = Step("incurred in place of paid", Stage.INCURRED_DATA)
 _OPEN_CASES = Step("case reserves open at the last age", Stage.OPEN_CASES)
 _TAIL = Step("tail", Stage.TAIL)
+_UNEARNED = Step("accidents yet to happen", Stage.UNEARNED)
 _FLOOR = Step("floor under IBNR", Stage.FLOOR)
+_JOINT_EXCLUSIONS = Step("joint ladder: exclusions", Stage.JUDGED_JOINT, 0)
+_JOINT_BOUND = Step("joint ladder: judgements on the patterns", Stage.JUDGED_JOINT, 1)
+_CHOICE_OF_METHOD = (Stage.INCURRED_DATA, Stage.METHOD)
 _PATTERN_STAGES = {PAID: Stage.PAID_PATTERN, INCURRED: Stage.INCURRED_PATTERN}
 
 
-def bridge_steps(segment: Booking) -> dict[Step, float]:
+class _Route(NamedTuple):
+    """Weights, and the origins that the bridge takes through their methods."""
+
+    weights: _Weights
+    origins: np.ndarray  # whether it takes each
+    step: Step | None = None  # the row of a judgement on some origins, which holds its choice of methods
+
+
+def bridge_steps(segment: Booking, *, as_released: bool = False) -> dict[Step, float]:
     """The change that each choice makes. The first is the chain ladder's reserve, so they add up to the booked one.
 
-    Each method departs from the chain ladder in steps, and a step counts as far as the methods that take it have
-    weight. So nothing is followed and then undone. The judgements on some of the origins come last, in their order.
+    Each origin goes through the methods that have weight in it. Each method departs from the chain ladder in steps,
+    and a step counts by the method's weight. So nothing is followed and then undone, but for an override.
+
+    `as_released` gives the bridge that older records hold. Every origin goes through the weights of the whole segment,
+    each judgement on some origins replaces that in turn, the joint ladder has one step, and whole periods are
+    counted until a step takes out the accidents yet to happen.
     """
     paid = latest_amounts(segment.data.paid)
     start = paid
     if PAID in segment.patterns.by_basis:
-        start = _booked_share(segment, run_off(segment.inputs, PAID, is_plain=True))
+        start = _shares(segment, as_released) * run_off(segment.inputs, PAID, is_plain=True).ultimates.to_numpy()
     weights, later = _weights_and_later_judgements(segment)
+    routes = [_Route(weights, np.full(len(paid), True))] if as_released else _routes(segment, weights, later)
 
-    steps: dict[Step, float] = defaultdict(float)
+    steps: dict[Step, float] = defaultdict(float, dict.fromkeys(map(_judgement_step, later), 0.0))
     steps[_START] = float((start - paid).sum())
+    ultimates = start.copy()
     for name in segment.estimates:
-        if np.any(weights.get(name, 0)):
-            before = start
-            for step, after in _path(segment, method_of(name)):
-                steps[step] += float((weights[name] * (after - before)).sum())
-                before = after
+        shares = [(route.step, route.weights.get(name, 0) * route.origins) for route in routes]
+        if not any(share.any() for _, share in shares):
+            continue
+        before = start
+        for step, after in _path(segment, method_of(name), as_released):
+            for own_row, share in shares:
+                change = share * (after - before)
+                steps[own_row if own_row and step.stage in _CHOICE_OF_METHOD else step] += float(change.sum())
+                ultimates += change
+            before = after
 
-    ultimates = _weighted(segment, weights, start) if weights else start.copy()
     for each in later:
-        total_before = ultimates.sum()
+        if each.judgement.weights and not as_released:
+            continue
+        rows = each.rows if as_released else each.rows[_stands(each, later)]
+        replaced = ultimates.copy()
         if each.judgement.weights:
-            ultimates[each.rows] = _weighted(segment, each.judgement.weights, start)[each.rows]
+            replaced[each.rows] = _weighted(segment, each.judgement.weights, start)[each.rows]
         else:
-            ultimates[each.rows] = segment.choices.override_of(each)
-        steps[_judgement_step(each)] = float(ultimates.sum() - total_before)
+            replaced[each.rows] = segment.choices.override_of(each)
+        steps[_judgement_step(each)] = float((replaced - ultimates)[rows].sum())
+        ultimates[rows] = replaced[rows]
 
     steps[_FLOOR] = float(segment.top_ups.sum())
 
     least = _NEGLIGIBLE * float(np.abs(start).sum())
     always_shown = (Stage.START, Stage.JUDGEMENT)
     return {step: change for step, change in steps.items() if step.stage in always_shown or abs(change) > least}
+
+
+def _routes(segment: Booking, weights: _Weights, later: list[Applied]) -> list[_Route]:
+    """Those of the whole segment, and of each later judgement, in the origins where they are not replaced.
+
+    An override is measured from the weights that it replaces, unless it leaves one of their methods with no weight.
+    """
+    count = len(segment.origins)
+    routes = [_Route(weights, np.full(count, True))]
+    for each in later:
+        if each.judgement.weights:
+            is_named = np.isin(np.arange(count), each.rows)
+            routes = [route._replace(origins=route.origins & ~is_named) for route in routes]
+            routes.append(_Route(each.judgement.weights, is_named, _judgement_step(each)))
+    has_idle_method = np.full(count, False)
+    for name in {name for route in routes for name in route.weights}.difference(segment.used):
+        for route in routes:
+            has_idle_method |= route.weights.get(name, 0) * route.origins > 0
+    return [route._replace(origins=route.origins & ~has_idle_method) for route in routes]
+
+
+def _stands(each: Applied, later: list[Applied]) -> np.ndarray:
+    """For each of a judgement's rows, whether no later one replaces it."""
+    replaced = [row for other in later if other.number > each.number for row in other.rows]
+    return ~np.isin(each.rows, replaced)
+
+
+def released_bridge(segments: Iterable[Booking]) -> dict[str, float]:
+    """The changes by their labels, summed over the segments, as older records hold them."""
+    steps: dict[Step, float] = defaultdict(float)
+    for segment in segments:
+        for step, change in bridge_steps(segment, as_released=True).items():
+            steps[step] += change
+    return in_order(steps)
 
 
 def in_order(steps: Mapping[Step, float]) -> dict[str, float]:
@@ -126,28 +188,42 @@ def _judgement_step(each: Applied) -> Step:
     return Step(label, Stage.JUDGEMENT, each.number)
 
 
-def _path(segment: Booking, method: Method) -> Iterator[tuple[Step, np.ndarray]]:
+def _path(segment: Booking, method: Method, as_released: bool) -> Iterator[tuple[Step, np.ndarray]]:
     """A method's ultimates after each of its steps from the paid chain ladder."""
+    shares = _shares(segment, as_released)
+
+    def counted(projection: Projection) -> np.ndarray:
+        return shares * projection.ultimates.to_numpy()
+
     if method.pattern == INCURRED:
-        yield _INCURRED_DATA, _booked_share(segment, run_off(segment.inputs, INCURRED, is_plain=True))
+        yield _INCURRED_DATA, counted(run_off(segment.inputs, INCURRED, is_plain=True))
     if method.pattern:
         triangle = segment.data.triangles[method.pattern]
         for label, ratios in averaged_steps(segment.patterns.by_basis[method.pattern].fit):
             step = Step(f"{method.pattern} pattern: {label}", _PATTERN_STAGES[method.pattern])
-            yield step, _booked_share(segment, from_ratios(triangle, ratios))
+            yield step, counted(from_ratios(triangle, ratios))
     own = segment.estimates[method.name]
-    by_tail = segment.exposure.earned * own.tail
+    with_tail = own.ultimates + own.unearned if as_released else own.ultimates
+    before_tail = with_tail - shares * own.tail
     if method.is_plain and method.basis:  # a curve also replaces its ratios from the attachment age on
-        attached = _booked_share(segment, own_run_off(segment.inputs, method.basis, is_plain=True))
-        by_tail += attached - _booked_share(segment, run_off(segment.inputs, method.basis, is_plain=True))
-    yield _own_step(segment, method), own.ultimates - by_tail
+        attached = counted(own_run_off(segment.inputs, method.basis, is_plain=True))
+        before_tail -= attached - counted(run_off(segment.inputs, method.basis, is_plain=True))
+    if method.name == JOINT and not as_released:
+        free = joint_of(segment.inputs)
+        yield _own_step(segment, method), counted(segment.patterns.joint_stages.before_exclusions or free)
+        yield _JOINT_EXCLUSIONS, counted(free)
+        yield _JOINT_BOUND, before_tail
+    else:
+        yield _own_step(segment, method), before_tail
     is_open = method.is_on_paid and segment.choices.pays_out_open_cases
-    yield _OPEN_CASES if is_open else _TAIL, own.ultimates
+    yield _OPEN_CASES if is_open else _TAIL, with_tail
+    if as_released:
+        yield _UNEARNED, own.ultimates
 
 
-def _booked_share(segment: Booking, projection: Projection) -> np.ndarray:
-    """Its ultimates without the accidents that are yet to happen."""
-    return segment.exposure.earned * projection.ultimates.to_numpy()
+def _shares(segment: Booking, as_released: bool) -> np.ndarray | float:
+    """Of each origin's ultimate, that the steps count: all but the accidents that are yet to happen."""
+    return 1.0 if as_released else segment.exposure.earned
 
 
 def _own_step(segment: Booking, method: Method) -> Step:

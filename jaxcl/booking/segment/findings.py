@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.booking.judgements.choices import Applied, is_open
-from jaxcl.booking.judgements.keys import Key
+from jaxcl.booking.judgements.following import follows_all, moves_ratios
+from jaxcl.booking.judgements.keys import FOLLOWS_ALL, Key, Scope
 from jaxcl.booking.methods.estimates import method_of
+from jaxcl.booking.methods.ladders import JOINT
 from jaxcl.booking.methods.table import METHODS, PAID_LADDER
 from jaxcl.booking.methods.tails import half_life_of
 from jaxcl.booking.segment import judged
@@ -174,19 +176,29 @@ def _about_judgements_without_effect(segment: Booking) -> Iterator[Finding]:
 
 
 def _about_reach(segment: Booking, each: Applied, key: Key) -> Iterator[Finding]:
-    moved = [name for name in segment.used if method_of(name).is_moved_by(key, each.judgement.bases(key))]
+    bases = each.judgement.bases(key)
+    moved = [name for name in segment.used if method_of(name).is_moved_by(key, bases)]
+    declared = {key.name: each.judgement.declared[key.name]}
+    can_bind = key.scope is Scope.PATTERN and any(moves_ratios(basis, declared) for basis in bases)
+    advice = ""
+    if can_bind and JOINT in segment.used and JOINT not in moved:
+        if follows_all(segment.choices):
+            moved.append(JOINT)
+        else:
+            advice = f'To bind the joint ladder too, declare joint_follows = "{FOLLOWS_ALL}".'
     weights = sum(map(segment.weights_in_force, moved), np.zeros(len(segment.origins)))
     reach = weights[each.rows].max()
     if not reach:
         yield Finding.warning(
             "judgement_without_effect",
             f"{each.name}: {key.name} does not move the booked reserve, since no method that uses it has weight.",
+            advice,
         )
     elif reach < _LITTLE_WEIGHT:
         yield Finding.warning(
             "judgement_with_little_effect",
             f"{each.name}: {key.name} moves only {listing(moved)}, with at most {reach:.0%} of the weight.",
-            "For its full effect, declare a method or weights too.",
+            advice or "For its full effect, declare a method or weights too.",
         )
 
 

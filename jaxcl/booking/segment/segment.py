@@ -1,7 +1,7 @@
 """One segment of a review, with its exhibits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from jaxcl.booking.segment import tables
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.booking.segment.bridge import Step, bridge_steps, in_order
 from jaxcl.booking.segment.findings import segment_findings
+from jaxcl.booking.segment.worth import Appraiser, Worth, worth_data, worth_frame, worth_table
 from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, Passage, Text, amount_format, lines, records
 from jaxcl.findings import Finding, notes_of, warnings_of
@@ -36,6 +37,7 @@ class Segment(Booking):
     """
 
     checked: tuple[Finding, ...] = ()  # what the reader and the checks of meaning found in its data
+    _appraiser: Appraiser | None = field(default=None, kw_only=True)  # a review gives it one
 
     @cached_property
     def findings(self) -> tuple[Finding, ...]:
@@ -63,6 +65,19 @@ class Segment(Booking):
         return tables.bridge_frame(in_order(self.bridge_steps))
 
     @property
+    def worth(self) -> pd.DataFrame:
+        """What each judgement is worth in this segment, in the columns of the review's `worth`."""
+        return worth_frame(self.worth_rows, self.reserve)
+
+    @property
+    def worth_rows(self) -> tuple[Worth, ...]:
+        """The same as values. They are found when they are first asked for."""
+        if not self.choices.applied:
+            return ()
+        assert self._appraiser is not None
+        return self._appraiser.appraise(self)
+
+    @property
     def default_weights(self) -> dict[str, float]:
         """The default weights, or none if judgements replace them in every origin."""
         return dict(self.default.weights) if self.choices.takes_default.any() else {}
@@ -75,7 +90,7 @@ class Segment(Booking):
             rows.append({"origins": "all", "choice": weight_words(self.default_weights), "reason": self.default.reason})
         for each in self.choices.applied:
             origins = listing(each.judgement.origins) or "all"
-            rows.append({"origins": origins, "choice": _choice_words(each.judgement), "reason": each.judgement.reason})
+            rows.append({"origins": origins, "choice": choice_words(each.judgement), "reason": each.judgement.reason})
         return rows
 
     @property
@@ -118,6 +133,10 @@ class Segment(Booking):
         """The steps from the plain paid chain ladder to the booked reserve."""
         return tables.bridge_table(self.bridge, self.amount_format)
 
+    def worth_exhibit(self) -> Exhibit:
+        """What each judgement is worth. It has no rows if nothing is declared."""
+        return worth_table(self.worth, self.amount_format)
+
     def cash_flow_exhibit(self) -> Exhibit:
         """The payments by future period, and their present values."""
         flows = self.cash_flows
@@ -132,6 +151,7 @@ class Segment(Booking):
             self.judgement_exhibit(),
             self.origin_exhibit(),
             self.bridge_exhibit(),
+            *filter(len, [self.worth_exhibit()]),
         )
         return [lines(f"Segment {self.name}, valued at {self.valuation}"), *map(tables.titled, exhibits)]
 
@@ -172,6 +192,7 @@ class Segment(Booking):
             },
             "judgements": self.judgements,
             "bridge": self.bridge["change"].to_dict(),
+            "worth": worth_data(self.worth),
             "notes": [*self.data.notes, *self.notes],
             "warnings": list(self.warnings),
             "findings": [finding.to_dict() for finding in self.findings],
@@ -184,7 +205,7 @@ class Segment(Booking):
         return self.summary()._repr_html_()
 
 
-def _choice_words(judgement: Judgement) -> str:
+def choice_words(judgement: Judgement) -> str:
     """What it declares, for a table."""
     parts = [weight_words(judgement.weights)] if judgement.weights else []
     for key in judgement.keys:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from jaxcl.booking import Review, Segment
+from jaxcl.booking import Review, Segment, appraise_together
 from jaxcl.exhibits import Column, Exhibit, amount_formatter, counted
 from jaxcl.reporting.html import segment
 from jaxcl.reporting.html.charts import BarPart, Table, waterfall
@@ -27,6 +27,7 @@ def page(review: Review, advance: Callable[[int], object]) -> Page:
     subtitle = f"Valued at {review.valuation}, {segments}. Amounts are in the units of the source."
     anchors = {name: f"segment-{number}" for number, name in enumerate(review.segments, 1)}
     quantiles = review.ranges.by_segment
+    appraise_together(review.segments.values())
 
     def sections() -> Iterator[Section]:
         """One at a time, as the template asks for them, so that the progress bar follows the work."""
@@ -110,6 +111,7 @@ def _totals(review: Review) -> Iterator[Section]:
     yield Section("How uncertain it is", [Table(review.ranges.exhibit()), Table(review.one_year.exhibit())])
     chosen: list[Element] = [Table(review.judgement_exhibit())]
     if review.complete:
+        chosen += map(Table, filter(len, [review.worth_exhibit()]))
         chosen += [waterfall(review.bridge_exhibit()), segment.cash_flows(review.cash_flow_exhibit())]
     if review.inventory.totals:
         chosen.append(Table(review.inventory_exhibit()))

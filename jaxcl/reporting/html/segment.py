@@ -34,6 +34,7 @@ def elements(review: Review, name: str, quantiles: pd.Series) -> list[Element]:
         found.append(Bullets(segment.warnings, "What needs attention"))
     found.append(charts)
     found.append(Table(replace(segment.judgement_exhibit(), title="The selection and its reasons")))
+    found += map(Table, filter(len, [segment.worth_exhibit()]))
     found.append(Table(segment.origin_exhibit()))
     if movement:
         found.append(Table(movement.experience_exhibit(name)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcl.booking import Review, common_periods
+from jaxcl.booking import Review, appraise_together, common_periods
 from jaxcl.exhibits import Column, Exhibit
 from jaxcl.reporting.workbook import segment
 from jaxcl.reporting.workbook.segment import FLOW, PRESENT, SegmentSheet
@@ -26,6 +26,7 @@ def write(sheets: Sheets, review: Review) -> None:
         sheets.add, ("Summary", "Cash flows", "As booked", "Judgements", "Notes")
     )
     rate = _write_heading(summary, review)
+    appraise_together(review.segments.values())
     written = []
     with progress_bar(len(review.segments), "segments in the workbook", None) as advance:
         for number, (name, own) in enumerate(review.segments.items(), 1):
@@ -45,7 +46,8 @@ def _fixed(review: Review, name: str) -> list[Exhibit]:
     own = review.segments[name]
     movement = review.movement
     since = [movement.experience_exhibit(name), movement.table_exhibit(name)] if movement else []
-    return [*since, own.bridge_exhibit(), own.pattern_exhibit(), review.one_year.exhibit(name)]
+    worth = filter(len, [own.worth_exhibit()])
+    return [*since, own.bridge_exhibit(), *worth, own.pattern_exhibit(), review.one_year.exhibit(name)]
 
 
 def _write_heading(sheet: SheetWriter, review: Review) -> str | None:
@@ -136,7 +138,7 @@ def _write_fixed(sheet: SheetWriter, review: Review) -> None:
         exhibits += [movement.exhibit(), movement.table_exhibit(), movement.experience_exhibit()]
     exhibits += [review.ranges.exhibit(), review.one_year.exhibit()]
     if review.complete:
-        exhibits.append(review.bridge_exhibit())
+        exhibits += [review.bridge_exhibit(), review.worth_exhibit()]
     exhibits.append(review.inventory_exhibit())
     top = 0
     for exhibit in filter(len, exhibits):

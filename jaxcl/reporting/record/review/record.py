@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from jaxcl.booking import Review, Snapshot, restore, roll_forward
+from jaxcl.booking import Review, Snapshot, released_bridge, restore, roll_forward
 from jaxcl.errors import InputError
 from jaxcl.reporting.record.digests import edits
 from jaxcl.reporting.record.entries import BRIDGE, Difference, replay_sentences
@@ -174,9 +174,20 @@ class ReviewRecord(StoredRecord):
             stored[name] | {"ultimates": review.segments[name].booked_ultimates.tolist()}
             for name in results["segments"]
         ]
-        rows = result_differences(self._document, {"results": results, "review": {"segments": segments}})
-        # A figure that a later release has added is no difference. A new step of the bridge changes the other steps.
-        return replay_sentences(row for row in rows if row.first is not None or row.section == BRIDGE)
+
+        def changed() -> list[Difference]:
+            rows = result_differences(self._document, {"results": results, "review": {"segments": segments}})
+            # A figure that a later release has added is no difference. A new step of the bridge changes the others.
+            return [row for row in rows if row.first is not None or row.section == BRIDGE]
+
+        rows = changed()
+        if any(row.section == BRIDGE for row in rows):  # a record does not say by which rule its bridge was laid out
+            if results["total"]:
+                results["total"]["bridge"] = released_bridge(review.segments.values())
+            for name, figures in results["segments"].items():
+                figures["bridge"] = released_bridge([review.segments[name]])
+            rows = min(rows, changed(), key=len)
+        return replay_sentences(rows)
 
     def _compared_with(self, other: Document) -> Iterator[Difference]:
         return differences(self._document, other)

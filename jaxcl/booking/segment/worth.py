@@ -1,0 +1,73 @@
+"""What each judgement is worth: the reserve with it, less the reserve without."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from jaxcl.booking.segment.booked import Booking
+from jaxcl.exhibits import Column, Exhibit, records
+from jaxcl.reserving import listing
+
+_CAPTION = "The reserve with it, less the reserve with all the others alone. These do not add up, as they overlap."
+
+
+class Worth(NamedTuple):
+    """Of one judgement, or of one key at the top of the settings."""
+
+    number: int  # 0 for a key at the top
+    label: str  # "judgement 2", or that key's name
+    choice: str
+    amount: float  # NaN if there is no reserve without it
+    why_not: str = ""  # and then the cause
+
+
+class Appraiser(Protocol):
+    """Books a segment again without each of its judgements."""
+
+    def appraise(self, segment: Booking) -> tuple[Worth, ...]: ...
+
+
+def summed_worth(by_segment: Mapping[str, Iterable[Worth]]) -> list[Worth]:
+    """Each judgement's, over the segments that it applies to."""
+    parts: dict[tuple[int, str], dict[str, Worth]] = {}
+    for name, rows in by_segment.items():
+        for row in rows:
+            parts.setdefault((row.number, row.label), {})[name] = row
+    totals = []
+    for own in parts.values():
+        total = next(iter(own.values()))._replace(amount=sum(row.amount for row in own.values()))
+        lacking = [name for name, row in own.items() if row.why_not]
+        if lacking and len(by_segment) > 1:
+            total = total._replace(why_not=f"Segment {listing(lacking)}: {own[lacking[0]].why_not}")
+        totals.append(total)
+    return sorted(totals, key=lambda row: row.number)
+
+
+def worth_frame(rows: Sequence[Worth], reserve: float) -> pd.DataFrame:
+    amounts = np.array([row.amount for row in rows], float)
+    columns = {
+        "choice": [row.choice for row in rows],
+        "worth": amounts,
+        "reserve_without": reserve - amounts,
+        "note": [row.why_not for row in rows],
+    }
+    return pd.DataFrame(columns, pd.Index([row.label for row in rows], name="judgement"))
+
+
+def worth_table(table: pd.DataFrame, form: str) -> Exhibit:
+    columns = {
+        "judgement": Column(table.index),
+        "choice": Column(table["choice"], prose=True),
+        "worth": Column(table["worth"], f"+{form}"),
+        "reserve_without": Column(table["reserve_without"], form),
+    }
+    if table["note"].astype(bool).any():
+        columns["note"] = Column(table["note"], prose=True)
+    return Exhibit("What each judgement is worth", columns, _CAPTION)
+
+
+def worth_data(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """For JSON."""
+    return records(table.reset_index())

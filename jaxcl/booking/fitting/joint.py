@@ -22,6 +22,11 @@ class JudgedPattern(NamedTuple):
     judged: BasisPattern
     unjudged: BasisPattern | WhyNot
 
+    @property
+    def moved_from(self) -> BasisPattern:
+        """With no unjudged pattern there is no move."""
+        return self.judged if isinstance(self.unjudged, WhyNot) else self.unjudged
+
 
 class JointLadders(NamedTuple):
     """One segment's."""
@@ -57,8 +62,13 @@ def joint_ladders(
         if isinstance(bound_fit, InputError):
             return JointLadders(cannot_be_fitted("under the judgements it", bound_fit))
         earlier = before_exclusions.get(n)
-        doubts = _doubts(tasks[n], patterns[n], ratios[n])
-        return JointLadders(fit, JointStages(earlier if isinstance(earlier, JointFit) else None, bound_fit, doubts))
+        stages = JointStages(
+            before_exclusions=earlier if isinstance(earlier, JointFit) else None,
+            bound=bound_fit,
+            findings=_doubts(tasks[n], patterns[n], ratios[n]),
+            unjudged={basis: own.moved_from for basis, own in patterns[n].items()},
+        )
+        return JointLadders(fit, stages)
 
     return [JointLadders(lack) if lack else gathered(n) for n, lack in enumerate(lacks)]
 
@@ -82,8 +92,7 @@ def _judged_ratios(task: FitTask, patterns: Mapping[str, JudgedPattern]) -> Judg
     def with_and_without(basis: str) -> tuple[np.ndarray, np.ndarray]:
         if basis not in patterns:
             return np.ones(steps), np.ones(steps)
-        judged, unjudged = patterns[basis]
-        return judged.ratios, judged.ratios if isinstance(unjudged, WhyNot) else unjudged.ratios
+        return patterns[basis].judged.ratios, patterns[basis].moved_from.ratios
 
     picks = problem_of(patterns[PAID].judged.fit).pick if PAID in patterns else None
     is_picked = np.full(steps, False) if picks is None else ~np.isnan(picks)

@@ -11,6 +11,7 @@ from jaxcl.booking.judgements.keys import Key, Scope
 from jaxcl.booking.methods.exposure import Exposure
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.findings import Finding
+from jaxcl.frozen import FrozenDict
 from jaxcl.reserving import Fit, JointFit, Munich, Projection, Training
 
 
@@ -68,6 +69,7 @@ class JointStages(NamedTuple):
     before_exclusions: JointFit | None = None
     bound: JointFit | None = None  # by the judgements on the patterns. It is the one that is booked.
     findings: tuple[Finding, ...] = ()  # where those cannot bind it
+    unjudged: Mapping[str, BasisPattern] = FrozenDict()  # for each basis that binds, the pattern that it moved from
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ ROWS = "rows"
 _ROUNDING = 1e-9  # of the amounts, which are added in another order
 
 
-class Use(NamedTuple):
+class Usage(NamedTuple):
     """What became of one part of a source."""
 
     kind: str  # SHEET, COLUMN or ROWS
@@ -45,11 +45,11 @@ class ControlTotal(NamedTuple):
 class Inventory:
     """All that was read. It is empty if the source was a triangle."""
 
-    uses: tuple[Use, ...] = ()
+    uses: tuple[Usage, ...] = ()
     totals: tuple[ControlTotal, ...] = ()
 
     @property
-    def left_out(self) -> tuple[Use, ...]:
+    def left_out(self) -> tuple[Usage, ...]:
         return tuple(use for use in self.uses if use.role == LEFT_OUT)
 
     def exhibit(self) -> Exhibit:
@@ -106,10 +106,10 @@ class Inventory:
     def from_dict(cls, data: Mapping[str, Any]) -> "Inventory":
         """The inverse of `to_dict`."""
         totals = (ControlTotal(*(total[key] for key in ControlTotal._fields)) for total in data["totals"])
-        return cls(tuple(Use(**use) for use in data["uses"]), tuple(totals))
+        return cls(tuple(Usage(**use) for use in data["uses"]), tuple(totals))
 
 
-def _described(use: Use) -> str:
+def _described(use: Usage) -> str:
     if use.kind != ROWS:
         return f"{use.kind} {use.name!r}"
     return f"{use.name} of {use.table!r}" if use.table else use.name

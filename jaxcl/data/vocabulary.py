@@ -1,6 +1,7 @@
 """The words that actuaries use in headers and titles, and what they say about the data."""
 
 import re
+import unicodedata
 from typing import Any
 
 _PERIOD = r"(?: ?(?:half ?year|year|yr|period|quarter|qtr|month|date|half|semester)s?)"
@@ -43,14 +44,22 @@ TOTAL = re.compile(
     r"(?:\S*\d\S* )?(?:grand |sub ?|column )?(?:totals?|sum|summe|gesamt|totaal|totale|all)"
     r"(?: (?:all )?(?:years|origins|paid|incurred|claims|\d+))?"
 )
+_PAID = re.compile(r"(?<!un)paid|payment|\b(?:paiements?|r[èe]glements?|payés?|zahlungen|bezahlt|pagos|pagados?)\b")
+_INCURRED = re.compile(r"incur|reported|\bcharges? (?:cumul|de sinistre|sinistre|dossier)|aufwand\b")
+_PLUS_RESERVES = re.compile(r"(?:\+|\bplus\b)\s*(?:case|outstanding|o/?s\b|reserve|provision)")
 SUMMARY = re.compile(
     r".*\b(?:totals?|sum|averages?|avg|mean|median|factors?|ratios?|[lc]dfs?|selected|weighted|latest)\b.*"
 )
 
 
+def composed(text: Any) -> str:
+    """Text in one Unicode form. Some systems write "é" as one character, and others as a letter and an accent."""
+    return unicodedata.normalize("NFC", str(text))
+
+
 def words(text: Any) -> str:
     """Lower-case words with single spaces, so that "AccidentYear" and "ACCIDENT_YEAR" are the same."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", "" if text is None else str(text))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", "" if text is None else composed(text))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
@@ -62,9 +71,13 @@ def same_name(one: Any, other: Any) -> bool:
 def basis_of(text: Any) -> str | None:
     """Whether a name speaks of paid or of incurred amounts, if it speaks of just one."""
     name = words(text)
-    paid = bool(re.search(r"(?<!un)paid|payment", name))
-    incurred = bool(re.search(r"incur|reported", name))
-    if paid == incurred or _speaks_of_counts(name) or re.search(r"severit|ratio|ibnr|not reported", name):
+    if _speaks_of_counts(name) or re.search(r"severit|ratio|ibnr|not reported", name):
+        return None
+    paid = bool(_PAID.search(name))
+    incurred = bool(_INCURRED.search(name))
+    if paid and _PLUS_RESERVES.search(str(text).casefold()):  # "Incurred (paid + case reserves)"
+        return "incurred"
+    if paid == incurred:
         return None
     return "paid" if paid else "incurred"
 
@@ -73,6 +86,7 @@ def is_case_reserve(text: Any) -> bool:
     """Whether a name or a title speaks of what is outstanding on claims, and not of a review of the reserves."""
     name = words(text)
     outstanding = re.search(r"outstanding|unpaid|\b(?:os|o s|oslr|ocr|rbns|reserves?|case estimates?)\b|^case$", name)
+    outstanding = outstanding or re.search(r"\bpsap\b|provisions? (?:dossier|pour sinistres)", name)
     other_measure = re.search(r"(?<!un)paid|payment|incur|bulk|ibnr|prem|posted", name)
     piece_of_work = re.search(r"review|analysis|study|report\b|data|model", name)
     return bool(outstanding) and not (other_measure or piece_of_work or _speaks_of_counts(name))

@@ -48,6 +48,7 @@ class SourceCells:
     merged: tuple[Area, ...] = ()
     doubtful_zeros: tuple[tuple[int, int], ...] = ()  # the places of formulas that may never have been calculated
     warnings: tuple[str, ...] = ()  # doubts about how the file was decoded
+    other_sheets: tuple[str, ...] = ()  # those of the workbook that are hidden, hold no numbers or were not asked for
 
     def place(self, row: int, column: int) -> str:
         """A cell's place, as the user would look for it."""

@@ -24,7 +24,7 @@ from jaxcl.data.periods import (
 from jaxcl.data.reading.base.cells import listing
 from jaxcl.data.reading.base.numbers import FULL_WIDTH
 from jaxcl.data.reading.base.options import Options
-from jaxcl.data.vocabulary import TOTAL, words
+from jaxcl.data.vocabulary import TOTAL, composed, words
 
 Kind = Literal["period", "number", "name"]
 
@@ -54,6 +54,15 @@ def clean_label(cell: Any) -> Any:
     if match := _WHOLE.fullmatch(text):
         return int(match[1] or match[2] + match[3])
     return plain_label(float(text.replace(",", "."))) if _DECIMAL.fullmatch(text) else text
+
+
+def typed_label(cell: Any) -> str | None:
+    """A name or a code as it was typed, so that 1.1 and 1.10 stay apart. A blank is None."""
+    if not isinstance(cell, str):
+        return None if pd.isna(cell) is True else str(plain_label(cell))
+    text = " ".join(composed(cell).split())
+    kept_as_text = re.fullmatch(r"""="(.*)"|'([\d.]+)""", text)  # how spreadsheets are told that a code is no number
+    return (kept_as_text[1] or kept_as_text[2]) if kept_as_text else text
 
 
 def is_period(label: Any) -> bool:

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from dataclasses import replace
 
 import pandas as pd
 
@@ -31,9 +32,10 @@ def read_workbook(data: bytes, options: Options) -> SourceCells:
 
 def read_sheets(data: bytes, options: Options) -> list[SourceCells]:
     """The cells of the chosen sheet, or of every visible one that holds numbers."""
-    sheets, _ = _read(data, options)
-    found = [name for name, sheet in sheets.items() if _holds_numbers(sheet.rows)]
-    return [_as_cells(sheets[name], name) for name in found or list(sheets)[:1]]
+    sheets, names = _read(data, options)
+    found = [name for name, sheet in sheets.items() if _holds_numbers(sheet.rows)] or list(sheets)[:1]
+    others = tuple(name for name in names if name not in found)
+    return [replace(_as_cells(sheets[name], name), other_sheets=others) for name in found]
 
 
 def _read(data: bytes, options: Options) -> tuple[dict[str, Sheet], list[str]]:

@@ -25,6 +25,7 @@ from jaxcl.data.reading.triangles.layout import every_month
 from jaxcl.data.reading.triangles.records import Keys, key_rows
 from jaxcl.data.segment import MEASURES, PAID
 from jaxcl.data.triangle import Triangle
+from jaxcl.data.vocabulary import composed
 from jaxcl.errors import AdvisedError, InputError
 
 _REQUIRED = ("company", "line", "origin", "lag", PAID)
@@ -48,6 +49,9 @@ def names_cells(labels: list[Any]) -> bool:
 def read_cells(grid: SourceCells, options: Options, place: str) -> tuple[list[Ledger | Refusal], list[str]]:
     """The books in the order in which they first appear, and notes. `place` goes in front of a bad cell's own."""
     table, problems = as_tidy(grid, _REQUIRED, _AMOUNTS, options)
+    for column in ("company", "line"):
+        names = [name for name in table[column].unique() if isinstance(name, str) and composed(name) != name]
+        table[column] = table[column].replace({name: composed(name) for name in names})
     rows = _Rows(table, (place + problems).reindex(table.index))
     groups = rows.by_book()
     labels = table[["company", "line"]].iloc[[group[0] for group in groups]].astype(object)

@@ -13,6 +13,7 @@ from jaxcl.data.reading.triangles.diagonals import positions_of
 from jaxcl.data.segment import BULK, INCURRED, MEASURES, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
+from jaxcl.findings import Finding
 
 
 class Refusal(NamedTuple):
@@ -43,6 +44,7 @@ class Ledger:
         faults: The cells that could not be read.
         underwriting: Whether the source calls its origins underwriting or policy periods.
         warnings: The reader's doubts about the book.
+        findings: What the reader found in all of its rows, which holds for the book at its last date.
     """
 
     company: Any
@@ -53,6 +55,7 @@ class Ledger:
     faults: tuple[CellFault, ...] = ()
     underwriting: bool = False
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
     @classmethod
     def of(cls, book: SegmentData, premium_at: Callable[[Triangle], Floats | None]) -> "Ledger":
@@ -64,7 +67,17 @@ class Ledger:
         if BULK in amounts:  # a blank was taken as no bulk reserve
             amounts[BULK] = np.where(np.isnan(amounts[INCURRED]), np.nan, np.nan_to_num(amounts[BULK]))
         warnings = (*book.warnings, *book.paid.warnings)
-        return cls(account.company, account.line, book.paid, amounts, premium_at, (), book.underwriting, warnings)
+        return cls(
+            account.company,
+            account.line,
+            book.paid,
+            amounts,
+            premium_at,
+            (),
+            book.underwriting,
+            warnings,
+            book.findings,
+        )
 
     def book(self, position: int | None = None, ages: int | None = None) -> SegmentData:
         """The book as known at a calendar position, by default its last, and up to a number of ages.
@@ -84,9 +97,10 @@ class Ledger:
         with_bulk = None
         if INCURRED in known:
             incurred = self._incurred(known[INCURRED], "incurred", paid, warnings)
-            if BULK in known and (
-                case_incurred := self._incurred(known[INCURRED] - known[BULK], "case incurred", paid, warnings)
-            ):
+            case_incurred = None
+            if BULK in known:
+                case_incurred = self._incurred(known[INCURRED] - known[BULK], "case incurred", paid, warnings)
+            if case_incurred is not None:
                 with_bulk = incurred
                 triangles |= {INCURRED: case_incurred, BULK: self._triangle(known[BULK], BULK)}
             elif incurred is not None:
@@ -103,6 +117,7 @@ class Ledger:
             company=self.company,
             line=self.line,
             incurred_with_bulk=with_bulk,
+            findings=self.findings if position >= self.frame.valuation else (),
         )
 
     def _check_cells(self, position: int) -> None:

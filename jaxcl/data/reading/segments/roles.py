@@ -1,18 +1,23 @@
-"""Which column, sheet or label holds which measure, and which columns tell segments apart."""
+"""The keys that give columns, sheets and labels their roles, and the usual names of each role."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any, TypeVar
+from numbers import Integral, Real
+from typing import Any
 
 from jaxcl.data import vocabulary
 from jaxcl.data.reading.base.cells import listing
-from jaxcl.data.reading.base.options import option
-from jaxcl.data.vocabulary import words
+from jaxcl.data.segment import BULK, INCURRED, MEASURES, PAID
+from jaxcl.data.vocabulary import composed, words
 from jaxcl.errors import InputError
 
-PAID, INCURRED, OUTSTANDING, BULK, PREMIUM = ROLES = ("paid", "incurred", "outstanding", "bulk", "premium")
+OUTSTANDING = "outstanding"
+PREMIUM = "premium"
+# The measures that are read as triangles. A book keeps outstanding amounts only as part of its incurred ones.
+TRIANGLES = tuple(dict.fromkeys([PAID, INCURRED, OUTSTANDING, *MEASURES]))
+ROLES = (*TRIANGLES, PREMIUM)
 
 COMPANY = re.compile(r"(?:company|entity|insurer|carrier|syndicate|group|gr)(?: ?(?:name|code|id))?")
 SEGMENT = re.compile(
@@ -23,13 +28,8 @@ SEGMENT = re.compile(
 CLAIM = re.compile(r"(?:claim|policy)(?: ?(?:id|no|nr|number|ref|reference|key))?")
 UNDERWRITING = re.compile(r"\b(?:underwriting|uw|uy|uwy|yoa|policy|py|treaty)\b|year of account|zeichnungs")
 MOVEMENTS = re.compile(r"move|change|delta|\bincr|transaction")
-_WITHOUT_BULK = re.compile(r"\bcase|reported")
-_NOT_A_NAME = re.compile(
-    r"paid|payments?|incurred|reported|outstanding|unpaid|os|o|s|oslr|ocr|rbns|case|estimates?|reserves?|bulk|premiums?"
-    r"|prem|exposures?|earned|written|claims?|loss(?:es)?|amounts?|triangles?|tri|cum|cumulative|incr|incremental|data"
-    r"|sheet\d*|table\d*|development"
-)
-Key = TypeVar("Key")
+_COUNTS = re.compile(r"(?<!ac)(?<!dis)counts?\b|\bcnt\b|number of|anzahl|nombre|^(?:closed|open)(?: claims)?$")
+_FILE = re.compile(r".*\.(?:csv|tsv|txt|xls[xmb]?|ods|parquet)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -43,51 +43,64 @@ class Roles:
     bulk: str | None = None
     premium: str | None = None
     year_end: int | None = None
+    claims: str | None = None
+    currency: str | None = None
+    fx: Mapping[str, float] | None = None
+    gross_and_net: bool | None = None
+    empty_origins: bool | None = None
 
     def __post_init__(self) -> None:
         for name in ROLES:
-            if not isinstance(getattr(self, name), str | None):
-                raise InputError(f"{name} must be the name of a column or a sheet, not {getattr(self, name)!r}.")
+            self._require(name, str, "the name of a column or a sheet")
+        self._require("claims", str, "the path of a file")
+        self._require("currency", str, "a code such as 'EUR'")
+        self._require("fx", Mapping, "a table of rates, as in { JPY = 0.0067 }")
+        self._require("gross_and_net", bool, "true or false")
+        self._require("empty_origins", bool, "true or false")
         if self.incurred and self.outstanding and self.paid:
             raise InputError("paid, incurred and outstanding are all named, and two of them give the third.")
         month = self.year_end
         if month is not None and (isinstance(month, bool) or not isinstance(month, Integral) or not 1 <= month <= 12):
             raise InputError(f"year_end must be the number of a month, such as 6 for June, not {month!r}.")
+        for code, rate in (self.fx or {}).items():
+            if isinstance(rate, bool) or not isinstance(rate, Real) or not 0 < float(rate) < math.inf:
+                raise InputError(f"The rate of {code} in fx must be a positive number, not {rate!r}.")
+            if rate != 1 and str(code).upper() == (self.currency or "").upper():
+                raise InputError(f"{code} is the reporting currency, so its rate in fx is 1, and not {rate}.")
+
+    def _require(self, key: str, kind: type, what: str) -> None:
+        given = getattr(self, key)
+        if given is not None and not isinstance(given, kind):
+            raise InputError(f"{key} must be {what}, not {given!r}.")
 
     @property
     def named(self) -> dict[str, str]:
         """The names that were given, by measure. An empty one says that the measure is not to be used."""
-        return {measure: name for measure in ROLES if (name := getattr(self, measure)) is not None}
+        return {measure: getattr(self, measure) for measure in ROLES if getattr(self, measure) is not None}
+
+    def names_exactly(self, text: Any) -> str | None:
+        """The measure whose given name is just this text."""
+        return next(
+            (measure for measure, name in self.named.items() if name and composed(name) == composed(text)), None
+        )
 
     def measure_of(self, text: Any, *, within: bool = False) -> str | None:
         """The measure that a name stands for. With `within`, a given name may be only some of its words."""
+        exact = self.names_exactly(text)
+        if exact:
+            return exact
         for measure, name in self.named.items():
             if name and (vocabulary.same_name(name, text) or (within and f" {words(name)} " in f" {words(text)} ")):
                 return measure
         usual = usual_measure(text)
         return None if usual in self.named else usual
 
-    def choose(self, names: Mapping[Key, str], *, within: bool = False) -> dict[str, Key]:
-        """For each measure that any of the names stands for, the key of the one to read."""
-        found: dict[str, list[Key]] = {}
-        for key, name in names.items():
-            if measure := self.measure_of(name, within=within):
-                found.setdefault(measure, []).append(key)
-        if {PAID, INCURRED} <= found.keys():
-            found.pop(INCURRED if self.outstanding else OUTSTANDING, None)
-        chosen = {measure: _likeliest(measure, keys, names) for measure, keys in found.items()}
-        if INCURRED not in chosen or (not self.bulk and _WITHOUT_BULK.search(words(names[chosen[INCURRED]]))):
-            if self.bulk and BULK in chosen:
-                raise InputError(f"{option('bulk', self.bulk)} is taken out of incurred amounts, and there are none.")
-            chosen.pop(BULK, None)
-        return chosen
-
-    def segment_in(self, title: str) -> str:
-        """What is left of a title such as "Motor paid claims" without the words for its measure."""
-        given = {word for name in self.named.values() for word in words(name).split()}
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title)
-        kept = [w for w in re.findall(r"[^\W_]+", spaced) if not (_NOT_A_NAME.fullmatch(words(w)) or words(w) in given)]
-        return " ".join(kept)
+    def measures_of(self, texts: Iterable[Any], *, within: bool = False) -> list[str | None]:
+        """The same for each of several names. One that is exactly a given name wins alone."""
+        texts = list(texts)
+        exact = [self.names_exactly(text) for text in texts]
+        loose = [self.measure_of(text, within=within) for text in texts]
+        return [own if measure in exact else measure for own, measure in zip(exact, loose, strict=True)]
 
 
 def usual_measure(text: Any) -> str | None:
@@ -97,24 +110,29 @@ def usual_measure(text: Any) -> str | None:
         return None
     if vocabulary.EXPOSURE.fullmatch(name):
         return None if re.search(r"unearned|\bupr\b", name) else PREMIUM
-    if basis := vocabulary.basis_of(text):
+    basis = vocabulary.basis_of(text)
+    if basis:
         return basis
-    return BULK if "bulk" in name else OUTSTANDING if vocabulary.is_case_reserve(text) else None
+    if "bulk" in name:
+        return BULK
+    return OUTSTANDING if vocabulary.is_case_reserve(text) else None
 
 
-def _likeliest(measure: str, keys: list[Key], names: Mapping[Key, str]) -> Key:
-    """One of several names for a measure, if the others are only the same amounts in a less useful form."""
-    is_gross = any(re.search("gross|direct", words(name)) for name in names.values() if usual_measure(name) == PAID)
-    level = r"gross|\bdir" if is_gross else r"\bnet"
-    preferred = {INCURRED: [_WITHOUT_BULK.pattern], PREMIUM: ["prem", "earn", level]}.get(measure, [])
-    for pattern in [*preferred, r"\bcum"]:
-        keys = [key for key in keys if re.search(pattern, words(names[key]))] or keys
-    if len(keys) > 1:
-        raise InputError(
-            f"The {measure} amounts could be in {quoted(names[key] for key in keys)}. Choose with "
-            f"{option(measure, names[keys[0]])}{'' if measure == PAID else ', or give an empty name to use none'}."
-        )
-    return keys[0]
+def why_unused(name: Any) -> str:
+    """Why a column, a label or a sheet of this name has no role."""
+    if _COUNTS.search(words(name)):
+        return "claim counts"
+    return "another was chosen for its measure" if usual_measure(name) else "no role"
+
+
+def names_a_file(name: str | None) -> bool:
+    """Whether the option `premium` is the path of a file, and not the name of a column or a sheet."""
+    return bool(name and _FILE.fullmatch(name))
+
+
+def switch(key: str) -> str:
+    """A key that is true or false, as a settings file and the command line spell it."""
+    return f"{key}=True (--{key.replace('_', '-')})"
 
 
 def quoted(names: Iterable[Any]) -> str:

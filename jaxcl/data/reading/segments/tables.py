@@ -1,233 +1,305 @@
 """From one table, long or wide, to the amounts of each of its segments and measures."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxcl.data import vocabulary
+from jaxcl.data.amounts import Floats
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.numbers import parse_numbers
-from jaxcl.data.reading.base.options import Options
-from jaxcl.data.reading.segments import claims, premium, splitting
-from jaxcl.data.reading.segments.roles import INCURRED, PAID, PREMIUM, UNDERWRITING, Roles
+from jaxcl.data.reading.base.options import Options, Unsettled, option
+from jaxcl.data.reading.segments import balances, checks, currencies, premium, reinsurance, splitting
+from jaxcl.data.reading.segments.choosing import Chooser
+from jaxcl.data.reading.segments.parts import DEVELOPMENT_ROLE, ORIGIN_ROLE, SEGMENT_ROLE, Found, Parts, TableLog
+from jaxcl.data.reading.segments.placing import SharedLayouts, activity_of, placed, ready_to_split, some_rows, with_rows
+from jaxcl.data.reading.segments.roles import PREMIUM, UNDERWRITING, Roles, quoted, why_unused
 from jaxcl.data.reading.tables.headers import one_measure
 from jaxcl.data.reading.tables.measures import is_measure, value_column
-from jaxcl.data.reading.tables.table import columns_for, without_remarks, zero_warnings
+from jaxcl.data.reading.tables.table import columns_for, distinct_names, without_remarks, zero_warnings
 from jaxcl.data.reading.triangles.layout import TableAmounts
-from jaxcl.data.reading.triangles.long import LongTable, key_columns, names_payments, place_rows, read_long
-from jaxcl.data.reading.triangles.records import gather
+from jaxcl.data.reading.triangles.long import LongTable, key_columns, names_payments, read_long
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
 from jaxcl.data.reading.triangles.wide import development_columns, read_wide
+from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.errors import InputError
 
 
-@dataclass
-class Parts:
-    """What has been found of one segment. A measure's amounts are not yet known to be cumulative."""
+class Request(NamedTuple):
+    """How to read one table."""
 
-    amounts: dict[str, TableAmounts] = field(default_factory=dict)
-    premium: TableAmounts | pd.Series | None = None
-    sources: dict[str, str] = field(default_factory=dict)  # by measure, the name of its column, label or sheet
-    movements: frozenset[str] = frozenset()  # the measures that are known to be increments
-    underwriting: bool = False
-    warnings: list[str] = field(default_factory=list)
-    fault: str = ""
-    company: Any = None
-    line: Any = None
+    options: Options
+    roles: Roles
+    log: TableLog
+    measure: str | None = None  # what its title says that it holds
+    side: str | None = None  # gross or net, if it has measures of both kinds
 
 
-Found = Iterator[tuple[str, Parts]]  # the name is empty if the table names no segment
+def measure_names(grid: SourceCells, roles: Roles) -> list[Any]:
+    """The headers, headings and labels that may name amounts of claims."""
+    kind = splitting.measure_column(grid, list(grid.cells), roles)
+    if kind is not None:
+        return list(grid.cells[kind].dropna().unique())
+    headers = [grid.name(column) for column in grid.cells if is_measure(grid, column)]
+    return [name for name in (*headers, *grid.groups.values()) if roles.measure_of(name) != PREMIUM]
 
 
-def long_parts(grid: SourceCells, options: Options, roles: Roles, measure: str | None) -> Found:
-    """`measure` is what the table's title says that it holds."""
-    grid = join_split_periods(without_remarks(grid), options, is_long=True)
-    origin, development = key_columns(grid, options)
-    rest = [column for column in grid.cells if column not in (origin, *development) and grid.name(column)]
-    kind = splitting.measure_column(grid, rest, roles)
-    labels = [] if kind is None else [kind]
-    by = splitting.segment_columns(
-        grid, [column for column in rest if column != kind], roles, [*labels, origin, *development]
+def _split_by(
+    grid: SourceCells, columns: list[int], keys: list[int], request: Request
+) -> tuple[SourceCells, int | None, list[int]]:
+    """The column of measures, if there is one, and those of segments. Gross and net rows are always kept apart."""
+    kind = splitting.measure_column(grid, columns, request.roles)
+    columns = [column for column in columns if column != kind]
+    grid, sides = reinsurance.with_side_column(grid, columns)
+    known = [column for column in (kind, sides) if column is not None] if keys else []
+    by = splitting.segment_columns(grid, columns, request.roles, [*known, *keys])
+    request.log.use("measure", kind)
+    request.log.use(SEGMENT_ROLE, *by)
+    if sides is not None and sides not in by:
+        request.log.use("gross or net", sides)
+        by.append(sides)
+    return grid, kind, by
+
+
+def _numbers(grid: SourceCells, column: int, options: Options) -> Floats:
+    return parse_numbers(grid.cells[column], options.decimal, grid.delimiter).values
+
+
+def _in_one_currency(
+    grid: SourceCells, others: list[int], amounts: list[int], request: Request
+) -> tuple[SourceCells, currencies.RowCurrencies]:
+    found = currencies.currencies_of(grid, others, amounts, request.roles)
+    request.log.use("currency", found.column)
+    return currencies.converted(grid, amounts, found, request.options, request.roles), found
+
+
+def _by_label(
+    grid: SourceCells, kind: int, values: int, request: Request, parts: Parts
+) -> dict[str, tuple[str, np.ndarray]]:
+    """For each measure, its label in the column `kind` and its rows. The other rows are left out."""
+    codes, labels = distinct_names(grid.cells[kind])
+    names = {code: label for code, label in enumerate(labels) if label is not None}
+    chooser = Chooser(
+        names, request.roles, lambda code: _numbers(grid, values, request.options)[codes == code], request.side
     )
-    rest = [column for column in rest if column not in (*by, kind)]
-    names = {column: grid.name(column) for column in rest}
-    names = {c: name for c, name in names.items() if is_measure(grid, c) or _is_named(grid, c, roles)}
-    columns = {} if kind is not None else roles.choose(names)
-    if columns.keys() <= {PREMIUM}:
-        others = [column for column in names if column not in columns.values()]
-        columns = {measure or PAID: value_column(grid, rest, others, options), **columns}
-    main = next(column for name, column in sorted(columns.items(), key=lambda x: x[0] != PAID) if name != PREMIUM)
-    placing = replace(options, value=grid.name(main))
+    choice = chooser.choose()
+    request.log.findings += choice.findings
+    for code, label in enumerate(labels):
+        if code not in choice.chosen.values():
+            request.log.leave_rows(grid.cells.index[codes == code], choice.reasons.get(code) or why_unused(label))
+    unknown = [label or "" for label in labels if not request.roles.measure_of(label)]
+    if unknown:
+        parts.warnings.append(
+            f"The rows whose {grid.name(kind)} is {quoted(unknown)} were left out, as no known measure."
+        )
+    return {measure: (names[code], np.flatnonzero(codes == code)) for measure, code in choice.chosen.items()}
+
+
+def _keep(parts: Parts, measure: str, source: str, amounts: TableAmounts, log: TableLog) -> None:
+    assert amounts.entries is not None
+    parts.sources[measure] = source
+    parts.amounts[measure] = replace(amounts, hints=(source, *amounts.hints))
+    parts.use_rows(log, amounts.entries.rows[~np.isnan(amounts.entries.values)])
+
+
+def long_parts(grid: SourceCells, request: Request) -> Found:
+    """The segments of a table with a row for each amount."""
+    options, _, log, _, _ = request
+    whole_grid = grid
+    grid = join_split_periods(without_remarks(grid), options, is_long=True)
+    log.use("part of a period", *(column for column in whole_grid.cells if column not in grid.cells))
+    origin, development = _key_columns(grid, options)
+    log.use(ORIGIN_ROLE, origin)
+    log.use(DEVELOPMENT_ROLE, *development)
+    rest = [column for column in grid.cells if column not in (origin, *development) and grid.name(column)]
+    grid, kind, by = _split_by(grid, rest, [origin, *development], request)
+    is_dated = names_payments(grid.name(development[0])) or splitting.has_many_days(grid, development[0])
+    columns = _amount_columns(grid, [column for column in rest if column not in (*by, kind)], kind, is_dated, request)
+    amounts = [
+        columns[measure] for measure in sorted(columns, key=lambda measure: (measure == PREMIUM, measure != PAID))
+    ]
+    grid, money = _in_one_currency(grid, [column for column in rest if column not in amounts], amounts, request)
+    if by:
+        grid = ready_to_split(grid, amounts, options)
+    placing = replace(options, value=grid.name(amounts[0]))
 
     whole = None
+    activity = None
     movements: set[str] = set()
-    if not by or names_payments(grid.name(development[0])) or splitting.has_many_days(grid, development[0]):
+    if is_dated or not by:
         # A segment with few transactions shows neither the grain nor the valuation date, so it takes the table's.
-        whole = _placed(grid, placing, columns)
+        whole = placed(grid, placing, columns)
+        if whole.keys.are_payments and options.as_of is None:
+            log.findings += checks.stray_dates(whole.grid, development[0], options)
         if kind is None:
-            whole, movements = claims.with_movements(whole, columns, by, development[0], options)
+            whole, movements = balances.with_movements(whole, columns, by, development[0], options, log)
         if whole.keys.is_listing and names_payments(whole.headers[1]) and options.cumulative is None:
-            said = {key for key, column in columns.items() if _says_running_total(grid.name(column))}
-            movements |= {PAID, INCURRED} - said
+            totals = {measure for measure, column in columns.items() if balances.says_running_total(grid.name(column))}
+            movements |= {PAID, INCURRED} - totals
+        if whole.keys.age_months:
+            activity = activity_of(whole, columns, options)
         grid = whole.grid
-    activity = _activity(whole, columns, options) if whole and whole.keys.age_months else None
-    underwriting = bool(UNDERWRITING.search(vocabulary.words(grid.name(origin))))
-    segment_labels = splitting.SegmentLabels(grid, by)
-    place = (
-        partial(_some_rows, whole)
-        if whole
-        else _SharedLayouts(grid, [origin, *development], by, placing, columns).place
-    )
-    for name, rows in splitting.groups(grid, by):
-        parts = Parts(movements=frozenset(movements), underwriting=underwriting)
-        parts.company, parts.line = segment_labels.of(rows)
+    layouts = None if whole else SharedLayouts(grid, [origin, *development], by, placing, columns)
+    labels = splitting.SegmentLabels(grid, by)
+    for group in splitting.groups(grid, by):
+        parts = labels.parts_of(group)
+        parts.movements = frozenset(movements)
+        parts.underwriting = bool(UNDERWRITING.search(vocabulary.words(grid.name(origin))))
+        parts.currencies = money.among(grid.cells.index[group.rows])
         try:
-            splitting.check_named(grid, by, rows)
-            own = place(rows)
-            own = own._replace(others=[column for column in own.others if column != kind])
-            for key, (source, table) in _by_measure(own, columns, kind, roles, parts).items():
-                parts.sources[key] = source
-                if key == PREMIUM:
-                    parts.premium = premium.in_long_table(
-                        table, origin, options, parts.warnings, listed=kind is not None
-                    )
-                else:
-                    amounts = read_long(table, options)
-                    if key == PAID or not np.isnan(amounts.values).all():  # a segment may leave a column blank
-                        parts.amounts[key] = replace(amounts, hints=(source, *amounts.hints), activity=activity)
-                    else:
-                        del parts.sources[key]
-                    parts.warnings += zero_warnings(table.grid, [table.value])
+            if not parts.fault:
+                own = layouts.place(group.rows) if layouts else some_rows(whole, group.rows)
+                own = own._replace(others=[column for column in own.others if column not in (kind, money.column)])
+                _read_long(own, columns, kind, origin, activity, request, parts)
         except InputError as error:
             parts.fault = str(error)
-        yield name, parts
+        if parts.fault:
+            log.leave_rows(grid.cells.index[group.rows], "its segment was refused")
+        yield group.name, parts
 
 
-class _SharedLayouts:
-    """Places each segment's rows in their cells. Segments with the same origins and ages are placed only once."""
-
-    def __init__(
-        self, grid: SourceCells, keys: list[int], by: list[int], options: Options, columns: Mapping[str, int]
-    ) -> None:
-        self._grid = grid
-        self._options = options
-        self._columns = columns
-        self._labels = np.stack([pd.factorize(grid.cells[column])[0] for column in keys], axis=1)
-        # A blank, or text among the amounts, can change which rows and columns are read.
-        are_numbers = all(grid.cells[column].dtype.kind in "fiu" for column in grid.cells if column not in (*keys, *by))
-        self._is_plain = grid.cells.notna().all(axis=1).to_numpy() & are_numbers
-        self._placed: dict[bytes, LongTable] = {}
-
-    def place(self, rows: np.ndarray) -> LongTable:
-        grid = _with_rows(self._grid, rows)
-        if not self._is_plain[rows].all():
-            return _placed(grid, self._options, self._columns)
-        labels = self._labels[rows].tobytes()
-        if labels in self._placed:
-            known = self._placed[labels]
-            return known._replace(grid=replace(known.grid, cells=grid.cells), parsing=None)
-        table = _placed(grid, self._options, self._columns)
-        # Dates are turned into ages with the help of the amounts, so only a layout by age holds for other segments.
-        if table.keys.age_months is None and table.grid.cells.shape == grid.cells.shape:
-            self._placed[labels] = table
-        return table
+def _key_columns(grid: SourceCells, options: Options) -> tuple[int, list[int]]:
+    assert grid.header is not None
+    try:
+        return key_columns(grid, options)
+    except Unsettled as error:
+        lacks_origins = error.option == "origin" and not columns_for(grid.header, vocabulary.ORIGIN, None)
+        if not lacks_origins or balances.claim_column(grid) is None:
+            raise
+        advice = f"If another file has each claim's loss date, give {option('claims', 'claims.csv')}."
+        raise Unsettled(error.cause, f"{advice} Otherwise name the column with {option('origin')}.", "origin") from None
 
 
-def _says_running_total(name: str) -> bool:
-    return bool(vocabulary.says_cumulative(name) or vocabulary.TO_DATE.search(vocabulary.words(name)))
-
-
-def _is_named(grid: SourceCells, column: int, roles: Roles) -> bool:
-    return any(name and vocabulary.same_name(name, grid.name(column)) for name in roles.named.values())
-
-
-def _with_rows(grid: SourceCells, rows: np.ndarray) -> SourceCells:
-    return grid if len(rows) == len(grid.cells) else replace(grid, cells=grid.cells.iloc[rows])
-
-
-def _placed(grid: SourceCells, options: Options, columns: Mapping[str, int]) -> LongTable:
-    """The rows in their cells. The reader skips a row with no date and no payment, so it must hold no other claims."""
-    table = place_rows(grid, options)
-    if len(table.grid.cells) < len(grid.cells):
-        skipped = grid.cells.drop(table.grid.cells.index)
-        undated = skipped[skipped[key_columns(grid, options)[1][0]].isna()]
-        for column in (column for measure, column in columns.items() if measure != PREMIUM and len(undated)):
-            for row in undated.index[np.abs(parse_numbers(undated[column], options.decimal or ".").values) > 0]:
-                raise grid.error(row, column, "the amount has no date.")
-    return table
-
-
-def _some_rows(table: LongTable, rows: np.ndarray) -> LongTable:
-    keys = table.keys
-    keys = replace(keys, rows=keys.rows[rows], columns=keys.columns[rows], early=keys.early[rows])
-    return table._replace(grid=_with_rows(table.grid, rows), keys=keys)
-
-
-def _activity(table: LongTable, columns: Mapping[str, int], options: Options) -> np.ndarray:
-    """The cells in which any segment has an amount of claims."""
-    grid, claims = table.grid, [column for measure, column in columns.items() if measure != PREMIUM]
-    moves = [np.abs(parse_numbers(grid.cells[c], options.decimal, grid.delimiter).values) > 0 for c in claims]
-    return gather(table.keys, np.where(np.any(moves, axis=0), 1.0, np.nan))[1] > 0
-
-
-def _by_measure(
-    table: LongTable, columns: Mapping[str, int], kind: int | None, roles: Roles, parts: Parts
-) -> dict[str, tuple[str, LongTable]]:
-    """For each measure, the name under which it was found and the table of its rows."""
-    own = {measure: (table.grid.name(column), table._replace(value=column)) for measure, column in columns.items()}
+def _amount_columns(
+    grid: SourceCells, columns: list[int], kind: int | None, is_dated: bool, request: Request
+) -> dict[str, int]:
+    """The column of each measure. With a column of measures, that of the amounts stands under paid."""
+    options, roles, log, titled, side = request
+    named = [name for name in roles.named.values() if name]
+    names = {
+        column: grid.name(column)
+        for column in columns
+        if is_measure(grid, column) or any(vocabulary.same_name(name, grid.name(column)) for name in named)
+    }
+    chooser = Chooser(names, roles, lambda column: _numbers(grid, column, options), side)
+    chosen = {}
     if kind is None:
-        return own
-    labelled = splitting.by_measure(table.grid, kind, roles, parts.warnings)
-    found = {measure: (label, _some_rows(table, rows)) for measure, (label, rows) in labelled.items()}
-    return {measure: source for measure, source in own.items() if measure == PREMIUM} | found
-
-
-def wide_parts(grid: SourceCells, options: Options, roles: Roles, measure: str | None) -> Found:
-    """`measure` is what the table's title says that it holds."""
-    assert grid.header is not None
-    ages = development_columns(grid)
-    origins = columns_for({c: x for c, x in grid.header.items() if c not in ages}, vocabulary.ORIGIN, options.origin)
-    rest = [column for column in grid.cells if column not in (*ages, *origins[:1]) and grid.name(column)]
-    kind = splitting.measure_column(grid, rest, roles)
-    labels = [] if kind is None else [kind]
-    by = splitting.segment_columns(
-        grid, [column for column in rest if column != kind], roles, [*labels, *origins[:1]] if origins else []
-    )
-    beside = roles.choose({c: grid.name(c) for c in rest if roles.measure_of(grid.name(c)) == PREMIUM}).get(PREMIUM)
-    headings = roles.choose({name: str(name) for c in ages if (name := grid.groups.get(c)) is not None}, within=True)
-    repeats = len({grid.header[column] for column in ages}) < len(ages)
-    segment_labels = splitting.SegmentLabels(grid, by)
-    for name, rows in splitting.groups(grid, by):
-        corner = vocabulary.words(grid.name(origins[0]) if origins else "")
-        parts, own = Parts(underwriting=bool(UNDERWRITING.search(corner))), _with_rows(grid, rows)
-        parts.company, parts.line = segment_labels.of(rows)
+        choice = chooser.choose(by_row=not is_dated)
+        chosen = choice.chosen
+        log.findings += choice.findings
+        for column, reason in choice.reasons.items():
+            log.leave(column, reason)
+    if chosen.keys() <= {PREMIUM}:
+        is_premium = {column: vocabulary.EXPOSURE.fullmatch(vocabulary.words(grid.name(column))) for column in columns}
+        free = [column for column in columns if not is_premium[column] and column not in chosen.values()]
+        numeric = [column for column in free if column in chooser.names]
         try:
-            splitting.check_named(grid, by, rows)
-            tables: dict[str, tuple[Any, SourceCells]] = {measure or PAID: (grid.sheet or "", own)}
+            chosen = {titled or PAID: value_column(grid, free, numeric, options, PAID), **chosen}
+        except Unsettled as error:
+            raise InputError(f"{error}{reinsurance.both_advice(names.values())}") from None
+    for measure, column in chosen.items():
+        log.use(measure if kind is None else "amounts", column)
+    return chosen
+
+
+def _read_long(
+    table: LongTable,
+    columns: Mapping[str, int],
+    kind: int | None,
+    origin: int,
+    activity: np.ndarray | None,
+    request: Request,
+    parts: Parts,
+) -> None:
+    """Put one segment's measures among its parts."""
+    if kind is None:
+        tables = {key: (table.grid.name(column), table._replace(value=column)) for key, column in columns.items()}
+    else:
+        labelled = _by_label(table.grid, kind, table.value, request, parts)
+        tables = {measure: (label, some_rows(table, rows)) for measure, (label, rows) in labelled.items()}
+    for measure, (source, own) in tables.items():
+        if measure == PREMIUM:
+            parts.sources[PREMIUM] = source
+            parts.premium = premium.in_long_table(own, origin, request.options, parts.warnings, kind is not None)
+            parts.premium_rows = int(own.grid.cells[own.value].count())
+            parts.use_rows(request.log, own.grid.cells[own.value].dropna().index)
+            continue
+        amounts = read_long(own, request.options)
+        if measure == PAID or not np.isnan(amounts.values).all():  # a segment may leave a column blank
+            _keep(parts, measure, source, replace(amounts, activity=activity), request.log)
+        parts.warnings += zero_warnings(own.grid, [own.value])
+
+
+def wide_parts(grid: SourceCells, request: Request) -> Found:
+    """The segments of a table with a column for each age."""
+    assert grid.header is not None
+    options, roles, log, titled, side = request
+    ages = development_columns(grid)
+    not_ages = {column: label for column, label in grid.header.items() if column not in ages}
+    origins = columns_for(not_ages, vocabulary.ORIGIN, options.origin)[:1]
+    rest = [column for column in not_ages if column not in origins and grid.name(column)]
+    grid, kind, by = _split_by(grid, rest, origins, request)
+    premiums = {column: grid.name(column) for column in rest if roles.measure_of(grid.name(column)) == PREMIUM}
+    beside = Chooser(premiums, roles, side=side).choose().chosen.get(PREMIUM)
+    log.use(PREMIUM, beside)
+    if ages:
+        grid, money = _in_one_currency(grid, rest, ages if beside is None else [*ages, beside], request)
+    headings = {}
+    if len({grid.name(column) for column in ages}) < len(ages):
+        above = {name: str(name) for name in map(grid.groups.get, ages) if name is not None}
+        headings = Chooser(above, roles, side=side).choose(within=True).chosen
+    origin = (origins or [column for column in grid.cells if column not in (*by, kind)])[0]
+    labels = splitting.SegmentLabels(grid, by)
+    for group in splitting.groups(grid, by):
+        parts = labels.parts_of(group)
+        parts.underwriting = bool(origins and UNDERWRITING.search(vocabulary.words(grid.name(origin))))
+        own = with_rows(grid, group.rows)
+        parts.currencies = money.among(own.cells.index) if ages else set()
+        try:
+            tables: dict[str, tuple[Any, SourceCells]] = {titled or PAID: (grid.sheet or "", own)}
             if kind is not None:
-                labelled = splitting.by_measure(own, kind, roles, parts.warnings)
-                tables = {key: (label, _with_rows(own, some)) for key, (label, some) in labelled.items()}
-            elif headings and repeats:
-                tables = {k: (x, one_measure(own, ages, replace(options, value=x))[0]) for k, x in headings.items()}
-            for key, (source, table) in tables.items():
-                amounts = read_wide(_without(table, [*by, kind, beside]), options)
-                parts.sources[key], parts.amounts[key] = source, replace(amounts, hints=(source, *amounts.hints))
-                parts.warnings += zero_warnings(table, ages)
-            if PREMIUM in parts.amounts:
-                parts.premium = parts.amounts.pop(PREMIUM)
-            elif beside is not None and tables:
-                table, label = next(iter(tables.values()))[1], (origins or [c for c in grid.cells if c not in by])[0]
-                parts.sources[PREMIUM], parts.premium = grid.name(beside), premium.column(table, label, beside, options)
+                labelled = _by_label(own, kind, ages[0], request, parts)
+                tables = {measure: (label, with_rows(own, rows)) for measure, (label, rows) in labelled.items()}
+            elif headings:
+                tables = {
+                    measure: (heading, one_measure(own, ages, replace(options, value=heading))[0])
+                    for measure, heading in headings.items()
+                }
+            if not parts.fault:
+                _read_wide(tables, [*by, kind, beside], request, parts)
+            if parts.amounts and parts.premium is None and beside is not None:
+                _, first = next(iter(tables.values()))
+                parts.sources[PREMIUM] = grid.name(beside)
+                parts.premium = premium.column(own if kind is None else first, origin, beside, options)
+                parts.premium_rows = len(parts.premium)
         except InputError as error:
             parts.fault = str(error)
-        yield name, parts
+            if isinstance(error, Unsettled) and error.option == "cell_range":
+                parts.fault += f" To read only a part of the sheet, give {option('cell_range')}."
+        if parts.fault:
+            log.leave_rows(own.cells.index, "its segment was refused")
+        yield group.name, parts
 
 
-def _without(grid: SourceCells, columns: list[int | None]) -> SourceCells:
-    assert grid.header is not None
-    header = {column: label for column, label in grid.header.items() if column not in columns}
-    return replace(grid, cells=grid.cells[[column for column in grid.cells if column in header]], header=header)
+def _read_wide(
+    tables: Mapping[str, tuple[Any, SourceCells]], labels: list[int | None], request: Request, parts: Parts
+) -> None:
+    """Put one segment's measures among its parts. The columns of `labels` have another role."""
+    for measure, (source, table) in tables.items():
+        assert table.header is not None
+        header = {column: label for column, label in table.header.items() if column not in labels}
+        cells = table.cells[[column for column in table.cells if column in header]]
+        amounts = read_wide(replace(table, cells=cells, header=header), request.options)
+        assert amounts.entries is not None
+        _keep(parts, measure, source, amounts, request.log)
+        used = pd.unique(amounts.entries.columns).tolist()
+        request.log.use("amounts", *used)
+        request.log.use(ORIGIN_ROLE, amounts.entries.label_column)
+        request.log.use("part of a period", *(column for column in cells if column not in amounts.entries.grid.cells))
+        parts.warnings += zero_warnings(table, used)
+        if measure == PREMIUM:
+            parts.premium = parts.amounts.pop(PREMIUM)
+            parts.premium_rows = len(amounts.entries.grid.cells)

@@ -194,10 +194,15 @@ def one_measure(grid: SourceCells, ages: list[int], options: Options) -> tuple[S
     return grid.noting(f"Only the columns under {found[0]!r} were read."), replace(options, value=None)
 
 
+def is_long_header(labels: list[Any], options: Options) -> bool:
+    """Whether a row names an origin and a development column."""
+    names_origin = has_role(labels, vocabulary.ORIGIN, options.origin)
+    return names_origin and has_role(labels, vocabulary.DEVELOPMENT, options.development)
+
+
 def is_triangle_header(labels: list[Any], options: Options) -> bool:
     """Whether a row names an origin and a development column, or runs through ages or periods."""
-    names_origin = has_role(labels, vocabulary.ORIGIN, options.origin)
-    if names_origin and has_role(labels, vocabulary.DEVELOPMENT, options.development):
+    if is_long_header(labels, options):
         return True
     given = [label for label in labels if label is not None]
     if is_period(given[0]):  # the row is an origin's

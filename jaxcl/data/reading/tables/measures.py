@@ -20,7 +20,7 @@ _SAMPLE_ROWS = 100
 
 def is_measure(grid: SourceCells, column: int) -> bool:
     """Whether a column holds mostly numbers, and is not named as an identifier."""
-    if vocabulary.IDENTIFIER.fullmatch(words(grid.name(column))) or grid.cells[column].dtype.kind == "M":
+    if _is_identifier(grid, column) or grid.cells[column].dtype.kind == "M":
         return False
     cells = grid.cells[column]
     sample = cells.iloc[: 10 * _SAMPLE_ROWS].dropna()
@@ -30,6 +30,16 @@ def is_measure(grid: SourceCells, column: int) -> bool:
     return 2 * count_numbers(sample) > len(sample)
 
 
+def _is_identifier(grid: SourceCells, column: int) -> bool:
+    """A column headed just "claim" numbers the claims, unless no other column could hold their amounts."""
+    name = words(grid.name(column))
+    if name != "claim":
+        return bool(vocabulary.IDENTIFIER.fullmatch(name))
+    not_claims = "|".join(["claim", vocabulary.EXPOSURE.pattern, *vocabulary.ORIGIN, *vocabulary.DEVELOPMENT])
+    others = [other for other in grid.cells if not re.fullmatch(not_claims, words(grid.name(other)))]
+    return any(basis_of(grid.name(other)) or is_measure(grid, other) for other in others)
+
+
 def holds_times(grid: SourceCells, column: int, role: str) -> bool:
     """Whether a column holds periods or, for development, evenly spaced ages."""
     labels = [clean_label(cell) for cell in grid.cells[column].dropna().iloc[: 50 * _SAMPLE_ROWS].unique()]
@@ -37,8 +47,8 @@ def holds_times(grid: SourceCells, column: int, role: str) -> bool:
     return len(labels) > 1 and (all(map(is_period, labels)) or (ages and all(map(is_age, labels))))
 
 
-def value_column(grid: SourceCells, rest: list[int], measures: list[int], options: Options) -> int:
-    """The column of amounts, among those that hold neither origins nor development."""
+def value_column(grid: SourceCells, rest: list[int], measures: list[int], options: Options, key: str = "value") -> int:
+    """The column of amounts, among those that hold neither origins nor development. `key` is the option for it."""
     not_claims = f"{vocabulary.EXPOSURE.pattern}|{vocabulary.ORIGIN[0]}"
     claims = [column for column in measures if not re.fullmatch(not_claims, words(grid.name(column)))]
     named = [column for column in rest if not vocabulary.IDENTIFIER.fullmatch(words(grid.name(column)))]
@@ -58,10 +68,10 @@ def value_column(grid: SourceCells, rest: list[int], measures: list[int], option
         return parts[0]
     if not found:
         columns = quoted_names(grid, filter(grid.name, grid.cells))
-        raise Unsettled(f"No column of amounts was found among {columns}.", f"Name it with {option('value')}.", "value")
+        raise Unsettled(f"No column of amounts was found among {columns}.", f"Name it with {option(key)}.", key)
     if len(found) > 1:
-        advice = f"Choose with {option('value', *example)}."
-        raise Unsettled(f"The amounts could be in {quoted_names(grid, found)}.", advice, "value")
+        advice = f"Choose with {option(key, *example)}."
+        raise Unsettled(f"The amounts could be in {quoted_names(grid, found)}.", advice, key)
     return found[0]
 
 

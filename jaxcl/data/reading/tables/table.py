@@ -10,10 +10,10 @@ import pandas as pd
 
 from jaxcl.data.limits import MAX_LABELS, check_limit
 from jaxcl.data.reading.base.cells import SourceCells, blanks, listing, rows_of
-from jaxcl.data.reading.base.labels import clean_label, is_age, is_period, is_total
+from jaxcl.data.reading.base.labels import clean_label, is_age, is_period, is_total, typed_label
 from jaxcl.data.reading.base.numbers import UNSAVED, is_formula, is_number, parse_numbers
 from jaxcl.data.reading.base.options import MissingColumn, Options
-from jaxcl.data.vocabulary import same_name, words
+from jaxcl.data.vocabulary import composed, same_name, words
 from jaxcl.errors import InputError, suggest
 
 _REMARK_ROWS = 200  # of the rows with blanks, so many at each end of a table may be notes or totals
@@ -29,7 +29,7 @@ def columns_for(header: dict[int, Any], patterns: Sequence[str], given: str | No
     """The columns with the given name or, without one, with the surest of the usual names."""
     named = {column: label for column, label in header.items() if label is not None}
     if given is not None:
-        exact = [column for column, label in named.items() if str(label) == str(given)]
+        exact = [column for column, label in named.items() if composed(label) == composed(given)]
         return exact or [column for column, label in named.items() if same_name(label, given)]
     names = {column: words(re.sub(r"\(.*\)", "", str(label))) for column, label in named.items() if not is_age(label)}
     for pattern in patterns:
@@ -62,6 +62,28 @@ def distinct(cells: pd.Series) -> tuple[Any, list[Any]]:
     return codes, labels
 
 
+def distinct_names(cells: pd.Series) -> tuple[Any, list[str | None]]:
+    """The same for a column of names or codes, which are kept as typed. Each name has one code."""
+    codes, found = pd.factorize(cells)
+    check_limit(len(found), MAX_LABELS, "different labels in one column")
+    typed = [typed_label(label) for label in found.tolist()]
+    if codes.min() < 0:
+        typed.append(None)  # the code of a blank is -1, which picks the last
+    places = {name: place for place, name in enumerate(dict.fromkeys(typed))}
+    return np.array([places[name] for name in typed])[codes], list(places)
+
+
+def rows_named(cells: pd.Series, wanted: Any) -> Any:
+    """The rows with exactly that label or, if there are none, with it in any letter case and number format."""
+    codes, names = distinct_names(cells)
+    matches = [name == typed_label(wanted) for name in names]
+    if not any(matches):
+        matches = [
+            str(clean_label(name)).casefold() == str(clean_label(typed_label(wanted))).casefold() for name in names
+        ]
+    return np.array(matches)[codes]
+
+
 def among_rows(codes: Any, labels: list[Any], keep: Any) -> tuple[Any, list[Any]]:
     """The result of ``distinct`` for some of the rows."""
     codes = codes[keep]
@@ -72,13 +94,12 @@ def among_rows(codes: Any, labels: list[Any], keep: Any) -> tuple[Any, list[Any]
 def select_rows(grid: SourceCells, options: Options) -> SourceCells:
     """The rows that ``where`` asks for."""
     for name, wanted in options.where.items():
-        codes, labels = distinct(grid.cells[find_column(grid, name)])
-        texts = [str(label).casefold() for label in labels]
-        keep = (np.array(texts) == str(clean_label(wanted)).casefold())[codes]
+        cells = grid.cells[find_column(grid, name)]
+        keep = rows_named(cells, wanted)
         if not keep.any():
-            known = [str(label) for label in labels[:50] if label is not None]
+            known = list(filter(None, distinct_names(cells)[1][:50]))
             raise InputError(f"No row has {wanted!r} in the column {name!r}. {suggest(wanted, known)}")
-        blank = np.count_nonzero(codes == len(labels) - 1) if labels[-1] is None else 0
+        blank = cells.isna().sum()
         unlabelled = f", and not the {blank:,} in which it is blank" if blank else ""
         grid = grid.with_rows(keep).noting(f"Only the rows whose {name} is {wanted} were read{unlabelled}.")
     return grid

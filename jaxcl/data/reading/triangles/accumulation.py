@@ -9,7 +9,7 @@ import numpy as np
 from jaxcl.data.amounts import Floats, last_observed
 from jaxcl.data.errors import NeedsOption
 from jaxcl.data.reading.base.options import Options, option
-from jaxcl.data.vocabulary import PER_PERIOD, RESERVES, TO_DATE, is_case_reserve, says_cumulative, words
+from jaxcl.data.vocabulary import PER_PERIOD, RESERVES, TO_DATE, basis_of, is_case_reserve, says_cumulative, words
 from jaxcl.errors import InputError
 
 # Changes from one age to the next, as a share of the larger amount.
@@ -24,6 +24,14 @@ class Verdict(NamedTuple):
     cumulative: bool
     reason: str  # as the end of a sentence
     warnings: tuple[str, ...] = ()
+    is_stated: bool = False  # by the option or by the table's words
+
+
+class Convention(NamedTuple):
+    """Whether a measure is cumulative, by the rest of its source."""
+
+    cumulative: bool
+    by_other_measure: bool = False  # else it is by the other segments
 
 
 def is_cumulative(
@@ -32,20 +40,24 @@ def is_cumulative(
     options: Options,
     basis: str | None,
     check_rows: Callable[[], None] | None,
-    usual: bool | None = None,
+    usual: Convention | None = None,
 ) -> Verdict:
     """Decide by the option, or else the table's words, the other segments, or the shape of the amounts.
 
     ``check_rows`` refuses repeated rows, which are a likelier cause of an unclear shape than increments are.
-    ``usual`` is what the other segments of the source are, if it has any.
+    ``usual`` is what the rest of the source shows, if there is more.
     """
     if options.cumulative is not None:
-        return Verdict(options.cumulative, ", as asked")
-    for said in map(says_cumulative, hints):
+        return Verdict(options.cumulative, ", as asked", is_stated=True)
+    for hint in hints:
+        may_abbreviate_incurred = basis == "incurred" and basis_of(hint) is None
+        said = says_cumulative(re.sub(r"\bincr\b", "", words(hint)) if may_abbreviate_incurred else hint)
         if said is not None:
-            return Verdict(said, ", as the table says")
+            return Verdict(said, ", as the table says", is_stated=True)
+    if usual is not None and usual.by_other_measure:
+        return Verdict(usual.cumulative, ", since paid and incurred then agree in the oldest origins")
     if usual is not None:
-        return _like_the_others(values, hints, options, basis, usual)
+        return _like_the_others(values, hints, options, basis, usual.cumulative)
 
     text = words(" ".join(hints))
     says_movements = bool(PER_PERIOD.search(text))
@@ -73,7 +85,7 @@ def is_cumulative(
     if seen is None and (says_movements or says_to_date):
         return Verdict(not says_movements, ", as the table suggests")
 
-    if seen is False or (mostly_fall and basis == "paid"):
+    if seen is False or (mostly_fall and basis == "paid" and not _settles_high(values)):
         reason = f", since they fall away with age; if they are not, say so with {option('cumulative', True)}"
         if not (reserve_hints or says_to_date):
             return Verdict(False, reason)
@@ -98,6 +110,14 @@ def is_cumulative(
     cause = f"{shape}, as increments do" if mostly_fall else "The table speaks of movements in a period"
     warning = f"{cause}, but they were taken as cumulative. If they are increments, give {option('cumulative', False)}."
     return Verdict(True, reason, (warning,))
+
+
+def _settles_high(values: Floats) -> bool:
+    """Whether the longest origin ends steadily near its peak, as paid does after recoveries and increments do not."""
+    row = np.abs(values[np.isfinite(values).sum(axis=1).argmax()])
+    row = row[np.isfinite(row)]
+    steps = np.abs(np.diff(row))
+    return bool(row[-1] > row.max() / 2 and steps[-1] < steps.max() / 4)
 
 
 def _like_the_others(

@@ -1,7 +1,7 @@
 """From amounts by origin and age to a cumulative triangle: the future, the increments and the grain."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,22 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.data.vocabulary import basis_of
 
 
+class Assembly(NamedTuple):
+    """A triangle, and the steps on the way to it."""
+
+    triangle: Triangle
+    uncut: Triangle  # before `as_of`
+    raw: Triangle  # the cells as they stood
+    valuation: int  # the position in `raw` after which its zeros only fill the future
+    cumulative: bool
+
+
 def assemble(amounts: TableAmounts, options: Options, name: str | None) -> Triangle:
     """The triangle, with notes on all that was taken."""
+    return assembly_of(amounts, options, name).triangle
+
+
+def assembly_of(amounts: TableAmounts, options: Options, name: str | None) -> Assembly:
     amounts = by_age(amounts)
     raw = lay_out(amounts, options)
     basis = options.basis or next(filter(None, map(basis_of, amounts.hints)), None)
@@ -72,13 +86,14 @@ def assemble(amounts: TableAmounts, options: Options, name: str | None) -> Trian
     triangle = annotated(
         triangle, f"Origins are {GRAINS[triangle.origin_months]} and development is {GRAINS[triangle.age_months]}."
     )
-    return _noting_a_full_square(triangle) if amounts.as_of is None else triangle.as_of(amounts.as_of)
+    asked = _noting_a_full_square(triangle) if amounts.as_of is None else triangle.as_of(amounts.as_of)
+    return Assembly(asked, triangle, raw, valuation, cumulative)
 
 
-def seems_cumulative(amounts: TableAmounts, options: Options) -> bool:
+def verdict_on(amounts: TableAmounts, options: Options) -> Verdict:
     """Whether the amounts would be taken as cumulative."""
     amounts = by_age(amounts)
-    return _accumulation(lay_out(amounts, options), amounts, options, options.basis).cumulative
+    return _accumulation(lay_out(amounts, options), amounts, options, options.basis)
 
 
 def _last_amount(raw: Triangle) -> int:
@@ -91,7 +106,7 @@ def _accumulation(raw: Triangle, amounts: TableAmounts, options: Options, basis:
     known = np.where(positions_of(raw) <= _last_amount(raw), raw.values, np.nan)
     if _regular(raw, known, amounts, options, cumulative=False):  # the shape shows only between neighbouring amounts
         known = np.take_along_axis(known, np.argsort(np.isnan(known), axis=1, kind="stable"), axis=1)
-    return is_cumulative(known, amounts.hints, options, basis, amounts.check_if_cumulative, amounts.usually_cumulative)
+    return is_cumulative(known, amounts.hints, options, basis, amounts.check_if_cumulative, amounts.convention)
 
 
 def _regular(

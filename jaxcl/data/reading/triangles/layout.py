@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from jaxcl.data.amounts import Floats, last_observed
 from jaxcl.data.axes import across_the_century, age_axis, label_number, origin_axis, unit_months
 from jaxcl.data.errors import NeedsOption
 from jaxcl.data.periods import GRAINS
+from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.options import Options, option
+from jaxcl.data.reading.triangles.accumulation import Convention
 from jaxcl.data.reading.triangles.calendar_periods import calendar_lags, names_calendar
 from jaxcl.data.reading.triangles.diagonals import regular_valuations
 from jaxcl.data.triangle import Triangle
@@ -19,6 +21,19 @@ from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
 
 _PARTS_OF_A_YEAR = (1, 3, 6)  # in months
+
+
+class Entries(NamedTuple):
+    """The amounts one by one as the source holds them, against which the finished triangle is checked."""
+
+    grid: SourceCells
+    rows: Any  # in the grid
+    columns: Any
+    values: Floats  # NaN where there is none
+    origins: list[Any]
+    origin_codes: Any
+    age_codes: Any  # a later age has a larger code
+    label_column: int | None = None  # of a wide table
 
 
 @dataclass(frozen=True)
@@ -37,7 +52,8 @@ class TableAmounts:
     is_listing: bool = False  # the rows were payments on single days
     are_payments: bool = False  # the rows were dated as payments are, by day or by period
     as_of: Any = None  # the option, in a spelling that the triangle takes
-    usually_cumulative: bool | None = None  # what the other segments of the source are
+    convention: Convention | None = None  # what the rest of the source shows
+    entries: Entries | None = None
     activity: np.ndarray | None = None  # the cells in which any segment of a dated table has an amount
 
 
@@ -116,7 +132,7 @@ def lay_out(amounts: TableAmounts, options: Options) -> Triangle:
 
     # Where nothing states the grain, the latest diagonal shows it, but zeros that fill the future would hide that.
     shape = values
-    if values[-1, -1] == 0 or values[0, -1] == 0:
+    if (values[:, -1] == 0).any():
         ends = last_observed(np.where(values == 0, np.nan, values))
         shape = np.where(np.arange(values.shape[1]) <= np.maximum(ends, 0)[:, None], values, np.nan)
     ends = last_observed(shape)

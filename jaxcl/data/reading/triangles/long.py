@@ -37,7 +37,7 @@ from jaxcl.data.reading.tables.table import (
     quoted_names,
     without_remarks,
 )
-from jaxcl.data.reading.triangles.layout import TableAmounts
+from jaxcl.data.reading.triangles.layout import Entries, TableAmounts
 from jaxcl.data.reading.triangles.records import Keys, gather, key_rows, observed_rows
 from jaxcl.data.reading.triangles.repeats import check_cumulative_parts, describe_sum
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
@@ -198,11 +198,12 @@ def read_long(table: LongTable, options: Options) -> TableAmounts:
         filled, last = np.unique(keys.cells[last_first], return_index=True)
         sums.flat[filled] = values[last_first[last]]
         notes.append("Where a cell has several rows, the last was taken.")
+        values = np.where(np.isin(np.arange(len(values)), last_first[last]), values, np.nan)
     elif counts.max() > 1 and options.duplicates == "sum":
         notes.append(describe_sum(grid, counts, []))
     elif counts.max() > 1:
         notes.append(describe_sum(grid, counts, table.others))
-        check = partial(check_cumulative_parts, grid, keys, values, counts, table.others, column)
+        check = partial(check_cumulative_parts, grid, keys, values, table.others, column)
     return TableAmounts(
         values=sums,
         origins=keys.origins,
@@ -216,6 +217,9 @@ def read_long(table: LongTable, options: Options) -> TableAmounts:
         is_listing=keys.is_listing,
         are_payments=keys.are_payments,
         as_of=keys.as_of,
+        entries=Entries(
+            grid, cells.index, np.broadcast_to(column, len(values)), values, keys.origins, keys.rows, keys.columns
+        ),
     )
 
 
@@ -230,7 +234,8 @@ def key_columns(grid: SourceCells, options: Options) -> tuple[int, list[int]]:
     else:
         origins = [find_column(grid, options.origin)]
     if len(origins) != 1:
-        raise _unsettled(grid, origins, "origin", "origins", [column for column in header if column not in given])
+        taken = given or columns_for(header, vocabulary.DEVELOPMENT[:2], None)
+        raise _unsettled(grid, origins, "origin", "origins", [column for column in header if column not in taken])
     rest = {column: label for column, label in header.items() if column != origins[0]}
     development = given or columns_for(rest, vocabulary.DEVELOPMENT, None)
     if not development or development == origins:

@@ -1,6 +1,7 @@
 """Amounts listed one to a row, gathered into cells by origin and age."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxcl.data.amounts import Floats
-from jaxcl.data.axes import label_number
+from jaxcl.data.axes import label_number, origin_axis
 from jaxcl.data.errors import NeedsOption
 from jaxcl.data.limits import MAX_PERIODS, check_limit
 from jaxcl.data.periods import Span
@@ -73,10 +74,13 @@ def key_rows(
     notes: tuple[str, ...] = (note,) if note else ()
     origins, rows = _merged(origins, origins, origin_codes)
     check_limit(len(origins), MAX_PERIODS, "origins")
+    with suppress(InputError):  # it is raised where the grain is known
+        origins, rows = _sorted(origins, origin_axis(origins).counts, rows)
 
     if not by_valuation:
         ages, columns = _merged(times, [label_number(time) for time in times], time_codes)
         check_limit(len(ages), MAX_PERIODS, "development ages")
+        ages, columns = _sorted(ages, [label_number(age) or 0 for age in ages], columns)
         return Keys(origins, ages, rows, columns, np.zeros(len(rows), bool), None, notes, as_of=options.as_of)
 
     dated = Dated(origins, rows, list(filter(None, valuations)), time_codes, are_payments, with_amount)
@@ -123,6 +127,14 @@ def _merged(labels: list[Any], identities: list[Any], codes: Codes) -> tuple[lis
     if len(kept) == len(labels):
         return kept, codes
     return kept, np.array([places[identity] for identity in identities])[codes]
+
+
+def _sorted(labels: list[Any], ranks: Sequence[float], codes: Codes) -> tuple[list[Any], Codes]:
+    """The labels in the order of time, so that nothing depends on the order of the rows, and the codes to match."""
+    order = np.argsort(ranks, kind="stable")
+    if (np.diff(order) > 0).all():
+        return labels, codes
+    return [labels[place] for place in order], np.argsort(order)[codes]
 
 
 def observed_rows(keys: Keys, values: Floats) -> NDArray[np.bool_] | slice:

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.data.amounts import Floats
-from jaxcl.data.axes import label_number
 from jaxcl.data.errors import NeedsOption
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import clean_label, is_total
 from jaxcl.data.reading.base.options import option, where_option
 from jaxcl.data.reading.tables.table import quoted_names
-from jaxcl.data.reading.triangles.records import Keys, observed_rows
+from jaxcl.data.reading.triangles.records import Keys, gather, observed_rows
 from jaxcl.data.reading.triangles.valuations import Codes
 from jaxcl.data.vocabulary import EXPOSURE, MEASURE, basis_of, words
 
@@ -32,11 +31,9 @@ def describe_sum(grid: SourceCells, counts: Codes, others: list[int]) -> str:
     return f"Rows for the same cell were added up: {counts.sum():,} rows into {np.count_nonzero(counts):,} cells.{hint}"
 
 
-def check_cumulative_parts(
-    grid: SourceCells, keys: Keys, values: Floats, counts: Codes, others: list[int], value: int
-) -> None:
+def check_cumulative_parts(grid: SourceCells, keys: Keys, values: Floats, others: list[int], value: int) -> None:
     """Refuse rows that cannot be the parts of cumulative amounts."""
-    cell = _doubtful_cell(grid, keys, values, counts, others)
+    cell = _doubtful_cell(grid, keys, values, gather(keys, values)[1], others)
     if cell is None:
         return
     rows = grid.cells.index[(keys.cells == cell) & ~np.isnan(values)]
@@ -89,10 +86,8 @@ def _check_addable(name: str, labels: list[str]) -> None:
 
 def _doubtful_cell(grid: SourceCells, keys: Keys, values: Floats, counts: Codes, segments: list[int]) -> int | None:
     """A cell whose rows are copies, or outnumber those of a later age, which parts of a running total cannot."""
-    oldest_first = np.argsort([label_number(age) or 0 for age in keys.ages])[::-1]
     ignoring_empty = np.where(counts > 0, counts, counts.max())
-    fewest_later = np.empty_like(counts)  # the fewest rows of any cell at this age or a later one
-    fewest_later[:, oldest_first] = np.minimum.accumulate(ignoring_empty[:, oldest_first], axis=1)
+    fewest_later = np.minimum.accumulate(ignoring_empty[:, ::-1], axis=1)[:, ::-1]  # at this age or a later one
     if (counts > fewest_later).any():
         return int(np.argmax(counts > fewest_later))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.data import vocabulary
-from jaxcl.data.axes import unit_months
+from jaxcl.data.axes import label_number, unit_months
 from jaxcl.data.errors import NeedsOption
 from jaxcl.data.limits import MAX_PERIODS, check_limit
 from jaxcl.data.reading.base.cells import SourceCells
@@ -29,7 +29,7 @@ from jaxcl.data.reading.base.numbers import NOT_AVAILABLE, count_numbers, parse_
 from jaxcl.data.reading.base.options import Options, Unsettled, option, where_option
 from jaxcl.data.reading.tables.serial_dates import with_serial_dates
 from jaxcl.data.reading.tables.table import columns_for, find_column, quoted_names
-from jaxcl.data.reading.triangles.layout import TableAmounts
+from jaxcl.data.reading.triangles.layout import Entries, TableAmounts
 from jaxcl.data.reading.triangles.records import Keys, gather, key_rows
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
 from jaxcl.errors import InputError
@@ -60,6 +60,9 @@ def read_wide(grid: SourceCells, options: Options) -> TableAmounts:
     if len(set(across)) < len(across):
         again = next(place for place, label in enumerate(across) if label in across[:place])
         raise _stray(f"In {grid.header_place(columns[again])}, the age {across[again]} appears again.")
+    if all(map(is_age, across)):
+        columns = sorted(columns, key=lambda column: label_number(clean_label(grid.name(column))) or 0)
+        across = sorted(across, key=lambda age: label_number(age) or 0)
     if label_column is None:
         down = list(range(1, len(grid.cells) + 1))
     else:
@@ -85,19 +88,25 @@ def read_wide(grid: SourceCells, options: Options) -> TableAmounts:
     across = with_named_parts(across, "", options.age_months, options.origin_months, corner_unit)
     options = replace(options, as_of=respelt(options.as_of, given, down + across))
     table = TableAmounts(values, down, across, hints, notes, unavailable=unavailable, as_of=options.as_of)
+    rows, places = np.indices(values.shape).reshape(2, -1)
+    entries = Entries(
+        grid, grid.cells.index[rows], np.array(columns)[places], values.ravel(), down, rows, places, label_column
+    )
 
     if not all(map(is_period, across)):
         layout = "The table is wide, with origins down and ages across."
         table = replace(table, headers=(corner, ""))
     elif all(map(is_period, down)):
-        return _by_valuation(grid, columns, table, options)
+        return _by_valuation(grid, columns, table, entries, options)
     else:
         layout = "The table is wide, with ages down and origins across."
         turned = {(place, row): error for (row, place), error in unavailable.items()}
         table = replace(table, values=values.T, origins=across, ages=down, unavailable=turned)
+        ranks = np.argsort(np.argsort([label_number(age) or 0 for age in down], kind="stable"))
+        entries = entries._replace(origin_codes=places, age_codes=ranks[rows])
     in_memory = grid.row_labels is not None
     origins = settled(table.origins, read_periods(table.origins, options), keep_timestamps=in_memory)
-    return replace(table, origins=origins, notes=(layout, *notes))
+    return replace(table, origins=origins, notes=(layout, *notes), entries=entries._replace(origins=origins))
 
 
 def _stray(cause: str | InputError) -> Unsettled:
@@ -222,10 +231,13 @@ def _repeated(grid: SourceCells, label: Any, first: int, second: int, label_colu
     return Unsettled(str(cause), "A wide table has one row for each origin.", "cell_range")
 
 
-def _by_valuation(grid: SourceCells, columns: list[int], table: TableAmounts, options: Options) -> TableAmounts:
+def _by_valuation(
+    grid: SourceCells, columns: list[int], table: TableAmounts, entries: Entries, options: Options
+) -> TableAmounts:
     """Realign a table whose columns are valuations, so that they are ages."""
-    rows, places = np.indices(table.values.shape).reshape(2, -1)
-    values = table.values.ravel()
+    rows = entries.origin_codes
+    places = entries.age_codes
+    values = entries.values
     keys = key_rows(
         table.origins,
         rows,
@@ -246,8 +258,22 @@ def _by_valuation(grid: SourceCells, columns: list[int], table: TableAmounts, op
     notes = ("The table is wide, with origins down and valuations across.", *table.notes, *keys.notes)
     sums, counts = gather(keys, values)
     check = partial(_refuse_to_add, keys, counts) if counts.max() > 1 else None
+    placed = entries._replace(
+        values=np.where(keys.early, np.nan, values),
+        origins=keys.origins,
+        origin_codes=keys.rows,
+        age_codes=keys.columns,
+    )
     return TableAmounts(
-        sums, keys.origins, keys.ages, table.hints, notes, keys.age_months, check_if_cumulative=check, as_of=keys.as_of
+        sums,
+        keys.origins,
+        keys.ages,
+        table.hints,
+        notes,
+        keys.age_months,
+        check_if_cumulative=check,
+        as_of=keys.as_of,
+        entries=placed,
     )
 
 

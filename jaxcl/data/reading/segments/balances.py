@@ -1,0 +1,165 @@
+"""A listing in which each row has a claim's balance after a transaction, and not the movement."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from jaxcl.data import vocabulary
+from jaxcl.data.amounts import Floats
+from jaxcl.data.reading.base.cells import SourceCells
+from jaxcl.data.reading.base.labels import read_periods
+from jaxcl.data.reading.base.numbers import parse_numbers
+from jaxcl.data.reading.base.options import Options
+from jaxcl.data.reading.segments.parts import TableLog
+from jaxcl.data.reading.segments.roles import CLAIM, MOVEMENTS, OUTSTANDING, TRIANGLES
+from jaxcl.data.reading.tables.table import distinct
+from jaxcl.data.reading.triangles.long import LongTable
+from jaxcl.data.segment import INCURRED, PAID
+from jaxcl.data.vocabulary import words
+from jaxcl.findings import Finding
+
+_NEARLY_ALL = 0.9
+_CENT = 0.01
+_DAYS_IN_A_MONTH = 30.4375
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)? ?([ap]m)?", re.IGNORECASE)
+
+
+def days_of(grid: SourceCells, column: int, options: Options) -> Floats:
+    """Each row's date as a number that rises by about one a day."""
+    codes, dates = distinct(grid.cells[column])
+    spans = read_periods(dates, options)
+    return np.array([_DAYS_IN_A_MONTH * span.start + span.day if span else 0.0 for span in spans])[codes]
+
+
+def claim_column(grid: SourceCells) -> int | None:
+    names = {column: words(grid.name(column)) for column in grid.cells}
+    return next((column for column, name in names.items() if name.startswith("claim") and CLAIM.fullmatch(name)), None)
+
+
+def says_running_total(name: str) -> bool:
+    return bool(vocabulary.says_cumulative(name) or vocabulary.TO_DATE.search(words(name)))
+
+
+def with_movements(
+    table: LongTable, columns: Mapping[str, int], by: list[int], date: int, options: Options, log: TableLog
+) -> tuple[LongTable, set[str]]:
+    """The listing with each claim's balances turned into movements, and the measures for which that was done.
+
+    A sum of balances by date would count only the claims that moved on that date.
+    """
+    grid = table.grid
+    claim = claim_column(grid)
+    if claim is None or claim in columns.values() or not table.keys.is_listing or grid.cells[claim].hasnans:
+        return table, set()
+    amounts = {}
+    for measure in TRIANGLES:
+        if measure in columns and _may_be_balances(measure, grid.name(columns[measure]), options) is not False:
+            amounts[measure] = columns[measure]
+    if not amounts:
+        return table, set()
+
+    rows = pd.DataFrame({"day": days_of(grid, date, options)})
+    rows["claim"] = grid.cells[[*by, claim]].groupby([*by, claim], sort=False, dropna=False).ngroup().to_numpy()
+    for measure in TRIANGLES:
+        if measure in columns:
+            parsed = parse_numbers(grid.cells[columns[measure]], options.decimal, grid.delimiter)
+            if not parsed.bad.any():  # else the reader names the cell, for the segment that holds it
+                rows[measure] = parsed.values
+    balances = [
+        measure
+        for measure, column in amounts.items()
+        if measure in rows
+        and (_may_be_balances(measure, grid.name(column), options) or _look_like_balances(measure, rows, amounts))
+    ]
+    if not balances:
+        return table, set()
+
+    log.use("claim", claim)
+    rows = _in_order(rows, balances, grid, date, log)
+    cells = grid.cells.copy(deep=False)
+    for measure in balances:
+        levels = rows[measure].groupby(rows["claim"]).ffill().fillna(0)
+        movements = levels - levels.groupby(rows["claim"]).shift(fill_value=0)
+        cells[columns[measure]] = movements.sort_index().to_numpy()
+        grid = grid.noting(f"{grid.name(columns[measure])!r} was taken as each claim's balance after the transaction.")
+    return table._replace(grid=replace(grid, cells=cells)), set(balances)
+
+
+def _may_be_balances(measure: str, name: str, options: Options) -> bool | None:
+    """What the header or the option says, or None if the amounts must show it."""
+    if vocabulary.says_cumulative(name) is False or MOVEMENTS.search(words(name)):
+        return False
+    if says_running_total(name) or options.cumulative:
+        return True
+    return False if measure == PAID else None
+
+
+def _look_like_balances(measure: str, rows: pd.DataFrame, possible: Mapping[str, int]) -> bool:
+    """A reserve is never negative. A claim's incurred is at least what it has paid, and a movement seldom is."""
+    if measure != INCURRED:
+        return not (rows[measure] < 0).any()
+    if PAID not in rows:
+        return False
+    rows = rows.sort_values(["day", PAID, INCURRED], na_position="first")
+    paid = rows[PAID].fillna(0)
+    paid_to_date = paid if PAID in possible else paid.groupby(rows["claim"]).cumsum()
+    later = rows["claim"].duplicated() & rows[INCURRED].notna()
+    return bool(later.any() and (rows[INCURRED] >= paid_to_date - _CENT)[later].mean() >= _NEARLY_ALL)
+
+
+def _in_order(rows: pd.DataFrame, balances: list[str], grid: SourceCells, date: int, log: TableLog) -> pd.DataFrame:
+    """The rows by date. Of a claim's several rows on one day, the last gives its balance.
+
+    That is told by the time of day, by paid to date, by a payment that takes one reserve to the next, and only then by
+    the direction in which the file runs.
+    """
+    tied = rows[rows.duplicated(["claim", "day"], keep=False)]
+    ranks = pd.DataFrame({"claim": tied["claim"], "day": tied["day"]})
+    ranks["time"] = [_seconds(cell) for cell in grid.cells[date].iloc[tied.index]]
+    if PAID in balances:
+        ranks["paid_to_date"] = tied[PAID]
+    elif OUTSTANDING in balances and PAID in rows:
+        payments = tied[tied[PAID].fillna(0) != 0]
+        before = (payments[OUTSTANDING] + payments[PAID]).round(2)
+        followed = set(zip(payments["claim"], payments["day"], before, strict=True))
+        own = zip(tied["claim"], tied["day"], tied[OUTSTANDING].round(2), strict=True)
+        ranks["is_last"] = [row not in followed for row in own]
+    evidence = list(ranks.columns)
+
+    steps = rows.groupby("claim")["day"].diff()
+    if not (steps < 0).any():
+        ranks["place"] = tied.index
+    elif not (steps > 0).any():
+        ranks["place"] = -tied.index
+    else:  # a reserve falls as it is paid, and an incurred amount more often rises
+        ranks["place"] = tied[INCURRED] if INCURRED in balances else -tied[balances[-1]]
+        _warn_of_unsettled(ranks.join(tied[balances]), evidence, balances, grid, log)
+    rank = pd.Series(np.arange(len(ranks)), ranks.sort_values(list(ranks.columns)).index)
+    return rows.assign(rank=rank).sort_values(["day", "rank"])
+
+
+def _warn_of_unsettled(
+    tied: pd.DataFrame, evidence: list[str], balances: list[str], grid: SourceCells, log: TableLog
+) -> None:
+    last = tied.sort_values(evidence).drop_duplicates(["claim", "day"], keep="last")[evidence]
+    rivals = tied.reset_index().merge(last).drop_duplicates([*evidence, *balances])
+    unsettled = np.sort(rivals["index"][rivals.duplicated(evidence, keep=False)])
+    if len(unsettled):
+        place = grid.describe_rows(grid.cells.index[unsettled])
+        sentence = f"A claim has different balances on one day, in {place}, and nothing shows which came last."
+        advice = "Sort the listing by date and then in the order of the transactions, or give their times."
+        log.findings.append(Finding.warning("order_of_balances", sentence, advice, place=place))
+
+
+def _seconds(cell: object) -> int:
+    """The time of day in a date, or 0."""
+    time = _TIME_OF_DAY.search(str(cell))
+    if not time:
+        return 0
+    hour = int(time[1])
+    if time[4]:
+        hour = hour % 12 + (12 if time[4].lower() == "pm" else 0)
+    return 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)

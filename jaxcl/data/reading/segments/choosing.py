@@ -120,7 +120,12 @@ class Chooser(Generic[Key]):
                 keys = matching
         if len(keys) == 1:
             return keys[0]
-        names = [self.names[key] for key in sorted(keys, key=lambda key: (key not in fitting, self.names[key]))]
+
+        def rank(key: Key) -> tuple[bool, float, int]:
+            size = 0.0 if self._amounts is None else abs(self._total(key))
+            return key not in fitting, -size, len(self.names[key])
+
+        names = [self.names[key] for key in sorted(keys, key=rank)]
         none = "" if measure == PAID else ", or give an empty name to use none"
         raise InputError(
             f"The {measure} amounts could be in {quoted(names)}. Choose with {option(measure, names[0])}{none}."

@@ -13,7 +13,7 @@ from jaxcl.booking.methods.table import METHODS
 from jaxcl.booking.segment.defaults import DEFAULT_REASON
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.settings import ReviewSettings
-from jaxcl.data.reading.segments import names_a_file
+from jaxcl.data.reading.segments import keys_to_keep, names_a_file
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError
 from jaxcl.exhibits import printable
@@ -33,16 +33,22 @@ def check_starter_path(path: AnyPath) -> None:
 
 
 def write_starter(
-    path: AnyPath, settings: ReviewSettings, segments: Mapping[str, Segment], refused: Mapping[str, str]
+    path: AnyPath,
+    settings: ReviewSettings,
+    segments: Mapping[str, Segment],
+    refused: Mapping[str, str],
+    source: Any = None,
 ) -> None:
-    """Write the file. With the same data, it gives the same review."""
+    """Write the file. With the same data, it gives the same review. It states what is detected in any `source`."""
     check_starter_path(path)
     given = settings.as_given()
     for table in tables_of(given):
         _name_functions(table)
-    if names_a_file(given.get("premium")):  # a settings file names other files from its own folder
-        given["premium"] = path_from(Path(located(path)).parent, given["premium"])
-    write_whole(path, "\n".join([*_lines(given, segments, refused), ""]).encode())
+    for key in ("premium", "claims"):  # a settings file names other files from its own folder
+        if names_a_file(given.get(key)) or (key == "claims" and given.get(key)):
+            given[key] = path_from(Path(located(path)).parent, given[key])
+    detected = {} if source is None else keys_to_keep(source, settings.as_given())
+    write_whole(path, "\n".join([*_lines(given, detected, segments, refused), ""]).encode())
 
 
 def _name_functions(table: dict[str, Any]) -> None:
@@ -88,12 +94,16 @@ def _weights_to_state(
     ]
 
 
-def _lines(given: dict[str, Any], segments: Mapping[str, Segment], refused: Mapping[str, str]) -> Iterator[str]:
+def _lines(
+    given: dict[str, Any], detected: Mapping[str, Any], segments: Mapping[str, Segment], refused: Mapping[str, str]
+) -> Iterator[str]:
     declared = given.pop("judgement", [])
     chosen, stated = _weights_to_state(given, segments, refused)
     given = {key: value for key, value in given.items() if key not in WEIGHING}
     yield from _comment("The settings of a review. Use them with: jaxcl review FILE --config THIS_FILE")
     yield from _comment("The keys at the top apply to every segment, and must stand before the first [[judgement]].")
+    if detected:
+        yield from ("", *_comment(_DETECTED), *toml_pairs(detected))
     yield from ("", *_comment(f"The weights are over these methods: {', '.join(METHODS)}."))
     yield from toml_pairs(chosen) or _example({"method": "paid_pattern"})
     if "tail" not in given:
@@ -118,6 +128,7 @@ def _lines(given: dict[str, Any], segments: Mapping[str, Segment], refused: Mapp
         yield from _about(segment, with_examples=number < _MOST_EXAMPLES)
 
 
+_DETECTED = "How the file was read. The next is read in the same way, or refused. An empty name uses no such measure."
 _TAIL = (
     f'"{OPEN}" books the case reserves that are expected to be open at the last age, where there are incurred amounts. '
     'A factor such as 1.05, or a curve such as "exponential", takes their place. With 1, methods on paid stop there. '

@@ -170,7 +170,7 @@ def _with_files_located(given: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A settings file names other files from its own folder."""
     if isinstance(given.get("premium"), str) and names_a_file(given["premium"]):
         given["premium"] = located(given["premium"], folder)
-    for name in ("discount", "joint_weights"):
+    for name in ("claims", "discount", "joint_weights"):
         if isinstance(given.get(name), str) and given[name] != "shipped":
             given[name] = located(given[name], folder)
     return given

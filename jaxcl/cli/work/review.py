@@ -27,7 +27,7 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
     outputs = {flag: path for flag, path in given.items() if path is not None}
     runtime.start()
     if console.is_writer():
-        inputs = [file, config, prior, flags["premium"], flags["discount"]]
+        inputs = [file, config, prior, flags["premium"], flags.get("claims"), flags["discount"]]
         _check_outputs(outputs, inputs)
         if "init" in outputs:
             check_starter_path(outputs["init"])
@@ -48,7 +48,7 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
     # A review that lacks a segment ends with status 2, so it may make new files and may replace none.
     kept = [] if result.complete else [path for path in outputs.values() if has_content(path)]
     if console.is_writer() and not kept:
-        _write(result, outputs)
+        _write(result, outputs, file)
     console.remark(f"Read {file or 'Schedule P'}", _at_most(result.reading_notes))
     console.show(printed)
     _remark_on(result)
@@ -84,10 +84,11 @@ def _settings(flags: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _write(result: Review, outputs: Mapping[str, str]) -> None:
+def _write(result: Review, outputs: Mapping[str, str], file: str | None) -> None:
     with all_or_none():
         if "init" in outputs:
-            write_starter(outputs["init"], result.settings, result.segments, result.refused)
+            source = file if file and os.path.isfile(file) else None  # a pipe cannot be read again
+            write_starter(outputs["init"], result.settings, result.segments, result.refused, source)
         for flag, write in (("record", save), ("report", report), ("excel", workbook)):
             if flag in outputs:
                 write(result, outputs[flag])

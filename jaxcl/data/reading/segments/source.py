@@ -20,7 +20,7 @@ from jaxcl.data.reading.segments.cell_table import names_cells, read_cells
 from jaxcl.data.reading.segments.conventions import conventions, unknown_measures
 from jaxcl.data.reading.segments.detected import detected_keys, have_same_books
 from jaxcl.data.reading.segments.gathering import gather_segments, leave_out
-from jaxcl.data.reading.segments.keywords import how_to_read
+from jaxcl.data.reading.segments.keywords import READING, how_to_read
 from jaxcl.data.reading.segments.ledger import Ledger, Refusal
 from jaxcl.data.reading.segments.parts import Parts, SourceLog
 from jaxcl.data.reading.segments.roles import Roles, switch
@@ -83,10 +83,11 @@ def read_segments(source: Source, options: Options, roles: Roles, progress: Prog
 
 
 def keys_to_keep(source: Source, given: Mapping[str, Any]) -> dict[str, Any]:
-    """What is detected with the `given` reading keys, as further keys with which the source reads just the same.
+    """What is detected with the `given` settings, as further keys with which the source reads just the same.
 
     Stating a key can change more than it states. A named column of origins, for one, is not joined to its quarters.
     """
+    given = {key: value for key, value in given.items() if key in READING}
     options, roles = how_to_read(given)
     with naming(source):
         sheets = load_sheets(source, options)

@@ -35,7 +35,7 @@ INTERNAL = {
 PARTS_OF_A_REVIEW = {
     Amounts: "paid case ibnr reserve ultimate beyond_last_age present_value premium loss_ratio",
     Segment: "name paid case ibnr reserve ultimate present_value total by_origin ultimates weights overrides booked "
-    "methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
+    "diagnostics methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
     ReviewRanges: "probabilities by_segment total diversification",
     OneYearView: "by_origin by_segment total notes warnings",
     Movement: "since by_origin by_segment total actual_against_expected notes warnings",
@@ -79,10 +79,11 @@ def python_names(module):
 
 
 def result_names():
+    from jaxcl.reserving.diagnosis import diagnose, rank_tests
     from jaxcl.reserving.fitting import result as fitted
     from jaxcl.reserving.fitting import sensitivity
     from jaxcl.reserving.inputs import reference
-    from jaxcl.reserving.methods import exposure, munich
+    from jaxcl.reserving.methods import berquist_sherman, exposure, munich
     from jaxcl.reserving.uncertainty import bootstrap, mack, ranges
 
     kinds = [
@@ -91,6 +92,9 @@ def result_names():
         fitted.Adjustment,
         reference.Reference,
         sensitivity.Sensitivities,
+        diagnose.Diagnostics,
+        rank_tests.RankTest,
+        berquist_sherman.BerquistSherman,
     ]
     kinds += [inspect.signature(f).return_annotation for f in (bootstrap.bootstrap, mack.mack, ranges.ranges)]
     for kind in kinds:

@@ -26,7 +26,8 @@ BACKTEST_METHODS = (
     *("without high and low", "Cape Cod", "Munich chain ladder", "paper's rule", "Mack", "plain bootstrap"),
 )
 REVIEW_METHODS = (
-    *("paid_ladder", "incurred_ladder", "paid_pattern", "incurred_pattern", "case", "munich", "paid_cape_cod"),
+    *("paid_ladder", "incurred_ladder", "paid_pattern", "incurred_pattern", "case", "munich", "case_outstanding"),
+    *("frequency_severity", "paid_berquist_sherman", "incurred_berquist_sherman", "paid_cape_cod"),
     *("incurred_cape_cod", "paid_benktander", "incurred_benktander", "paid_bf", "incurred_bf", "expected_loss"),
     "joint",
 )

@@ -23,19 +23,27 @@ class Measure(NamedTuple):
     is_balance: bool = False  # it stands at a level on each date, and does not add up over the ages
     basis: str | None = None  # that of its `Triangle`
     always_stored: bool = False  # a record has its key even if the book lacks it. Leave False for a new measure.
+    is_count: bool = False  # it is a number of claims, so no currency or unit applies to it
 
 
 PAID = "paid"
 INCURRED = "incurred"
 BULK = "bulk"
+REPORTED_COUNT = "reported_count"
+CLOSED_COUNT = "closed_count"
+OPEN_COUNT = "open_count"
 MEASURES: Mapping[str, Measure] = FrozenDict(
     (measure.name, measure)
     for measure in (
         Measure(PAID, basis="paid", always_stored=True),
         Measure(INCURRED, basis="incurred", always_stored=True),
         Measure(BULK, is_balance=True, always_stored=True),
+        Measure(REPORTED_COUNT, is_count=True),
+        Measure(CLOSED_COUNT, is_count=True),
+        Measure(OPEN_COUNT, is_balance=True, is_count=True),
     )
 )
+COUNTS = tuple(name for name, measure in MEASURES.items() if measure.is_count)
 
 
 def valuation_month(triangle: Triangle) -> int:

@@ -5,6 +5,7 @@ users may rely on is in `jaxcl` itself.
 """
 
 from jaxcl.reserving import sources
+from jaxcl.reserving.diagnosis.diagnose import Diagnostics
 from jaxcl.reserving.engine.checkpoint import Checkpoint
 from jaxcl.reserving.engine.description import (
     Description,
@@ -30,6 +31,7 @@ from jaxcl.reserving.industry import Cohort, industry_patterns, medians_across
 from jaxcl.reserving.inputs import checks, hyperparameters
 from jaxcl.reserving.inputs.exclusions import Exclusions
 from jaxcl.reserving.inputs.hyperparameters import STANDARD
+from jaxcl.reserving.inputs.measures import calendar_positions, claim_counts
 from jaxcl.reserving.inputs.options import OPTIONS, Bounds
 from jaxcl.reserving.inputs.patterns import FORMS
 from jaxcl.reserving.inputs.problem import NoRatio, Problem, make_problem
@@ -43,6 +45,9 @@ from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import joint_many
 from jaxcl.reserving.joint.weights import JointWeights, as_weights, make_weights
 from jaxcl.reserving.methods import ladder
+from jaxcl.reserving.methods.averages import Averaging
+from jaxcl.reserving.methods.berquist_sherman import Restated, checked_trend, restated_incurred, restated_paid
+from jaxcl.reserving.methods.case_outstanding import case_ratios, project_case_reserves
 from jaxcl.reserving.methods.exposure import (
     ExposureProjection,
     Levelling,

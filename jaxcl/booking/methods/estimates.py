@@ -20,6 +20,7 @@ class MethodAmounts(NamedTuple):
     tail: np.ndarray  # what its tail adds to the whole period: a declared factor's part, or the open case reserves
     source: Projection | None  # its own payments up to the last age, if it has any
     loss_ratios: np.ndarray | None = None  # the expected ones, for a method that uses premium
+    for_inflation: np.ndarray | float = 0.0  # the part of the ultimates that declared inflation adds
 
 
 def method_of(name: str) -> Method:

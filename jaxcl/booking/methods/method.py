@@ -84,6 +84,7 @@ class Patterns:
         own: By name, what each of the user's own methods gave.
         missing: For each basis, model or method of the user's that is not here, why it is not.
         loss_ratios: By basis, those to use in place of the ones that Cape Cod would find.
+        held_ratios: By method, those to use in place of the ones that it would average.
         joint_stages: The joint ladder without those exclusions, and with the other judgements.
     """
 
@@ -94,6 +95,7 @@ class Patterns:
     own: Mapping[str, Projected]
     missing: Mapping[str, str]
     loss_ratios: Mapping[str, np.ndarray] = field(default_factory=dict)
+    held_ratios: Mapping[str, np.ndarray] = field(default_factory=dict)
     joint_stages: JointStages = field(default_factory=JointStages)
 
     @property
@@ -126,13 +128,14 @@ class Method:
         basis: The triangle that it develops, whose tail it takes, or None if it develops neither.
         also_reads: The other triangle, if its estimate depends on that too.
         pattern: The selected pattern that it is built on, or None.
-        keys: The keys about premium that move it, and any keys of a pattern that it obeys without being built on one.
+        keys: The keys about premium or counts that move it, and a pattern's keys that it obeys, if not built on it.
         stand_in: The method whose ultimate it takes for an origin that has no incurred amount.
         is_plain: Whether it is the plain chain ladder, which stops at the last age unless a tail is declared.
         is_own: Whether it is a user's function, whose ultimates are booked as they are.
         takes_loss_ratio: Whether it is meant for a declared loss ratio, and takes another only for want of one.
         incurred_run_off: Gives its own projection of the incurred triangle, if it has one.
         doubts: Gives what to look at when it has weight, beyond the findings of its pattern.
+        own_ratios: Gives the ratios [..., period] that it averages for itself, which a roll-forward holds.
     """
 
     name: str
@@ -149,6 +152,12 @@ class Method:
     takes_loss_ratio: bool = False
     incurred_run_off: Callable[[MethodInputs], Projection] | None = None
     doubts: Callable[[MethodInputs], Iterable[Finding]] | None = None
+    own_ratios: Callable[[MethodInputs], np.ndarray] | None = None
+
+    @property
+    def takes_inflation(self) -> bool:
+        """Whether it develops a triangle, and so carries past inflation forward."""
+        return self.basis is not None
 
     @property
     def is_on_paid(self) -> bool:
@@ -168,6 +177,8 @@ class Method:
         """Whether it depends on a key. The `bases` are the patterns that the key was declared for."""
         if key.name == "tail":
             return self.basis in bases
+        if key.name == "inflation":
+            return self.takes_inflation
         if key.scope is Scope.PATTERN:
             return self.pattern in bases or (key.name in self.keys and self.basis in bases)
         if key.for_premium:

@@ -8,6 +8,7 @@ from jaxcl.booking.judgements.keys import BASES
 from jaxcl.booking.methods import ladders, premium
 from jaxcl.booking.methods.ladders import JOINT, MUNICH
 from jaxcl.booking.methods.method import Method, MethodInputs, Need, Projected
+from jaxcl.booking.methods.own_ratios import WITH_OWN_RATIOS
 from jaxcl.data.segment import INCURRED, PAID
 
 PAID_LADDER, INCURRED_LADDER = "paid_ladder", "incurred_ladder"
@@ -93,6 +94,7 @@ _METHODS = (
         incurred_run_off=lambda inputs: ladders.munich_of(inputs).incurred,
         doubts=lambda inputs: ladders.doubts_of(ladders.munich_of(inputs)),
     ),
+    *WITH_OWN_RATIOS,
     *map(_cape_cod, BASES),
     *map(_benktander, BASES),
     *map(_bornhuetter_ferguson, BASES),

@@ -57,9 +57,21 @@ def _held(old: Segment, data: SegmentData, joint: JointFit | None, bound: JointF
     if old.exposure.premium is not None:
         with np.errstate(all="ignore"):
             loss_ratios = {basis: estimated_loss_ratios(old.inputs, basis) for basis in by_basis}
+    held_ratios = {}
+    for method in map(method_of, old.used):
+        if method.own_ratios:
+            held_ratios[method.name] = _with_last_step(method.own_ratios(old.inputs), share)
     stages = JointStages(bound=bound)
     return Patterns(
-        by_basis, munich, joint, left_open, own={}, missing={}, loss_ratios=loss_ratios, joint_stages=stages
+        by_basis,
+        munich,
+        joint,
+        left_open,
+        own={},
+        missing={},
+        loss_ratios=loss_ratios,
+        held_ratios=held_ratios,
+        joint_stages=stages,
     )
 
 
@@ -73,7 +85,7 @@ def _shortened(pattern: BasisPattern, share: float) -> BasisPattern:
 
 
 def _with_last_step(ratios: np.ndarray, share: float) -> np.ndarray:
-    return ratios if share == 1 else np.append(ratios[:-1], 1 + (ratios[-1] - 1) * share)
+    return ratios if share == 1 else np.append(ratios[..., :-1], 1 + (ratios[..., -1:] - 1) * share, axis=-1)
 
 
 def beyond_the_patterns(old: Segment, new: SegmentData, name: str) -> np.ndarray:

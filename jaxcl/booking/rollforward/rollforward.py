@@ -33,6 +33,7 @@ from jaxcl.booking.rollforward.expectations import actual_and_expected
 from jaxcl.booking.rollforward.findings import movement_notes, movement_warnings
 from jaxcl.booking.rollforward.revaluation import beyond_the_patterns, held_patterns
 from jaxcl.booking.rollforward.staleness import stale_judgements
+from jaxcl.booking.segment.inflating import added_by
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.booking.settings.uncertainty import Uncertainty
@@ -142,13 +143,17 @@ def _revalued_segments(
 def _revalued(old: Segment, new: Segment, later: SegmentData, held: Patterns, carried: ReviewSettings) -> _Ultimates:
     """Last time's weights and overrides are applied throughout. A method that a step lacks stays as it was."""
     rows = rows_in(new.data.paid, old.data.paid)
-    by_method = {name: old.estimates[name].ultimates for name in old.used}
+    by_method = {name: old.estimates[name].ultimates - old.estimates[name].for_inflation for name in old.used}
+    for_inflation = {name: old.estimates[name].for_inflation for name in old.used}
+    if old.inflation is not None:  # last time's view of it, on what is still to be paid
+        for name in for_inflation.keys() & new.estimates.keys():
+            for_inflation[name] = taken(added_by(old.inflation, new, name), rows, for_inflation[name])
 
     # An override of IBNR, and a floor under it, stand on what has been reported since.
     selection = replace(old.choices, reported=taken(reported_amounts(new.data), rows, old.choices.reported))
 
     def booked() -> np.ndarray:
-        weighted = sum(old.method_weights[name] * ultimates for name, ultimates in by_method.items())
+        weighted = sum(old.method_weights[name] * (by_method[name] + for_inflation[name]) for name in by_method)
         return selection.floored(np.where(selection.is_weighed, weighted, selection.overrides))
 
     def take_held(exposure: Exposure) -> None:

@@ -1,7 +1,7 @@
 """What is booked for one segment: its amounts by origin, and their payments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 from jaxcl.booking.judgements.choices import Choices
 from jaxcl.booking.methods.estimates import MethodAmounts, method_of
 from jaxcl.booking.methods.exposure import Exposure
+from jaxcl.booking.methods.inflation import Inflation
 from jaxcl.booking.methods.method import MethodInputs, Patterns
 from jaxcl.booking.methods.payments import Timing, dated_amounts, mid_periods, period_labels, widened
 from jaxcl.booking.segment.amounts import Amounts, HasTotal, is_negative_ibnr
@@ -18,7 +19,7 @@ from jaxcl.booking.segment.defaults import Default
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.data.segment import SegmentData
 from jaxcl.frozen import FrozenDict, read_only
-from jaxcl.reserving import Projection, from_future_amounts, latest_amounts
+from jaxcl.reserving import Diagnostics, Projection, from_future_amounts, latest_amounts
 
 
 class Payments(NamedTuple):
@@ -42,6 +43,7 @@ class Booking(HasTotal):
         method_weights: By method, the weight of each origin, before any override.
         timing: The shares by which a reserve is spread over future periods.
         discount: The rate or the curve, or None.
+        inflation: What the key of that name comes to, or None. The estimates include it.
     """
 
     data: SegmentData
@@ -53,6 +55,7 @@ class Booking(HasTotal):
     method_weights: Mapping[str, np.ndarray]
     timing: Timing
     discount: Discount | None
+    inflation: Inflation | None = field(default=None, kw_only=True)
 
     @property
     def name(self) -> str:
@@ -63,6 +66,11 @@ class Booking(HasTotal):
     def origins(self) -> pd.Index:
         """The labels of its origins."""
         return self.data.paid.origins
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        """What `jaxcl.diagnose` finds in its data. No judgement on a pattern changes that."""
+        return Diagnostics(self.data.triangles, self.exposure.premium)
 
     @property
     def ultimates(self) -> pd.DataFrame:
@@ -201,12 +209,25 @@ class Booking(HasTotal):
         """By origin, the case reserves of the booked accidents that are expected to be open at the last age."""
         return self.patterns.still_open * self.exposure.earned
 
+    @property
+    def timing_years(self) -> np.ndarray:
+        """The years from the valuation to the middle of each period of `timing`."""
+        return mid_periods(self.data.paid, self.timing.within.shape[1])
+
     def method_payments(self, name: str) -> Payments:
+        """With any declared inflation."""
+        before = self.payments_before_inflation(name)
+        if self.inflation is None or not method_of(name).takes_inflation:
+            return before
+        factors = self.inflation.factors
+        return Payments(before.by_period * factors, before.beyond * (self.timing.beyond @ factors))
+
+    def payments_before_inflation(self, name: str) -> Payments:
         """A method that has payments of its own keeps them up to the last age. The paid pattern times any other."""
         own = self.estimates[name]
         earned = self.exposure.earned
         has_own_tail = method_of(name).is_on_paid or own.source is not None
-        spread = self._spread(own.ultimates, own.tail * earned if has_own_tail else None)
+        spread = self._spread(own.ultimates - own.for_inflation, own.tail * earned if has_own_tail else None)
         if own.source is None:
             return spread
         within = widened(dated_amounts(own.source), spread.by_period.shape[1])

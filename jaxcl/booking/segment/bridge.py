@@ -33,6 +33,7 @@ class Stage(IntEnum):
     OPEN_CASES = auto()
     TAIL = auto()
     UNEARNED = auto()
+    INFLATION = auto()
     JUDGEMENT = auto()
     FLOOR = auto()
 
@@ -50,6 +51,7 @@ _INCURRED_DATA = Step("incurred in place of paid", Stage.INCURRED_DATA)
 _OPEN_CASES = Step("case reserves open at the last age", Stage.OPEN_CASES)
 _TAIL = Step("tail", Stage.TAIL)
 _UNEARNED = Step("accidents yet to happen", Stage.UNEARNED)
+_INFLATION = Step("future inflation in place of past", Stage.INFLATION)
 _FLOOR = Step("floor under IBNR", Stage.FLOOR)
 _JOINT_EXCLUSIONS = Step("joint ladder: exclusions", Stage.JUDGED_JOINT, 0)
 _JOINT_BOUND = Step("joint ladder: judgements on the patterns", Stage.JUDGED_JOINT, 1)
@@ -203,7 +205,7 @@ def _path(segment: Booking, method: Method, as_released: bool) -> Iterator[tuple
             step = Step(f"{method.pattern} pattern: {label}", _PATTERN_STAGES[method.pattern])
             yield step, counted(from_ratios(triangle, ratios))
     own = segment.estimates[method.name]
-    with_tail = own.ultimates + own.unearned if as_released else own.ultimates
+    with_tail = own.ultimates + own.unearned if as_released else own.ultimates - own.for_inflation
     before_tail = with_tail - shares * own.tail
     if method.is_plain and method.basis:  # a curve also replaces its ratios from the attachment age on
         attached = counted(own_run_off(segment.inputs, method.basis, is_plain=True))
@@ -219,6 +221,8 @@ def _path(segment: Booking, method: Method, as_released: bool) -> Iterator[tuple
     yield _OPEN_CASES if is_open else _TAIL, with_tail
     if as_released:
         yield _UNEARNED, own.ultimates
+    else:
+        yield _INFLATION, own.ultimates
 
 
 def _shares(segment: Booking, as_released: bool) -> np.ndarray | float:

@@ -16,6 +16,7 @@ from jaxcl.booking.methods.tails import half_life_of
 from jaxcl.booking.segment import judged
 from jaxcl.booking.segment.amounts import ROUNDING
 from jaxcl.booking.segment.booked import Booking
+from jaxcl.booking.segment.inflating import about_inflation
 from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
@@ -34,6 +35,8 @@ def segment_findings(segment: Booking) -> tuple[Finding, ...]:
         judged.about_aged_tails,
         judged.about_the_classical_default,
         judged.about_the_floor,
+        about_inflation,
+        _about_the_diagnostics,
         _about_the_methods,
         _about_case_reserves,
         _about_open_cases_left_out,
@@ -88,6 +91,10 @@ def _about_the_tail(segment: Booking) -> Iterator[Finding]:
         f"Of what is paid after the last age, half of the rest is paid every {12 * years:.3g} months. {basis}".rstrip(),
         "To change that, declare tail_half_life in years.",
     )
+
+
+def _about_the_diagnostics(segment: Booking) -> Iterator[Finding]:
+    yield from segment.diagnostics.findings
 
 
 def _about_the_methods(segment: Booking) -> Iterator[Finding]:

@@ -12,6 +12,7 @@ from jaxcl.booking.methods.payments import timing_of
 from jaxcl.booking.methods.tails import half_life_of
 from jaxcl.booking.segment.classical import classical_default
 from jaxcl.booking.segment.defaults import Default, default_of
+from jaxcl.booking.segment.inflating import with_inflation
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.data.segment import PAID, SegmentData
@@ -33,7 +34,9 @@ def book_segment(data: SegmentData, patterns: Patterns, choices: Choices, discou
     weights = _weights(inputs, estimates, default)
     paid_ratios = patterns.by_basis[PAID].ratios if PAID in patterns.by_basis else None
     timing = timing_of(data.paid, paid_ratios, half_life_of(inputs).years)
-    return Segment(data, patterns, choices, inputs.exposure, estimates, default, weights, timing, discount)
+    return with_inflation(
+        Segment(data, patterns, choices, inputs.exposure, estimates, default, weights, timing, discount)
+    )
 
 
 def _weights(inputs: MethodInputs, estimates: Mapping[str, MethodAmounts], default: Default) -> dict[str, np.ndarray]:

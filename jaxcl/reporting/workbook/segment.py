@@ -43,7 +43,7 @@ class SegmentSheet:
         self.own_payments = {
             name: amounts - late[:, None] * timing.beyond
             for name, (amounts, late) in payments.items()
-            if segment.estimates[name].source is not None
+            if segment.estimates[name].source is not None or np.any(segment.estimates[name].for_inflation)
         }
         discount = segment.discount
         rates = discount.rates_at(self.years) if discount else np.zeros(len(self.years))

@@ -24,13 +24,18 @@ def remarks(warnings: Sequence[str], notes: Sequence[str]) -> str:
     return lines(*(f"Warning: {warning}" for warning in warnings), *(f"Note: {note}" for note in notes))
 
 
-def triangle_table(triangle: Triangle, form: str) -> Exhibit:
-    amounts = {
+def age_columns(triangle: Triangle, values: np.ndarray, form: str) -> dict[str, Column]:
+    """The origins, and then a column of `values` [origin, age] for each age."""
+    by_age = {
         f"age_{j}": Column(column, form, str(age))
-        for j, (age, column) in enumerate(zip(triangle.ages, triangle.values.T, strict=True))
+        for j, (age, column) in enumerate(zip(triangle.ages, values.T, strict=True))
     }
+    return {"origin": Column(triangle.origins), **by_age}
+
+
+def triangle_table(triangle: Triangle, form: str) -> Exhibit:
     caption = "Cumulative amounts, by origin and age."
-    return Exhibit("The triangle", {"origin": Column(triangle.origins), **amounts}, caption)
+    return Exhibit("The triangle", age_columns(triangle, triangle.values, form), caption)
 
 
 def origin_table(projection: Projection, factors: np.ndarray, before: Projection | None = None) -> Exhibit:

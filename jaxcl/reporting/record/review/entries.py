@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from jaxcl.data.segment import MEASURES
 from jaxcl.reporting.record import entries as shared
 from jaxcl.reporting.record.digests import digest, labels_of
 from jaxcl.reporting.record.entries import Difference, Entries, Entry, Items, differing, flat
-from jaxcl.reporting.record.review.faults import MEASURES
 from jaxcl.reporting.record.text import Document
 
 # The section of each group of figures that the total and every segment have, by its key in the record.
@@ -115,7 +115,7 @@ def _settings(snapshot: Document) -> Items:
 def _data(data: Document) -> Items:
     name = data["name"]
     for measure in MEASURES:
-        if data[measure]:
+        if data.get(measure):
             yield from shared.cells(data[measure], f"{name}: {measure}, ")
     for origin, premium in zip(labels_of(data["paid"], "origins"), data["premium"] or (), strict=False):
         yield f"{name}: premium, origin {origin}", Entry(premium)

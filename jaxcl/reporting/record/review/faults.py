@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
+from jaxcl.data.segment import MEASURES
 from jaxcl.reporting.record.lengths import Length, wrong_lengths
 from jaxcl.reporting.record.text import Document
 
-MEASURES = ("paid", "incurred", "bulk")  # the triangles that a segment may have
 _SHARED = ("origins", "ages", "origin_months", "age_months", "first_age_months")
 
 
@@ -49,7 +49,7 @@ def _of_data(path: str, data: Document) -> Iterator[str]:
     origins = len(paid["origins"])
     ages = len(paid["ages"])
     for measure in MEASURES:
-        triangle = data[measure]
+        triangle = data.get(measure)
         if not triangle:
             continue
         if any(triangle[key] != paid[key] for key in _SHARED):

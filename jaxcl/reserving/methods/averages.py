@@ -1,0 +1,33 @@
+"""Plain averages of development, for the methods that have ratios of their own and train nothing."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxcl.core.book.context import data_weights, period_means
+from jaxcl.core.book.history import Rules
+from jaxcl.data.triangle import Triangle
+from jaxcl.reserving.methods.ladder import history_of
+
+
+class Averaging(NamedTuple):
+    """Which steps of a triangle are averaged, and how."""
+
+    triangle: Triangle  # for its calendar
+    excluded: np.ndarray | None = None
+    rules: Rules = Rules()
+    gamma: float = 1.0  # 1 weighs each step by its volume, and 0 gives the simple average
+
+    def growth(self, amounts: np.ndarray, base: np.ndarray, otherwise: np.ndarray | float = 0.0) -> np.ndarray:
+        """By period, the change in `amounts` [origin, age] for each unit of `base` at the start of the step."""
+        is_known = ~np.isnan(amounts + base)
+        of_base, of_amounts = (
+            history_of(self.triangle, self.excluded, np.where(is_known, own, np.nan)) for own in (base, amounts)
+        )
+        history = of_base._replace(step=of_amounts.step)
+        weights = data_weights(history, self.triangle.valuation, 1.0, self.gamma, self.rules)
+        return period_means(history, weights, otherwise)[1]
+
+    def ratios(self, amounts: np.ndarray, otherwise: float = 1.0) -> np.ndarray:
+        """The link ratios of `amounts`, and `otherwise` in a period that has none."""
+        return 1 + self.growth(amounts, amounts, otherwise - 1)

@@ -11,7 +11,6 @@ import pandas as pd
 from jaxcl.booking.methods.table import PAID_LADDER
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.correlation import Correlation
-from jaxcl.booking.uncertainty.ranges import booked_ladder
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import Column, Exhibit, amount_format, records
@@ -21,9 +20,10 @@ from jaxcl.reserving import (
     Resources,
     bootstrap,
     chain_ladder_one_year_errors,
-    fit,
     listing,
+    plain_ladder,
     progress_bar,
+    with_rules_named,
 )
 
 _HEADINGS = {
@@ -31,7 +31,10 @@ _HEADINGS = {
     "standard_error": "bootstrap error",
     "value_at_risk": f"{SOLVENCY_LEVEL:.1%} loss",
 }
-_CAPTION = "The standard error of the change in the ultimate over the next year, by the plain paid chain ladder."
+_CAPTION = (
+    "The standard error of the change in the ultimate over the next year, by the paid chain ladder with the declared "
+    "exclusions and tail."
+)
 _SAMPLED = "The last two columns are from a bootstrap of the paid pattern, which is fitted again at the year's end."
 
 
@@ -218,11 +221,10 @@ def _findings(figures: Mapping[str, _Figures], level_of_a_lack: Level) -> Iterat
 def _by_formula(segment: Segment) -> _Figure:
     if PAID not in segment.patterns.by_basis:
         raise InputError("It has no paid pattern.")
-    triangle, excluded, tail = booked_ladder(segment, PAID)
-    errors = chain_ladder_one_year_errors(triangle, excluded)
+    errors = chain_ladder_one_year_errors(segment.patterns.by_basis[PAID].fit, segment.exposure.earned)
     if not errors.total and segment.reserve:
         raise InputError("Its paid ratios show no variation to measure.")
-    return _Figure(tail * errors.by_origin, tail * errors.total)
+    return _Figure(errors.by_origin, errors.total)
 
 
 def _by_samples(
@@ -232,7 +234,7 @@ def _by_samples(
     pattern = segment.patterns.by_basis[PAID]
     keywords: dict[str, Any] = {"memory": resources.memory, "devices": resources.devices, **sampling}
     with warnings.catch_warnings(action="ignore", category=JaxclWarning):  # the result carries them
-        fitted = fit(segment.data.paid, tail=pattern.tail) if segment.used == [PAID_LADDER] else pattern.fit
+        fitted = plain_ladder(pattern.fit) if segment.used == [PAID_LADDER] else with_rules_named(pattern.fit)
         drawn = bootstrap(fitted, one_year=True, progress=False, **keywords)
     losses = (drawn.by_origin.to_numpy() - fitted.reserves.to_numpy()) * segment.exposure.earned
     losses = np.column_stack([losses, losses.sum(axis=1)])  # the total comes last

@@ -9,8 +9,8 @@ from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.problem import Problem
 
 
-def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
-    """What is held fixed, and so adds nothing to the width."""
+def conditions(fit: Fit, *, retrained: bool = False, tail_note: str | None = None) -> Iterator[str]:
+    """What is held fixed, and so adds nothing to the width. A tail that has an error of its own has a `tail_note`."""
     problem = fit._pattern.problem
     given = {
         "the reference": problem.reference is not None,
@@ -28,7 +28,9 @@ def conditions(fit: Fit, *, retrained: bool = False) -> Iterator[str]:
         *others, last = names
         joined = f"{', '.join(others)} and {last}" if others else last
         yield f"The error is conditional on {joined}, and allows for no bias or doubt in what was chosen."
-    if problem.tail.curve:
+    if tail_note:
+        yield tail_note
+    elif problem.tail.curve:
         yield "The tail's curve moves with the ratios, and adds no error of its own."
     elif fit.tail != 1:
         yield "The tail factor is taken as certain."

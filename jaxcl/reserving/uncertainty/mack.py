@@ -45,7 +45,6 @@ class Mack:
     _process: np.ndarray
     _parameter: np.ndarray
     _sigma2: np.ndarray
-    _by_tail: np.ndarray  # the derivative [origin, period] of each ultimate in each ratio, through the tail
 
     @property
     def standard_error(self) -> float:
@@ -84,7 +83,7 @@ class Mack:
 
     @cached_property
     def _one_year(self) -> one_year.OneYearErrors:
-        return one_year.fit_errors(self._fit, self._sigma2, self._by_tail)
+        return one_year.fit_errors(self._fit, self._sigma2)
 
     def summary(self) -> Text:
         """Describe the reserve and its errors, by origin and in total.
@@ -112,7 +111,7 @@ class Mack:
         return self.summary()._repr_html_()
 
 
-def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack") -> Mack:
+def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack", tail_error: bool = False) -> Mack:
     """The standard error of the reserve under Mack's model, in total and by origin.
 
     For the plain chain ladder this is Mack's formula. For any other fit, the covariance of the individual ratios is
@@ -123,12 +122,15 @@ def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack") -> 
         result: A `Fit`, or a `Training`, whose selected fit is then used.
         last_variance: For a period with only one ratio: "mack" for his rule, min(σ⁴ₙ₋₁ / σ²ₙ₋₂, σ²ₙ₋₁, σ²ₙ₋₂), or
             "log_linear" for a line through the logs of the others.
+        tail_error: Whether the tail is one more step with an error of its own, as in Mack (1999). Its σ and its
+            standard error are extrapolated from those of the ratios. By default a tail only scales the error.
 
     Returns:
         A `Mack`, with the standard error and its process and parameter parts.
 
     Raises:
-        InputError: if the fit did not converge, or the triangle is too small to estimate any variance.
+        InputError: if the fit did not converge, or the triangle is too small to estimate any variance. With
+            `tail_error`, also if the ratios do not fall towards 1.
 
     Examples:
         >>> import jaxcl
@@ -147,14 +149,22 @@ def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack") -> 
         )
     caveats.require_variances(problem)
     sigma2 = mack_model.variances(problem.history, rule)
+    step = None
+    if checks.flag(tail_error, "tail_error") and fit.tail != 1:
+        step = mack_model.tail_step(problem.history, ratios, sigma2, fit.tail)
     process_variances = fit.tail**2 * mack_model.origin_variances(fit.triangle, ratios, sigma2)
 
     # The delta method: each ultimate's derivatives in the fitted ratios, on either side of their covariance.
     of_ratios, of_tail = selection_slopes(fit._pattern)
-    by_tail = fit.completed().to_numpy()[:, -1:] * of_tail
-    slopes = fit.tail * mack_model.slopes(fit.triangle, ratios) @ of_ratios + by_tail
+    at_last_age = fit.ultimates.to_numpy() / fit.tail
+    slopes = fit.tail * mack_model.slopes(fit.triangle, ratios) @ of_ratios
+    if step is None:  # or else the tail's own error takes the place of what it has from the ratios
+        slopes = slopes + at_last_age[:, None] * of_tail
     slopes = np.vstack([slopes, slopes.sum(0)])  # the last row is the total's
     parameter_variances = (slopes @ ratio_covariance(fit._pattern, sigma2) * slopes).sum(1)
+    if step is not None:
+        process_variances = process_variances + step.sigma**2 * abs(at_last_age)
+        parameter_variances = parameter_variances + (step.error * np.append(at_last_age, at_last_age.sum())) ** 2
     parameter_errors = np.sqrt(np.maximum(parameter_variances, 0))
     if not np.isfinite(parameter_errors).all():
         raise AdvisedError(
@@ -164,10 +174,9 @@ def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack") -> 
     return Mack(
         process_error=float(np.sqrt(process_variances.sum())),
         parameter_error=float(parameter_errors[-1]),
-        notes=(*caveats.conditions(fit), *caveats.variance_notes(problem)),
+        notes=(*caveats.conditions(fit, tail_note=step.note if step else None), *caveats.variance_notes(problem)),
         _fit=fit,
         _process=np.sqrt(process_variances),
         _parameter=parameter_errors[:-1],
         _sigma2=sigma2,
-        _by_tail=by_tail,
     )

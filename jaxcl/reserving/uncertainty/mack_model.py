@@ -1,16 +1,17 @@
 """Mack's model: given the amount C at age j, the next has the mean f_j C and the variance σ_j² |C|."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, Computed, divide, namespace
+from jaxcl.core.base.arrays import Array, Computed, divide, fit_line, namespace
 from jaxcl.core.book.context import chain_ladder, period_means
 from jaxcl.core.book.history import History
 from jaxcl.core.book.interim import Interim, covered_ratios, projected_amounts, step_ends, step_shares
-from jaxcl.core.book.projection import to_ultimate
+from jaxcl.core.book.projection import LEAST_CURVE_GROWTH, to_ultimate
 from jaxcl.core.book.variances import log_linear, raw_variances
 from jaxcl.data.triangle import Triangle
+from jaxcl.errors import AdvisedError
 from jaxcl.reserving.methods.ladder import history_of, interim_of, latest_amounts
 
 LastVariance = Literal["mack", "log_linear"]
@@ -37,6 +38,48 @@ def mean_loadings(history: History, unit_weights: np.ndarray, sigma2: np.ndarray
     """How far one standard deviation of each transition [position, period] moves its period's weighted mean."""
     total = period_means(history, unit_weights)[0]
     return divide(unit_weights, total, total > 0) * np.sqrt(sigma2 * abs(history.start))
+
+
+class TailStep(NamedTuple):
+    """A tail as one more step of the model (Mack, 1999)."""
+
+    sigma: float
+    error: float  # the standard error of its factor
+
+    @property
+    def note(self) -> str:
+        return f"The tail has a σ of {self.sigma:.4g} and a standard error of {self.error:.3g}, both extrapolated."
+
+
+def tail_step(history: History, ratios: np.ndarray, sigma2: np.ndarray, tail: float) -> TailStep:
+    """The tail varies as a ratio of its size would.
+
+    A line through log(f - 1) gives the period at which a ratio is as far from 1 as the tail is. Lines through the logs
+    of the ratios' σ and standard errors are read there. That is how R's ChainLadder makes Mack's advice a rule.
+    """
+    growth = np.where(ratios > 1 + LEAST_CURVE_GROWTH, ratios - 1, 0.0)
+    intercept, slope = _line_through_logs(growth)
+    if not slope < 0:
+        raise AdvisedError(
+            "A tail's own error is extrapolated from ratios that fall towards 1, and these do not.",
+            "Leave tail_error out, to take the tail as certain.",
+        )
+    period = (np.log(abs(tail - 1)) - intercept) / slope
+
+    def at_tail(values: np.ndarray) -> float:
+        intercept, slope = _line_through_logs(values)
+        return float(np.exp(intercept + slope * period)) if values.any() else 0.0
+
+    errors = np.sqrt((mean_loadings(history, history.used, sigma2) ** 2).sum(0))
+    return TailStep(at_tail(np.sqrt(sigma2)), at_tail(errors))
+
+
+def _line_through_logs(values: np.ndarray) -> tuple[float, float]:
+    """The intercept and the slope, by period, through those that are positive."""
+    is_positive = values > 0
+    logs = np.log(np.where(is_positive, values, 1))
+    intercept, slope = fit_line(np.arange(len(values), dtype=float), logs, is_positive.astype(float))
+    return float(intercept), float(slope)
 
 
 def process_variances(latest: Array, columns: Array, ratios: Array, sigma2: Array, interim: Interim | None) -> Computed:

@@ -5,21 +5,28 @@ first order, in the amounts by which that year's transitions miss their forecast
 sum runs over several diagonals, as in Diers and Linde (2013).
 """
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
 from jaxcl.core.book.context import chain_ladder, period_means
-from jaxcl.core.book.history import History
+from jaxcl.core.book.history import kept, origin_rows
+from jaxcl.core.base.status import Status
+from jaxcl.reserving.fitting.pattern import Members
+from jaxcl.reserving.inputs.problem import Problem
+from jaxcl.reserving.methods.tails import Tail
+from jaxcl.reserving.uncertainty.covariance import selection_slopes
 from jaxcl.core.book.interim import projected_amounts
 from jaxcl.core.book.projection import to_ultimate
 from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import AdvisedError, InputError
-from jaxcl.reserving.fitting.result import Fit
+from jaxcl.reserving.fitting.result import Fit, make_fit
 from jaxcl.reserving.inputs import hyperparameters
-from jaxcl.reserving.methods.ladder import history_of, latest_amounts
+from jaxcl.reserving.methods.ladder import latest_amounts
 from jaxcl.reserving.uncertainty import mack_model
 
 _SAME_RATIOS = 1e-7  # relative: what an iterative solver can leave between its ratios and the closed form
@@ -52,47 +59,44 @@ def adds_ratios(triangle: Triangle, excluded_origins: tuple[int, ...] = ()) -> n
     return triangle.on_latest_diagonal & ~np.isin(np.arange(triangle.shape[0]), excluded_origins)
 
 
-def _merz_wuthrich(
-    triangle: Triangle,
-    history: History,
-    sigma2: np.ndarray,
-    adding: np.ndarray,
-    tail: float = 1.0,
-    by_tail: np.ndarray | float = 0.0,
-) -> OneYearErrors:
-    """`by_tail` [origin, period] is the derivative of each ultimate in each ratio through a tail curve."""
-    ratios = chain_ladder(history, triangle.valuation)
+def _merz_wuthrich(fit: Fit, sigma2: np.ndarray, shares: np.ndarray | float = 1.0) -> OneYearErrors:
+    """For a fit that is the chain ladder, apart from its tail. `shares` of the origins' ultimates are counted."""
+    triangle = fit.triangle
+    history = fit._pattern.problem.history
+    ratios = fit._pattern.ratios
+    adding = adds_ratios(triangle, fit._pattern.problem.exclusions.origins)
     columns = triangle.latest_index
-    amounts = projected_amounts(latest_amounts(triangle), columns, ratios, None)[:, :-1]
+    projected = projected_amounts(latest_amounts(triangle), columns, ratios, None)
+    amounts = projected[:, :-1]
+    of_ratios, of_tail = selection_slopes(fit._pattern)  # a tail's curve moves with the ratios
     after_the_year = np.arange(len(ratios)) >= columns[:, None] + steps_in_a_year(triangle)
     starts = np.where(after_the_year, 0, amounts)  # of the year's transitions
-    onward = tail * to_ultimate(ratios)[1:]
+    onward = fit.tail * to_ultimate(ratios)[1:]
     added_volume = adding @ starts
     volume = period_means(history, history.used)[0] + added_volume
 
     # A miss moves its own origin's ultimate by `onward`, and every origin's by `shared` through the new ratio.
-    shared = divide(np.where(after_the_year, amounts, 0) * onward + by_tail, volume, volume > 0)
-    # From here on there is a row for each origin, and last one for the total. `own` marks the origins in each row.
-    shared = np.vstack([shared, shared.sum(0)])
-    own = np.vstack([np.eye(len(starts)), np.ones(len(starts))])
+    by_ratios = (np.where(after_the_year, amounts, 0) * onward) @ of_ratios + projected[:, -1:] * of_tail
+    # From here on there is a row for each origin, and last one for the total. `own` has each origin's share in it.
+    own = np.vstack([np.eye(len(starts)), np.ones(len(starts))]) * shares
+    shared = own @ divide(by_ratios, volume, volume > 0)
 
     # Process variance: (onward + shared)² for each unit of amount, of which a miss may have either part or both.
     sizes = abs(starts)
-    own_part = onward**2 * (own @ sizes)
+    own_part = onward**2 * (own**2 @ sizes)
     both_parts = 2 * onward * shared * (own @ (adding[:, None] * sizes))
     shared_part = shared**2 * (adding @ sizes)
     process = (own_part + both_parts + shared_part) @ sigma2
 
     # Parameter variance: an error in today's ratio makes all of that period's transitions miss together.
-    slopes = onward * (own @ starts) + shared * added_volume
+    slopes = (onward * (own @ starts)) @ of_ratios + shared * added_volume
     ratio_variances = (mack_model.mean_loadings(history, history.used, sigma2) ** 2).sum(0)
     errors = np.sqrt(np.maximum(process + slopes**2 @ ratio_variances, 0))
     return OneYearErrors(errors[:-1], float(errors[-1]))
 
 
-def fit_errors(fit: Fit, sigma2: np.ndarray, by_tail: np.ndarray) -> OneYearErrors:
+def fit_errors(fit: Fit, sigma2: np.ndarray) -> OneYearErrors:
     """Those of a fit, which must be the chain ladder today and stay so whatever the year brings."""
-    problem = fit._pattern.problem
     steps_in_a_year(fit.triangle)  # its refusal comes first
     departures = _departures_from_chain_ladder(fit)
     if departures:
@@ -101,8 +105,7 @@ def fit_errors(fit: Fit, sigma2: np.ndarray, by_tail: np.ndarray) -> OneYearErro
             f"{', '.join(departures)}.",
             "jaxcl.bootstrap(fit, one_year=True) takes any fit.",
         )
-    adding = adds_ratios(fit.triangle, problem.exclusions.origins)
-    return _merz_wuthrich(fit.triangle, problem.history, sigma2, adding, fit.tail, by_tail)
+    return _merz_wuthrich(fit, sigma2)
 
 
 def _departures_from_chain_ladder(fit: Fit) -> list[str]:
@@ -127,7 +130,45 @@ def _departures_from_chain_ladder(fit: Fit) -> list[str]:
     return departures
 
 
-def chain_ladder_one_year_errors(triangle: Triangle, excluded: np.ndarray | None = None) -> OneYearErrors:
-    """Those of the plain chain ladder, with nothing to compile. They are zero if no variance can be estimated."""
-    history = history_of(triangle, excluded)
-    return _merz_wuthrich(triangle, history, mack_model.variances(history), adds_ratios(triangle))
+def chain_ladder_one_year_errors(fit: Fit, shares: np.ndarray | float = 1.0) -> OneYearErrors:
+    """Those of a fit's `plain_ladder`. They are zero if no variance can be estimated.
+
+    Of each origin's ultimate, only its entry of `shares` is counted.
+    """
+    steps_in_a_year(fit.triangle)  # its refusal comes first
+    ladder = plain_ladder(fit)
+    return _merz_wuthrich(ladder, mack_model.variances(ladder._pattern.problem.history), shares)
+
+
+def plain_ladder(fit: Fit) -> Fit:
+    """The chain ladder with a fit's exclusions, all by name, and its tail. Nothing is solved.
+
+    A curve is fitted to the ladder's own ratios. If none fits them, the fit's factor stands.
+    """
+    problem = replace(_with_rules_named(fit._pattern.problem).plain(), pick=None)
+    growth = chain_ladder(problem.history, fit.triangle.valuation)[None] - 1
+    pattern = replace(fit._pattern, problem=problem, members=Members.of(problem, {}), growth=growth, status=Status.OK)
+    if problem.tail.curve:
+        with suppress(InputError):
+            return make_fit(pattern, {})
+    return make_fit(replace(pattern, problem=replace(problem, tail=Tail(fit.tail))), {})
+
+
+def with_rules_named(fit: Fit) -> Fit:
+    """The same fit, with the ratios that a window or a high-low rule drops left out by name.
+
+    They then enter no variance and no residual, and they stay the same ones through the year.
+    """
+    pattern = fit._pattern
+    return replace(fit, _pattern=replace(pattern, problem=_with_rules_named(pattern.problem)))
+
+
+def _with_rules_named(problem: Problem) -> Problem:
+    if not problem.rules.excludes:
+        return problem
+    triangle = problem.triangle
+    history = problem.history
+    positions, periods = np.nonzero(history.used & ~kept(history, triangle.valuation, problem.rules))
+    origins = origin_rows(triangle.offsets, problem.periods, triangle.valuation)[positions, periods]
+    cells = (*problem.exclusions.cells, *zip(origins.tolist(), periods.tolist(), strict=True))
+    return replace(problem, exclude=replace(problem.exclusions, cells=cells, window=None, high=0, low=0))

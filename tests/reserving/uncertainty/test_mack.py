@@ -169,3 +169,25 @@ def test_bad_input(genins):
         jaxcl.mack(genins)
     with pytest.raises(jaxcl.InputError, match="Did you mean 'log_linear'"):
         jaxcl.mack(jaxcl.fit(genins), last_variance="log-linear")
+
+
+@pytest.mark.parametrize(
+    ("name", "tail", "theirs"),
+    [("mw2014", 1.05, cl.TailConstant(1.05)), ("genins", "exponential", cl.TailCurve()), ("raa", 1.2, cl.TailConstant(1.2))],
+)
+def test_a_tail_with_an_error_of_its_own_is_chainladders(classic, name, tail, theirs):
+    model = cl.MackChainladder().fit(theirs.fit_transform(cl.Development().fit_transform(cl.load_sample(name))))
+    ours = jaxcl.mack(jaxcl.fit(classic(name), tail=tail), last_variance="log_linear", tail_error=True)
+    np.testing.assert_allclose(ours.by_origin["standard_error"], model.mack_std_err_.values[0, 0, :, -1], rtol=1e-6)
+    assert ours.standard_error == pytest.approx(model.total_mack_std_err_.to_numpy().item(), rel=1e-6)
+    assert "both extrapolated" in ours.notes[0]
+
+
+def test_the_tails_own_error_is_asked_for(classic, genins):
+    fit = jaxcl.fit(classic("mw2014"), tail=1.05)
+    assert round(jaxcl.mack(fit, last_variance="log_linear").standard_error) == 3_405
+    assert round(jaxcl.mack(fit, last_variance="log_linear", tail_error=True).standard_error) == 5_549  # as R gives
+    assert jaxcl.mack(jaxcl.fit(genins), tail_error=True).standard_error == pytest.approx(2_447_094.86)
+    rising = jaxcl.fit(genins, pick=np.linspace(1.1, 1.5, 9), tail=1.05)
+    with pytest.raises(jaxcl.InputError, match="fall towards 1"):
+        jaxcl.mack(rising, tail_error=True)

@@ -18,11 +18,11 @@ def theirs():
     return jaxcl.Triangle.from_chainladder(cl.load_sample("mw2008"))
 
 
-def test_the_formula_gives_the_published_errors(theirs):
+def test_the_formula_gives_the_published_errors(jaxcl.fit(theirs)):
     error = jaxcl.mack(jaxcl.fit(theirs))
     assert error.one_year_error == pytest.approx(81_080, abs=1)
     assert error.one_year_errors.tolist() == pytest.approx(PUBLISHED, abs=1.5)
-    assert chain_ladder_one_year_errors(theirs).total == pytest.approx(error.one_year_error)
+    assert chain_ladder_one_year_errors(jaxcl.fit(theirs)).total == pytest.approx(error.one_year_error)
     assert jaxcl.mack(jaxcl.fit(theirs, tail=1.1)).one_year_error == pytest.approx(1.1 * error.one_year_error)
 
 
@@ -82,7 +82,7 @@ def test_what_the_formula_does_not_cover_is_refused_by_name(theirs):
             _ = jaxcl.mack(jaxcl.fit(theirs, **keywords)).one_year_error
     interim = jaxcl.Triangle(theirs.values, origins=range(2001, 2010), short_months=3)
     with pytest.raises(jaxcl.InputError, match="interim valuation"):
-        chain_ladder_one_year_errors(interim)
+        chain_ladder_one_year_errors(jaxcl.fit(interim))
 
 
 def test_the_command_gives_both(theirs, cli, tmp_path):

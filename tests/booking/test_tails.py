@@ -17,7 +17,8 @@ def genins():
 
 
 @pytest.mark.parametrize(
-    ("tail", "theirs"), [(CURVE, {"fit_period": (36, 96), "attachment_age": 84}), ("inverse_power", {"curve": "inverse_power"})]
+    ("tail", "theirs"),
+    [(CURVE, {"fit_period": (36, 96), "attachment_age": 84}), ("inverse_power", {"curve": "inverse_power"})],
 )
 def test_the_ladder_takes_a_curve_from_its_own_ratios(genins, tail, theirs):
     developed = cl.TailCurve(**theirs).fit_transform(cl.Development().fit_transform(cl.load_sample("genins")))
@@ -25,12 +26,18 @@ def test_the_ladder_takes_a_curve_from_its_own_ratios(genins, tail, theirs):
     assert review.reserve == pytest.approx(cl.Chainladder().fit(developed).ibnr_.sum())
     assert review.cash_flows.sum() == pytest.approx(review.reserve)
     plain = jaxcl.fit(genins).reserve
-    assert review.bridge["change"].to_dict() == pytest.approx({"paid chain ladder": plain, "tail": review.reserve - plain})
+    assert review.bridge["change"].to_dict() == pytest.approx(
+        {"paid chain ladder": plain, "tail": review.reserve - plain}
+    )
 
 
 def test_a_ladder_that_no_curve_fits_says_that_it_takes_the_patterns():
-    review = jaxcl.review(claims(2023, {(2020, 48): 480}).assign(paid=lambda t: t.paid.replace(200, 110)),
-        pick=[2, 1.2, 1.04], tail="exponential", **LADDER)
+    review = jaxcl.review(
+        claims(2023, {(2020, 48): 480}).assign(paid=lambda t: t.paid.replace(200, 110)),
+        pick=[2, 1.2, 1.04],
+        tail="exponential",
+        **LADDER,
+    )
     pattern = review.segments["motor"].patterns.by_basis["paid"]
     assert pattern.ladder.tail == pattern.tail > 1
     assert "ladder_lacks_curve" in {finding.name for finding in review.findings}

@@ -123,7 +123,11 @@ def test_the_floor_has_its_own_row_and_note():
 
 @pytest.mark.parametrize(
     ("judgement", "message"),
-    [({"ibnr": 5}, "needs the origins"), ({"origins": "2022..", "ibnr": 5}, "one for each"), ({"origins": 2023, "ibnr": 5, "ultimate": 9}, "Keep one")],
+    [
+        ({"ibnr": 5}, "needs the origins"),
+        ({"origins": "2022..", "ibnr": 5}, "one for each"),
+        ({"origins": 2023, "ibnr": 5, "ultimate": 9}, "Keep one"),
+    ],
 )
 def test_an_amount_of_ibnr_must_be_plain(judgement, message):
     with pytest.raises(jaxcl.InputError, match=message):

@@ -124,3 +124,18 @@ def test_a_users_methods_are_weighed_like_ours_whatever_their_names(lines, tmp_p
 
     jaxcl.reporting.report(edited, tmp_path / "report.html")
     assert "<title>&lt;mine&gt;</title>" in (tmp_path / "report.html").read_text("utf-8")  # its line in the chart
+
+
+def test_edited_ibnr_and_floors_give_the_review_with_those_judgements(lines, tmp_path, recalculated):
+    auto = lines.query("line == 'auto'")
+    keys = {"method": "paid_ladder", "discount": 0.05}
+    first = [{"origins": 2006, "ibnr": 9_000}, {"origins": [1998, 2000], "min_ibnr": 4_000}]
+    live = written(jaxcl.review(auto, judgement=first, **keys), path := tmp_path / "review.xlsx")
+    sheet = live.worksheets[-1]
+    sheet[place(sheet, "Weights and overrides", 2005, "IBNR override")] = 100
+    sheet[place(sheet, "Weights and overrides", 2006, "least IBNR")] = 50_000
+    live.save(path)
+    edits = [{"origins": 2005, "ibnr": 100}, {"origins": 2006, "min_ibnr": 50_000}]
+    judged = jaxcl.review(auto, judgement=first + edits, **keys)
+    assert judged.by_origin["ibnr"].iloc[[0, 2, 7, 8]].tolist() == pytest.approx([4_000, 4_000, 100, 50_000])
+    assert_shows(judged, live, recalculated(path))

@@ -12,22 +12,22 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxcl.core.base.arrays import divide
+from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import chain_ladder, period_means
 from jaxcl.core.book.history import kept, origin_rows
-from jaxcl.core.base.status import Status
-from jaxcl.reserving.fitting.pattern import Members
-from jaxcl.reserving.inputs.problem import Problem
-from jaxcl.reserving.methods.tails import Tail
-from jaxcl.reserving.uncertainty.covariance import selection_slopes
 from jaxcl.core.book.interim import projected_amounts
 from jaxcl.core.book.projection import to_ultimate
 from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import AdvisedError, InputError
+from jaxcl.reserving.fitting.pattern import Members
 from jaxcl.reserving.fitting.result import Fit, make_fit
 from jaxcl.reserving.inputs import hyperparameters
+from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods.ladder import latest_amounts
+from jaxcl.reserving.methods.tails import Tail
 from jaxcl.reserving.uncertainty import mack_model
+from jaxcl.reserving.uncertainty.covariance import selection_slopes
 
 _SAME_RATIOS = 1e-7  # relative: what an iterative solver can leave between its ratios and the closed form
 

@@ -173,7 +173,11 @@ def test_bad_input(genins):
 
 @pytest.mark.parametrize(
     ("name", "tail", "theirs"),
-    [("mw2014", 1.05, cl.TailConstant(1.05)), ("genins", "exponential", cl.TailCurve()), ("raa", 1.2, cl.TailConstant(1.2))],
+    [
+        ("mw2014", 1.05, cl.TailConstant(1.05)),
+        ("genins", "exponential", cl.TailCurve()),
+        ("raa", 1.2, cl.TailConstant(1.2)),
+    ],
 )
 def test_a_tail_with_an_error_of_its_own_is_chainladders(classic, name, tail, theirs):
     model = cl.MackChainladder().fit(theirs.fit_transform(cl.Development().fit_transform(cl.load_sample(name))))

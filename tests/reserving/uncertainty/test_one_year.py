@@ -18,7 +18,7 @@ def theirs():
     return jaxcl.Triangle.from_chainladder(cl.load_sample("mw2008"))
 
 
-def test_the_formula_gives_the_published_errors(jaxcl.fit(theirs)):
+def test_the_formula_gives_the_published_errors(theirs):
     error = jaxcl.mack(jaxcl.fit(theirs))
     assert error.one_year_error == pytest.approx(81_080, abs=1)
     assert error.one_year_errors.tolist() == pytest.approx(PUBLISHED, abs=1.5)

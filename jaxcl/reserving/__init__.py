@@ -101,7 +101,12 @@ from jaxcl.reserving.uncertainty.calibrated import CALIBRATION, Calibration, Pre
 from jaxcl.reserving.uncertainty.distribution import SOLVENCY_LEVEL
 from jaxcl.reserving.uncertainty.inputs import QUANTILES, probabilities
 from jaxcl.reserving.uncertainty.mack import chain_ladder_error
-from jaxcl.reserving.uncertainty.one_year import OneYearErrors, chain_ladder_one_year_errors
+from jaxcl.reserving.uncertainty.one_year import (
+    OneYearErrors,
+    chain_ladder_one_year_errors,
+    plain_ladder,
+    with_rules_named,
+)
 from jaxcl.reserving.uncertainty.ranges import Ranges, checked_ranges, range_table, ranges
 from jaxcl.reserving.uncertainty.year_view import YearView, year_view
 from jaxcl.reserving.views import (

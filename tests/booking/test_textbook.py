@@ -99,7 +99,7 @@ def test_case_books_the_case_reserves_and_no_more():
         ([{"origins": 2023, "ibnr": 50}], [0, 0, 10, 50]),
         ([{"origins": "..2022", "ibnr": 0}], [0, 0, 0, 110]),
         ([{"origins": 2023, "ibnr": 50}, {"origins": 2023, "ultimate": 200}], [0, 0, 10, 70]),
-        ([{"origins": 2023, "ibnr": 50}, {"origins": 2023, "method": "paid_pattern"}], [0, 0, 10, 110]),
+        ([{"origins": 2023, "ibnr": 50}, {"origins": 2023, "method": "paid_ladder"}], [0, 0, 10, 110]),
         ([{"min_ibnr": 15}], [15, 15, 15, 110]),
         ([{"min_ibnr": 15}, {"origins": 2022, "ibnr": 5}], [15, 15, 5, 110]),
         ([{"origins": 2022, "ibnr": 5}, {"origins": "2022..", "min_ibnr": [15, 120]}], [0, 0, 15, 120]),
@@ -118,7 +118,8 @@ def test_the_floor_has_its_own_row_and_note():
     review = jaxcl.review(with_case(2023), min_ibnr=15, **LADDER)
     assert review.bridge["change"].iloc[-1:].to_dict() == pytest.approx({"floor under IBNR": 35})
     assert [own.amount for own in review.findings if own.name == "ibnr_floor"] == pytest.approx([35])
-    assert review.total.beyond_last_age == pytest.approx(15)
+    late = review.by_origin["beyond_last_age"].tolist()
+    assert late == pytest.approx([15, *only(review).open_at_last_age[1:3], 0])
 
 
 @pytest.mark.parametrize(

@@ -190,7 +190,7 @@ def test_a_tail_with_an_error_of_its_own_is_chainladders(classic, name, tail, th
 def test_the_tails_own_error_is_asked_for(classic, genins):
     fit = jaxcl.fit(classic("mw2014"), tail=1.05)
     assert round(jaxcl.mack(fit, last_variance="log_linear").standard_error) == 3_405
-    assert round(jaxcl.mack(fit, last_variance="log_linear", tail_error=True).standard_error) == 5_549  # as R gives
+    assert round(jaxcl.mack(fit, tail_error=True).standard_error) == 5_549  # R's figure, which is with Mack's rule
     assert jaxcl.mack(jaxcl.fit(genins), tail_error=True).standard_error == pytest.approx(2_447_094.86)
     rising = jaxcl.fit(genins, pick=np.linspace(1.1, 1.5, 9), tail=1.05)
     with pytest.raises(jaxcl.InputError, match="fall towards 1"):

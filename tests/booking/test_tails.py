@@ -60,7 +60,8 @@ def test_a_carried_factor_runs_from_its_own_age_through_records(tmp_path):
         assert review.settings.to_dict()["tail"] == {"factor": 1.1, "from_months": 48}
         assert "tail_left" in names(review)
     jaxcl.reporting.save(review, path := tmp_path / "last.json")
-    assert jaxcl.reporting.load(path).differences() == []
+    record = jaxcl.reporting.load(path)
+    assert (record.to_dict()["format_version"], record.differences()) == (3, [])
 
 
 def test_each_segment_keeps_its_own_age():
@@ -102,6 +103,11 @@ def test_a_factor_from_any_age(months, at_60, ultimate, finding):
 def test_bad_tails_are_refused(keys, message):
     with pytest.raises(jaxcl.InputError, match=message):
         jaxcl.review(claims(2023), **keys, **LADDER)
+
+
+def test_the_ladder_obeys_an_attachment_age(genins):
+    tail = {"curve": "exponential", "attachment_age": 72}
+    assert round(jaxcl.review(genins, tail=tail, **LADDER).reserve) == 19_105_924  # as chainladder-python gives
 
 
 @pytest.mark.parametrize("half_life", [2, 6])

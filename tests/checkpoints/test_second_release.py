@@ -15,6 +15,8 @@ pytestmark = pytest.mark.newest_jax
 KEPT = Path(__file__).with_name("second_release")
 EXPECTED = json.loads((KEPT / "expected.json").read_text())
 RESERVES = EXPECTED["reserves"]
+# What a replay names as different, since that release had it wrong: its one-year error ignored a window.
+CORRECTED = {"judged_review": ["one year, merz_wuthrich", "one year, property: merz_wuthrich"]}
 
 
 @pytest.mark.parametrize(
@@ -25,7 +27,7 @@ def test_a_record_replays_to_its_stored_figures(name, functions):
     record = jaxcl.reporting.load(KEPT / f"{name}.json")
     assert record.to_dict()["format_version"] == 2
     assert record.reserve == RESERVES[name]
-    assert record.differences(**functions) == []
+    assert [found.partition(": recorded")[0] for found in record.differences(**functions)] == CORRECTED.get(name, [])
     assert record.recompute(**functions).reserve == pytest.approx(RESERVES[name], rel=1e-7)
 
 

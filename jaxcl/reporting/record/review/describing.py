@@ -19,6 +19,7 @@ _KEYS_OF_FORMAT_3 = {
     *("accept", "groups", "claims", "currency", "fx", "gross_and_net", "empty_origins"),
     *("ibnr", "min_ibnr", "ratio_average", "default_weights", "joint_follows"),
 }
+_METHODS_OF_FORMAT_3 = {"case"}
 
 
 def describe_review(review: Review) -> Document:
@@ -37,8 +38,19 @@ def describe_review(review: Review) -> Document:
     except ValueError:
         raise InputError("These settings cannot be stored, since one is not finite. Write None for no bound.") from None
     snapshots = filter(None, (parts["review"], parts["prior"]))
-    is_plain = all(_KEYS_OF_FORMAT_3.isdisjoint(table) for own in snapshots for table in tables_of(own["settings"]))
+    is_plain = not any(_needs_format_3(table) for own in snapshots for table in tables_of(own["settings"]))
     return new_document(REVIEW, parts, 2 if is_plain else 3)
+
+
+def _needs_format_3(table: Document) -> bool:
+    """Whether a table of settings has a key or a value that format 2 lacks."""
+    methods = {table.get("method"), *table.get("weights", ())}
+    return (
+        not _KEYS_OF_FORMAT_3.isdisjoint(table)
+        or not _METHODS_OF_FORMAT_3.isdisjoint(methods)
+        or isinstance(table.get("tail_half_life"), str)
+        or (isinstance(table.get("tail"), dict) and "from_months" in table["tail"])
+    )
 
 
 def results_of(review: Review) -> Document:

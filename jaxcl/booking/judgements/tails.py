@@ -1,7 +1,7 @@
 """A declared tail factor, and the age from which it runs."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def is_bare_factor(tail: Any) -> bool:
     return isinstance(tail, int | float) and tail != 1
 
 
-def has_own_age(tail: Any) -> bool:
+def has_own_age(tail: Any) -> TypeGuard[Mapping[str, Any]]:
     return isinstance(tail, Mapping) and FROM_MONTHS in tail
 
 

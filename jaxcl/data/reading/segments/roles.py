@@ -48,6 +48,9 @@ class Roles:
     fx: Mapping[str, float] | None = None
     gross_and_net: bool | None = None
     empty_origins: bool | None = None
+    reported_count: str | None = None
+    closed_count: str | None = None
+    open_count: str | None = None
 
     def __post_init__(self) -> None:
         for name in ROLES:

@@ -13,6 +13,7 @@ def test_the_summary_and_its_paired_interval_are_scipys():
     ours, premium = 0.7 * usual + random.normal(0, 0.05, 200), random.uniform(1, 9, 200)
     books = pd.DataFrame({"vintage": 1, "premium": premium, "scored": True, "wild": False, "status": "ok", "data": ""})
     table = pd.concat([books.assign(method="ours", error=ours), books.assign(method="paid chain ladder", error=usual)])
+    table = table.assign(company=None, actual=1.0, estimate=1 + table["error"])
     row = metrics.summarise(table, ["vintage"]).iloc[0]
 
     def ratio(ours, usual, axis=-1):

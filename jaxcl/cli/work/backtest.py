@@ -1,7 +1,9 @@
 """The work of `jaxcl backtest`."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -13,6 +15,7 @@ from jaxcl.exhibits import Passage, Text, lines, records
 from jaxcl.output import check_outputs
 from jaxcl.portfolio import Backtest, backtest
 from jaxcl.portfolio.backtesting import tables
+from jaxcl.portfolio.backtesting.own import FailingMethodWarning
 from jaxcl.reporting import report as write_report
 
 
@@ -28,13 +31,29 @@ def run(
         check_outputs({".html": report}, [file, hardware["checkpoint"], flags["weights"], flags["premium"]])
     repeatable = {name: flags[name] or None for name in ("vintage", "as_of")}
     repeatable["baselines"] = _baselines(flags["baselines"])
-    result = backtest(file, methods=current_plugins().methods, **training_keywords(flags | repeatable), **hardware)
+    with _showing_failures():
+        result = backtest(file, methods=current_plugins().methods, **training_keywords(flags | repeatable), **hardware)
     # What is printed is made first, so that no file is replaced by a run that then fails.
     printed = console.json_text(_as_json(result, compare)) if json else Text.of(*_passages(result, compare))
     if report is not None and console.is_writer():
         write_report(result, report)
     console.show(printed)
     console.remark("Note", result.notes)
+
+
+@contextmanager
+def _showing_failures() -> Iterator[None]:
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is FailingMethodWarning:
+            console.remark("Warning", [str(message)])
+        else:
+            show_others(message, category, *place, **more)
+
+    with warnings.catch_warnings(action="always", category=FailingMethodWarning):
+        warnings.showwarning = show
+        yield
 
 
 def _baselines(given: tuple[str, ...]) -> list[str] | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,15 @@ from jaxcl.portfolio.analysis import DATA, PEERS, AnalysedBook
 from jaxcl.portfolio.peers import PeerData, find_peer_data
 from jaxcl.portfolio.plan import Plan
 from jaxcl.portfolio.valuation import Valuation, value_books
-from jaxcl.reserving import Predictive, checks
+from jaxcl.reserving import checks
+
+
+class Quantiles(Protocol):
+    """A distribution of the reserve, as far as a backtest needs it."""
+
+    def quantile(self, probabilities: Any, /) -> np.ndarray: ...
+
+    def cdf(self, amount: Any, /) -> np.ndarray: ...
 
 
 class Answer(NamedTuple):
@@ -22,7 +30,7 @@ class Answer(NamedTuple):
     reserve: float = np.nan  # up to the last age, as the outcome is
     status: Literal["ok", "fallback", "failed", "skipped"] = "ok"
     reason: str = ""
-    distribution: Callable[[], Predictive] | None = None  # worked out only for the books that are scored
+    distribution: Callable[[], Quantiles] | None = None  # worked out only for the books that are scored
     beyond_last_age: float = 0.0  # what the distribution includes, and the reserve does not
 
 
@@ -76,14 +84,17 @@ class KnownBooks:
 Runner: TypeAlias = Callable[[KnownBooks], Run]
 
 
-def answer_of(method: Callable[[AnalysedBook], float | None], book: AnalysedBook) -> Answer:
+def answer_of(method: Callable[[AnalysedBook], Answer | float | None], book: AnalysedBook) -> Answer:
     """Whatever goes wrong with one book is that book's answer, so that the others are still judged."""
     try:
         reserve = method(book)
         if reserve is None:
             return Answer(status="skipped", reason="The method gave no estimate.")
-        return Answer(checks.number(reserve, "The reserve"))
-    except InputError as error:
-        return Answer(status="failed", reason=str(error))
+        return reserve if isinstance(reserve, Answer) else Answer(checks.number(reserve, "The reserve"))
     except Exception as error:
-        return Answer(status="failed", reason=f"{type(error).__name__}: {error}")
+        return failure(error)
+
+
+def failure(error: Exception) -> Answer:
+    reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Answer(status="failed", reason=reason)

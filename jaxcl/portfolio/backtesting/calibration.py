@@ -11,9 +11,10 @@ from jaxcl.core.base.arrays import divide
 from jaxcl.data.segment import PAID
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.portfolio.analysis import AnalysedBook
+from jaxcl.portfolio.backtesting.answers import Quantiles
 from jaxcl.portfolio.backtesting.names import MACK
 from jaxcl.portfolio.plan import plain_fit
-from jaxcl.reserving import Predictive, Resources, bootstrap, make_problem
+from jaxcl.reserving import Resources, bootstrap, make_problem
 
 COVERAGES = (50, 75, 90, 95)  # the central intervals that are judged, in per cent
 _LEVELS = (np.arange(199) + 0.5) / 199  # evenly spread, and odd in number so that the median is among them
@@ -38,7 +39,7 @@ class RangeScore(NamedTuple):
     crps: float  # over the outcome
 
 
-def forecast(distribution: Predictive, actual: float, beyond_last_age: float = 0.0) -> Forecast:
+def forecast(distribution: Quantiles, actual: float, beyond_last_age: float = 0.0) -> Forecast:
     """The outcome stops at the last age, so the distribution is moved down by what it has for after that."""
     return Forecast(distribution.quantile(_LEVELS) - beyond_last_age, float(distribution.cdf(actual + beyond_last_age)))
 

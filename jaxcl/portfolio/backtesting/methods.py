@@ -16,7 +16,8 @@ from jaxcl.portfolio.analysis import DATA, PEERS, as_list, checked_data
 from jaxcl.portfolio.backtesting.answers import KnownBooks, Run, Runner
 from jaxcl.portfolio.backtesting.baselines import BASELINES, TRAINING, Baseline
 from jaxcl.portfolio.backtesting.names import BENCHMARK, BOOTSTRAP, MACK, REVIEW
-from jaxcl.portfolio.backtesting.runners import run_blend, run_function, run_joint, run_review
+from jaxcl.portfolio.backtesting.own import run_batch, run_function
+from jaxcl.portfolio.backtesting.runners import run_blend, run_joint, run_review
 from jaxcl.portfolio.plan import JOINT, Plan, make_plan
 from jaxcl.reserving import HARDWARE, checks, make_settings
 
@@ -79,8 +80,11 @@ def _as_keywords(name: str, method: OwnMethod) -> dict[str, Any]:
 
 
 def _function_row(name: str, keywords: Mapping[str, Any]) -> Runner:
-    if others := sorted(keywords.keys() - {"method", "data"}):
-        raise InputError(f"Method {name!r} is a function, so it takes data and no other keyword, not {others[0]}.")
+    others = sorted(keywords.keys() - {"method", "data", "batch"})
+    if others:
+        raise InputError(f"Method {name!r} is a function: give data, batch and no other keyword, not {others[0]}.")
+    if checks.flag(keywords.get("batch", False), "batch"):
+        return partial(run_batch, function=keywords["method"], name=name, data=checked_data(keywords.get("data")))
     data = _data_of_one_book(keywords, f"Method {name!r} is a function of one book")
     return partial(run_function, function=keywords["method"], name=name, data=data)
 
@@ -115,6 +119,7 @@ def _plan_row(keywords: dict[str, Any], backtest_plan: Plan, checkpoint: str) ->
 
 def run_rows(rows: ChosenRows, known: KnownBooks) -> dict[str, Run]:
     """Every method's run, in the order in which to show them."""
+    own = {name: run(known) for name, run in rows.own.items()}  # first, so that a fault in one shows at once
     # Several processes must all launch their programs in the same order, so they use no threads.
     threaded = [name for name, baseline in rows.built_in.items() if baseline.own_thread and jax.process_count() == 1]
     pool = ThreadPoolExecutor(max(len(threaded), 1))
@@ -124,4 +129,4 @@ def run_rows(rows: ChosenRows, known: KnownBooks) -> dict[str, Run]:
         done |= {name: future.result() for name, future in pending.items()}
     finally:
         pool.shutdown(wait=False)
-    return {name: done[name] for name in rows.built_in} | {name: run(known) for name, run in rows.own.items()}
+    return {name: done[name] for name in rows.built_in} | own

@@ -1,6 +1,7 @@
 """How near the estimates came, with intervals from resampling the books."""
 
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ _RESAMPLES = 1000
 _CELLS_AT_ONCE = 2**20  # resampled books in memory
 _INTERVAL = (0.025, 0.975)
 _WILD = 10
-_TIE = 1e-9  # a method that only rounds differently has not won
+_TIE = 1e-9  # a method that only rounds differently has neither won nor lost
 
 
 def is_wild(estimates: np.ndarray, actual: np.ndarray, chain_ladders: np.ndarray) -> np.ndarray:
@@ -46,6 +47,7 @@ def summarise(estimates: pd.DataFrame, by: list[str]) -> pd.DataFrame:
                     "fallbacks": int((books["status"] == "fallback").sum()),
                     "missing": int((~has_error).sum()),
                     "data": books["data"].iloc[0],
+                    **_by_amount(books[has_error]),
                 }
             )
     return pd.DataFrame(rows)
@@ -78,7 +80,7 @@ def _mean_of_vintages(sizes: np.ndarray, against: np.ndarray) -> dict[str, np.nd
     books = (~np.isnan(sizes)).sum(axis=-1)
     return {
         "ratio": divide(_median(sizes), usual, usual > 0, np.nan).mean(0),
-        "wins": divide((sizes < against - _TIE).sum(-1), books, books > 0, np.nan).mean(0),
+        "wins": divide(_points(sizes, against).sum(-1), books, books > 0, np.nan).mean(0),
     }
 
 
@@ -93,8 +95,28 @@ def _figures(errors: np.ndarray, benchmark: np.ndarray, premium: np.ndarray) -> 
         "ratio": divide(error, usual, usual > 0, np.nan),
         "weighted_error": divide((premium * size).sum(-1), total, total > 0, np.nan),
         "bias": _median(errors),
-        "wins": (size < benchmark - _TIE).mean(-1),
+        "wins": _points(size, benchmark).mean(-1),
     }
+
+
+def _points(sizes: np.ndarray, against: np.ndarray) -> np.ndarray:
+    """1 for the smaller error, a half for a tie, and nothing for the larger or for a book that was not scored."""
+    return np.where(abs(sizes - against) <= _TIE, 0.5, sizes < against)
+
+
+def _by_amount(books: pd.DataFrame) -> dict[str, float]:
+    """The misses' sizes over the actual reserves, by book, and by company, whose lines may offset each other."""
+    amounts = pd.DataFrame({"miss": books["estimate"] - books["actual"], "actual": books["actual"]})
+    company = pd.factorize(books["company"])[0]
+    company = np.where(company < 0, -1 - np.arange(len(books)), company)  # a book with no company stands alone
+    figures: dict[str, float] = {}
+    for name, table in (("amount_error", amounts), ("company_error", amounts.groupby(company).sum())):
+        figures |= _with_intervals(partial(_share_missed, name), table["miss"].to_numpy(), table["actual"].to_numpy())
+    return figures
+
+
+def _share_missed(name: str, misses: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: abs(misses).sum(-1) / actual.sum(-1)}
 
 
 def _median(values: np.ndarray) -> np.ndarray:

@@ -27,8 +27,10 @@ class Backtest:
         summary: Over the scored books, a row for each vintage and method: vintage, method, books, error (the median
             size of the errors), ratio (that over the paid chain ladder's), weighted_error (the mean size, weighted by
             premium), bias (the median error), wins (the share of books with a smaller error than the paid chain
-            ladder's), each of those five with its interval, the counts wild, fallbacks and missing (scored books with
-            no estimate), and data.
+            ladder's, with a tie as a half), each of those five with its interval, the counts wild, fallbacks and
+            missing (scored books with no estimate), and data. Last, with their intervals, come amount_error (the sum
+            of the misses' sizes over that of the actual reserves) and company_error (the same for each company's total
+            of its scored lines).
         by_line: The columns of `summary`, for each vintage, line and method.
         left_out: How many books were not scored, and why. The columns are vintage, reason and books.
         attribution: Where the gain over the chain ladder comes from: vintage, source ("training", "incurred data",
@@ -78,8 +80,9 @@ class Backtest:
 
         Returns:
             By vintage: books, ratio (the median error of `method` over that of `against`) and wins (the share of
-            books on which it is nearer), each with its paired 95% interval. With several vintages there is a last
-            row, "mean", whose interval resamples each book together with its other vintages.
+            books on which it is nearer, with a tie as a half), each with its paired 95% interval. With several
+            vintages there is a last row, "mean", whose interval resamples each book together with its other
+            vintages.
 
         Examples:
             >>> import jaxcl

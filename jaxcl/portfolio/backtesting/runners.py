@@ -1,19 +1,16 @@
-"""Running the blend, the joint ladder, the review or a user's function on the books of one valuation date."""
+"""Running the blend, the joint ladder or the review on the books of one valuation date."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from numbers import Number
-from typing import Any
 
 import numpy as np
 
-from jaxcl.booking import Review, ReviewSettings, checked_ultimates, review_segments
-from jaxcl.data.account import Account
+from jaxcl.booking import Review, ReviewSettings, review_segments
 from jaxcl.data.segment import BULK, SegmentData
 from jaxcl.errors import InputError
 from jaxcl.portfolio.analysis import PEERS, AnalysedBook
-from jaxcl.portfolio.backtesting.answers import Answer, KnownBooks, Run, answer_of
+from jaxcl.portfolio.backtesting.answers import Answer, KnownBooks, Run
 from jaxcl.portfolio.blend import Blend, distribution_of
 from jaxcl.portfolio.joint import NO_INCURRED, JointValuation, value_jointly
 from jaxcl.portfolio.plan import Plan
@@ -93,15 +90,3 @@ def _review_answer(review: Review, name: str) -> Answer:
     beyond = float(segment.total.beyond_last_age)
     distribution = review.ranges.distributions[name]
     return Answer(segment.reserve - beyond, distribution=lambda: distribution, beyond_last_age=beyond)
-
-
-def run_function(known: KnownBooks, function: Callable[[Account], Any], name: str, data: tuple[str, ...]) -> Run:
-    def reserve_of(book: AnalysedBook) -> Any:
-        result = function(book.account)
-        is_one_value = isinstance(result, Number | str) or getattr(result, "ndim", None) == 0
-        if result is None or is_one_value:
-            return result
-        return float(checked_ultimates(result, book.data, name).sum()) - book.paid_to_date
-
-    answers = [answer_of(reserve_of, book.with_only(data)) for book in known.books]
-    return known.run([kind for kind in data if kind != PEERS], answers)

@@ -63,10 +63,12 @@ def backtest(
         vintage: Without a table, the first of ten accident years, from 1988 to 1998, or a list of several. By default
             it is 1988 and 1998.
         line: The one line of business to test. By default all are tested.
-        methods: Your own, by name. Each is a function from an `Account` to its reserve, its ultimates by origin or a
-            projection; or a mapping of keywords for `estimate`, such as a grid, penalties and the `data` to use; or
-            `{"method": "review", ...}` with a review's settings. To limit a function's data, give `{"method":
-            function, "data": [...]}`. A function that raises on a book has no estimate for that book.
+        methods: Your own, by name. Each is a function from an `Account` to its reserve, its ultimates by origin, a
+            projection, or its reserve by probability; or a mapping of keywords for `estimate`, such as a grid,
+            penalties and the `data` to use; or `{"method": "review", ...}` with a review's settings. A function can
+            be given as `{"method": function}` too, with `"data": [...]` to limit its data, and `"batch": True` if it
+            takes a list of all the accounts and gives a result for each. A function that raises on a book has no
+            estimate for that book. If it does so on each of the first books, a `JaxclWarning` says so at once.
         baselines: The names of the built-in methods to run, such as "review", "portfolio" and "Cape Cod". The "paid
             chain ladder" always runs. By default all do but "review", which is the default review of each book alone.
         bootstrap: Whether to judge the ranges of the plain bootstrap too.

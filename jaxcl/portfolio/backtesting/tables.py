@@ -17,6 +17,8 @@ _ERRORS: Formats = {
     "bias": "+z.1%",
     "wins": ".0%",
 }
+_BY_AMOUNT: Formats = {"method": "", "amount_error": (".1%", "by book"), "company_error": (".1%", "by company")}
+_MISSES = "The sum of the misses over that of the actual reserves. A company's lines may offset each other."
 _METHODS_BY_LINE = 3  # more columns would not fit on a page
 _COUNTS: Formats = {"books": COUNT, "wild": COUNT, "missing": COUNT}
 _AGAINST = "Errors of the reserve, with 95% intervals. Ratio and wins are against the paid chain ladder."
@@ -51,6 +53,7 @@ def vintage_tables(backtest: Backtest, vintage: Any) -> list[Exhibit]:
     ratios = by_line.pivot_table("ratio", "line", "method", sort=False).reset_index()
     tables = [
         Exhibit.of("Every method", errors, {"method": "", **_ERRORS}, _AGAINST, [method]),
+        Exhibit.of("Errors weighted by amount", errors, _BY_AMOUNT, _MISSES, [method]),
         Exhibit.of("What each method was given", errors, {"method": "", **_COUNTS, "data": ""}, marked=[method]),
         Exhibit.of("By line", its_lines, {"line": "", **_ERRORS, **_COUNTS}, f"The errors of {method_phrase(method)}."),
         Exhibit.of(

@@ -1,6 +1,6 @@
 """The public names of `jaxcl`, which loads them when the first is used."""
 
-from jaxcl import core, datasets, penalties, plot, portfolio, references, reporting
+from jaxcl import core, datasets, effects, penalties, plot, portfolio, references, reporting
 from jaxcl._version import __version__
 from jaxcl.booking import Review, review
 from jaxcl.data.reading import read_triangle
@@ -31,6 +31,7 @@ __all__ = [
     "bootstrap",
     "core",
     "datasets",
+    "effects",
     "fit",
     "joint",
     "mack",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 # The keywords that map names to functions, and those that can take one function.
-BY_NAME = ("penalties", "constraints", "methods")
-SINGLE = ("loss", "score", "reference", "rot_transform")
+BY_NAME = ("penalties", "constraints", "methods", "effects")
+SINGLE = ("loss", "score", "reference", "rot_transform", "cell_weights")
 
 
 @dataclass(frozen=True)

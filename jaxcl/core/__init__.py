@@ -3,15 +3,18 @@
 Each folder imports only from those before it: base, book, terms, solvers, scoring, sweep, joint, api.
 """
 
-from jaxcl.core.api.functional import Solution, fit, score, ultimates, warp
+from jaxcl.core.api.functional import EffectSolution, Solution, fit, score, ultimates, warp
 from jaxcl.core.api.inspection import context, objective, unknowns
 from jaxcl.core.api.joint import JointRunOff, joint_ladder
 from jaxcl.core.base.status import Status
+from jaxcl.core.book.cells import CellContext
 from jaxcl.core.book.context import Context
 from jaxcl.core.scoring.scores import Split
 
 __all__ = [
+    "CellContext",
     "Context",
+    "EffectSolution",
     "JointRunOff",
     "Solution",
     "Split",

@@ -50,7 +50,7 @@ class TaskResult(NamedTuple):
 class Selected(NamedTuple):
     """The little that is kept of a `TaskResult`, since a `Training` takes a hundred times the room."""
 
-    ratios: np.ndarray
+    ratios: np.ndarray  # by period, or under effects [origin, period]
     tail: float
     warnings: tuple[str, ...]
     failure: str  # why there is no pattern, or empty
@@ -85,7 +85,7 @@ def select_patterns(tasks: Sequence[Task], plan: Plan, folder: AnyPath | None = 
     shapes = shared_shapes((task.book.paid for task in tasks), grid)
     selected: dict[int, Selected] = {}
     with progress_bar(len(tasks), "triangles", plan.resources.progress) as advance:
-        for place, numbers in enumerate(_batches(tasks, books_at_once(grid))):
+        for place, numbers in enumerate(_batches(tasks, plan, books_at_once(grid))):
             arrays = store.load(f"batch-{place}") if store else None
             if arrays is None:
                 arrays = _as_arrays(_train_batch([tasks[number] for number in numbers], plan, released, shapes))
@@ -141,22 +141,27 @@ def _result(task: Task, job: Job, run: Training | InputError, plan: Plan) -> Tas
     return TaskResult(run.fit, run, run.warnings)
 
 
-def _batches(tasks: Sequence[Task], most: int) -> Iterator[np.ndarray]:
+def _batches(tasks: Sequence[Task], plan: Plan, most: int) -> Iterator[np.ndarray]:
     """Tasks of one shape, in batches of even size: a small last one would need a program of its own."""
     groups = defaultdict(list)
     for number, task in enumerate(tasks):
-        groups[task.book.paid.shape[1], task.book.paid.valuation, task.peers.has_peers].append(number)
+        origins, ages = task.book.paid.shape
+        shape = (origins, ages) if plan.declared.get("effects") else ages  # that of its ratios
+        groups[shape, task.book.paid.valuation, task.peers.has_peers].append(number)
     for numbers in groups.values():
         yield from np.array_split(numbers, math.ceil(len(numbers) / most))
 
 
 def _train_batch(tasks: Sequence[Task], plan: Plan, released: bool, shapes: SharedShapes) -> Iterator[Selected]:
-    no_ratios = np.full(tasks[0].book.paid.shape[1] - 1, np.nan)
+    origins, ages = tasks[0].book.paid.shape
+    has_effects = bool(plan.declared.get("effects"))
+    no_ratios = np.full((origins, ages - 1) if has_effects else ages - 1, np.nan)
     for result in train_tasks(tasks, plan, released, shapes):
         if isinstance(result, InputError):
             yield Selected(no_ratios, np.nan, (), failure=str(result))
         else:
-            yield Selected(result.fit.ratios.to_numpy(), result.fit.tail, result.warnings, "", result.fallback)
+            ratios = result.fit.cell_ratios if has_effects else result.fit.ratios
+            yield Selected(ratios.to_numpy(), result.fit.tail, result.warnings, "", result.fallback)
 
 
 def _as_arrays(patterns: Iterator[Selected]) -> dict[str, np.ndarray]:

@@ -27,7 +27,7 @@ _ARRAYS = ("values", "excluded", "references", "reference_weights", "rotation_we
 # The model, the arrays and the other keys of a trial cover these options.
 _OPTIONS = (
     *("reference", "reference_weights", "penalties", "constraints", "rot_transform", "rot_weights"),
-    *("bounds", "exclude", "tail", "zeros", "solver", "loss", "smoothing"),
+    *("bounds", "exclude", "tail", "zeros", "solver", "loss", "smoothing", "cell_weights", "effects"),
 )
 
 

@@ -79,8 +79,8 @@ def checked_reasons(reasons: Any, penalties: Mapping[str, Any] | None = None) ->
 
 
 def penalties_of(fit: Fit) -> dict[str, Any]:
-    """The user's own penalties, at any stage."""
-    return {name: penalty for stage in stages(fit) for name, penalty in problem_of(stage).penalties.items()}
+    """The user's own penalties, and other functions that have hyperparameters, at any stage."""
+    return {name: function for stage in stages(fit) for name, function in problem_of(stage).functions.items()}
 
 
 def other_reasons(fit: Fit, reasons: Mapping[str, str]) -> dict[str, str]:

@@ -145,6 +145,8 @@ class Development(cl.DevelopmentBase):
         options = keywords.pop("options", {})
         if repeated := options.keys() & {*keywords, "tail"}:
             raise InputError(f"options cannot hold {min(repeated)}: it is a parameter here, or a step of its own.")
+        if options.get("effects"):
+            raise InputError("options cannot hold effects, since chainladder's ldf_ has one ratio for each age.")
         try:
             triangle = Triangle.from_chainladder(source)
             if grid is not None:

@@ -125,6 +125,7 @@ def companion(fit: Fit | Training) -> Reference:
         3799
     """
     fit = fit_of(fit)
+    fit._pattern.problem.require_no_effects("A companion")
     return Reference(
         f"the {fit.triangle.basis or 'other'} pattern's adjustments, as a companion", partial(_companion, fit)
     )

@@ -56,7 +56,7 @@ def problem_of(fit: Fit) -> Problem:
 
 def standardised_residuals(fit: Fit) -> pd.DataFrame:
     """The rows of `individual_ratios` that have a "residual" from the fit's pattern."""
-    return observed.individual_ratios(problem_of(fit), fit._pattern.ratios).dropna(subset="residual")
+    return observed.individual_ratios(problem_of(fit), fit._pattern.applied).dropna(subset="residual")
 
 
 def summary_passages(result: Fit | Training) -> list[Passage]:

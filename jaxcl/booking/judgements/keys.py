@@ -10,6 +10,7 @@ import numpy as np
 from jaxcl.booking.judgements import values
 from jaxcl.booking.judgements.tails import checked_tail
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
+from jaxcl.errors import InputError
 from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checks, stretched_decay
 
 BASES = (PAID, INCURRED)  # the measures that have a pattern
@@ -44,6 +45,7 @@ class Carry(Enum):
     WITH_ENDED_ORIGINS = auto()  # it stays with the origins that had it, if their periods had ended
     BY_AGE = auto()  # a list stays with the ages that had it
     FROM_ITS_AGE = auto()  # a factor goes on running from the age that was the last when it was set
+    UNLESS_A_TABLE = auto()  # a function is kept, and a table's rows and columns were those of the earlier date
     WHILE_CELLS_LAST = auto()  # what it names is dropped once the triangle lacks it
     WHILE_SEGMENT_LASTS = auto()  # it names a segment
 
@@ -108,6 +110,21 @@ def _half_life(given: Any, name: str) -> Any:
     return values.number(0.05, 15, "It is in years.")(given, name)
 
 
+def _cell_weights(given: Any, name: str) -> Any:
+    """The settings are plain data, which has no place for a DataFrame's labels."""
+    if not (given is None or callable(given) or isinstance(given, list | tuple | np.ndarray)):
+        raise InputError(f"In a review, {name} is a function, or a list with a row of weights for each origin.")
+    return values.plain(given)
+
+
+def _no_effects(given: Any, name: str) -> None:
+    if given:
+        raise InputError(
+            f"A review's methods take one ratio for each age, and {name} give each origin its own. To book a fit with "
+            "effects, return it from a method of your own."
+        )
+
+
 def _default_decay(data: SegmentData) -> float | None:
     """The weight that Cape Cod gives the next origin, against the origin's own."""
     return None if data.premium is None else float(stretched_decay(_DECAY, data.paid.shape[0]))
@@ -134,6 +151,8 @@ _KEYS = (
     Key("pick", Scope.PATTERN, carry=Carry.BY_AGE, merge=_all_picks, is_ratios=True),
     Key("ratio_average", Scope.PATTERN, values.one_of((*GAMMAS, "trained"))),
     Key("tail", Scope.PATTERN, checked_tail, carry=Carry.FROM_ITS_AGE),
+    Key("cell_weights", Scope.PATTERN, _cell_weights, carry=Carry.UNLESS_A_TABLE),
+    Key("effects", Scope.PATTERN, _no_effects),
     Key("bounds", Scope.PATTERN, is_ratios=True),
     Key("reference", Scope.PATTERN, is_ratios=True),
 )

@@ -136,6 +136,11 @@ class _Carrier:
                 f"{key.name} has lapsed, since it was a share at the earlier date. Declare it again if it is needed."
             )
             return None
+        if key.carry is Carry.UNLESS_A_TABLE and isinstance(value, list) and has_moved_on:
+            self.lapses.append(
+                f"{key.name} has lapsed, since its table was for the earlier triangle. Declare it again."
+            )
+            return None
         if key.carry is Carry.WHILE_CELLS_LAST:
             return self._exclusions_left(value)
         if key.carry is Carry.FROM_ITS_AGE and is_bare_factor(value):

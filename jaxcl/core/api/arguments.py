@@ -17,6 +17,14 @@ from jaxcl.core.book.history import Rules
 from jaxcl.core.scoring.holdout import FIRST_SPLIT
 from jaxcl.core.sweep.model import BookArrays, Model, choose_solver, make_book
 from jaxcl.core.sweep.rescaling import rescaled
+from jaxcl.core.terms.cell_functions import (
+    CellWeights,
+    UsersFunction,
+    effects_for,
+    weight_function_for,
+    weighted,
+    with_cell_functions,
+)
 from jaxcl.core.terms.keywords import BUILT_IN, check_penalties, constraints_for, loss_term, terms_for
 from jaxcl.core.terms.losses import Loss
 from jaxcl.core.terms.parametric import by_age, check_lengths, own_defaults
@@ -131,20 +139,25 @@ def _checked_hyperparameters(
 ) -> dict[str, Array]:
     """Each as one number. One that is by age becomes a number for each period, unless that period has its own."""
     hyper = {name: floats(value, dtype) for name, value in (given or {}).items()}
-    check_penalties(penalties)
     for name, keys in by_age(penalties).items():
         if name in hyper:
             entries = jnp.broadcast_to(shaped(hyper.pop(name), dtype, name, (), (len(keys),)), len(keys))
             hyper = dict(zip(keys, entries, strict=True)) | hyper
-    known = ["rho", "gamma", "drift", *(f"alpha_{name}" for name in (*BUILT_IN, *penalties)), *own_defaults(penalties)]
+    known = [
+        "rho",
+        "gamma",
+        "drift",
+        *(f"alpha_{name}" for name in (*BUILT_IN, *weighted(penalties))),
+        *own_defaults(penalties),
+    ]
     for name, value in hyper.items():
         if name not in known:
             raise InputError(f"Unknown hyperparameter {name!r}. {suggest(name, known)}")
         if value.ndim:
             raise InputError(f"{name} must be one number, not an array of shape {value.shape}. Use jax.vmap for many.")
-    for name in penalties:
+    for name in weighted(penalties):
         if f"alpha_{name}" not in hyper:
-            raise InputError(f"Penalty {name!r} has no weight. Add alpha_{name} to the hyperparameters.")
+            raise InputError(f"Penalty or effect {name!r} has no weight. Add alpha_{name} to the hyperparameters.")
     return hyper
 
 
@@ -166,15 +179,25 @@ def checked_problem(
     rot_transform: str | Transform = "log",
     rot_weights: Array | None = None,
     zeros: str = "amount",
+    cell_weights: CellWeights | None = None,
+    effects: Mapping[str, UsersFunction] | None = None,
 ) -> tuple[Model, BookArrays, dict[str, Array]]:
     """The model, the book and the hyperparameters. With `rho_score` the model has the splits too."""
     penalties = penalties or {}
     values = floats(values, dtype)
-    hyper = _checked_hyperparameters(hyperparameters, penalties, dtype)
     if values.ndim != 2 or values.shape[1] < 2:
         raise InputError(f"values must be [origin, age] with at least two ages, not of shape {values.shape}.")
     periods = values.shape[1] - 1
     valuation = max(values.shape) - 1
+    offsets = np.arange(len(values))  # origins and ages share one grain
+    weight_function = weight_function_for(cell_weights, offsets)
+    cell_effects = effects_for(effects, offsets, valuation)
+    check_penalties(penalties)
+    functions = with_cell_functions(penalties, cell_weights, effects)
+    hyper = _checked_hyperparameters(hyperparameters, functions, dtype)
+    factors = None
+    if cell_weights is not None and weight_function is None:
+        factors = shaped(cell_weights, dtype, "cell_weights", (len(values), periods))
     if reference is not None:
         reference = shaped(reference, dtype, "reference", (periods,), (valuation + 1, periods))
     elif "alpha_ref" in hyper:
@@ -187,20 +210,24 @@ def checked_problem(
         shaped(-np.inf if lower is None else lower, dtype, "The lower bound", (), (periods,)),
         shaped(np.inf if upper is None else upper, dtype, "The upper bound", (), (periods,)),
     )
-    check_lengths(penalties, periods)
+    check_lengths(functions, periods)
     if not callable(rot_transform):
         rot_transform = TRANSFORMS[_word(rot_transform, "rot_transform", TRANSFORMS)]
     terms = terms_for(hyper, penalties, rot_transform, smoothing)
     rows = constraints_for({} if constraints is None else constraints)
-    solving = choose_solver(terms, rows, bounds is not None, solver, sweep=False, loss=loss_term(loss))
+    solving = choose_solver(
+        terms, rows, bounds is not None, solver, sweep=False, loss=loss_term(loss), effects=cell_effects
+    )
     excluded, rules = exclusions(exclude, values, zeros)
     credibility, declared_weights = _credibility(reference_weights, periods, dtype)
     if reference is None and credibility != "weights":
         raise InputError("reference_weights weigh the reference penalty, and there is no reference.")
-    model = Model(terms, cuts, periods, rules=rules, credibility=credibility, **solving)
+    model = Model(
+        terms, cuts, periods, rules=rules, credibility=credibility, weight_function=weight_function, **solving
+    )
     book = make_book(
         values,
-        np.arange(len(values)),  # origins and ages share one grain
+        offsets,
         cuts,
         excluded=excluded,
         references=None if reference is None else references_at(reference, cuts),
@@ -208,6 +235,7 @@ def checked_problem(
         rotation_weights=None if rot_weights is None else shaped(rot_weights, dtype, "rot_weights", (periods,)),
         bounds=limits,
         rho_score=floats(1.0 if rho_score is None else rho_score, dtype),
+        cell_weights=factors,
     )
     return model, book, hyper
 

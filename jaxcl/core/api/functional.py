@@ -10,13 +10,15 @@ import numpy as np
 from jaxcl.core.api import implicit
 from jaxcl.core.api.arguments import checked_problem, floats, shaped, within_range
 from jaxcl.core.api.implicit import Hyperparameters
-from jaxcl.core.api.selection import selected, split_reference
+from jaxcl.core.api.selection import for_each_origin, selected, split_reference
 from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.runtime import usual_promotion
 from jaxcl.core.base.status import Status
 from jaxcl.core.book import projection
 from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.scores import ScoreChoice, score_for
+from jaxcl.core.sweep import by_candidate
+from jaxcl.core.terms.cell_functions import CellWeights, Unknowns, UsersFunction
 from jaxcl.core.terms.losses import Loss
 from jaxcl.core.terms.penalties import Penalty, Transform
 from jaxcl.core.terms.piecewise import Affine
@@ -44,6 +46,36 @@ class Solution(NamedTuple):
         return self.status == Status.OK
 
 
+class EffectSolution(NamedTuple):
+    """A fit with effects, under which each origin has ratios of its own.
+
+    Attributes:
+        ratios: The link ratios [origin, period], past and future, and then any tail's factor, for `ultimates`.
+        status: A `Status` code. `converged` says whether it is `Status.OK`.
+        pattern: The same before the effects, with one ratio for each period.
+        unknowns: For each effect, its fitted unknowns by name.
+
+    Examples:
+        >>> import jax, jaxcl
+        >>> values = jaxcl.datasets.schedule_p(6947, "othliab").paid.values
+        >>> effects = {"speed": jaxcl.effects.settlement_speed}
+        >>> with jax.enable_x64(True):
+        ...     solution = jax.jit(lambda v: jaxcl.core.fit(v, {"alpha_speed": 1.0}, effects=effects))(values)
+        ...     print(solution.ratios.shape, solution.converged)
+        (10, 9) True
+    """
+
+    ratios: Array
+    status: Array
+    pattern: Array
+    unknowns: Unknowns
+
+    @property
+    def converged(self) -> Array:
+        """Whether the solver found a minimum."""
+        return self.status == Status.OK
+
+
 @usual_promotion()
 def fit(
     values: Array,
@@ -61,15 +93,17 @@ def fit(
     rot_transform: str | Transform = "log",
     rot_weights: Array | None = None,
     zeros: str = "amount",
+    cell_weights: CellWeights | None = None,
+    effects: Mapping[str, UsersFunction] | None = None,
     pick: Array | None = None,
     tail: Any = None,
     dtype: Any = np.float64,
-) -> Solution:
+) -> Solution | EffectSolution:
     """Fit the link ratios that minimise the objective.
 
     Origins and ages share one grain, and the last origin or the last age lies on the latest diagonal. The ratios have
-    derivatives of every order in the values, the hyperparameters, the reference, the bounds and what a penalty closes
-    over.
+    derivatives of every order in the values, the hyperparameters, the reference, the bounds, the cell weights and
+    whatever a function of your own closes over.
 
     Args:
         values: The cumulative amounts [origin, age], with NaN for what is not observed.
@@ -89,13 +123,17 @@ def fit(
         rot_transform: The function of the ratios whose slope the rotation measures: "log", "log_excess" or your own.
         rot_weights: The weight of each age in the rotation penalty.
         zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
+        cell_weights: Factors on the ratios' weights: an array [origin, period], or a function of a `CellContext`.
+        effects: Functions of `(f, cells)` by name, which change each origin's ratios. One that has unknowns needs its
+            `alpha_<name>` among the hyperparameters.
         pick: A ratio for each period, to take the place of the fitted one, or NaN where that stands.
         tail: A factor, a name or a mapping, as in `jaxcl.fit`, with ages that count from 1. The ratios then have one
             more entry, which is the tail's factor.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
-        A `Solution`. Check its `converged`, because a traced function cannot raise an error about values.
+        A `Solution`, or with effects an `EffectSolution`. Check its `converged`, because a traced function cannot raise
+        an error about values.
 
     Examples:
         >>> import jax, jaxcl
@@ -122,14 +160,26 @@ def fit(
         rot_transform=rot_transform,
         rot_weights=rot_weights,
         zeros=zeros,
+        cell_weights=cell_weights,
+        effects=effects,
     )
     book = within_range(model, book)
-    growth, status = implicit.fit_split(model, book, jnp.int32(0), hyper)
-    if pick is None and tail is None:
-        return Solution(1 + growth, status)
-    ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0))
-    ratios = selected(1 + growth, pick, tail, model.terms, ctx, hyper)
-    return Solution(ratios, implicit.unless_not_finite(status, ratios))
+
+    def solution(growth: Array, status: Array) -> Solution:
+        if pick is None and tail is None:
+            return Solution(1 + growth, status)
+        ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0), hyper)
+        ratios = selected(1 + growth, pick, tail, model.terms, ctx, hyper)
+        return Solution(ratios, implicit.unless_not_finite(status, ratios))
+
+    if not model.effects:
+        return solution(*implicit.fit_split(model, book, jnp.int32(0), hyper))
+    found = by_candidate.fit_split(model, book, jnp.int32(0), hyper)
+    assert found.cell_growth is not None
+    pattern, status = solution(found.growth, found.status)
+    return EffectSolution(
+        for_each_origin(pattern, 1 + found.cell_growth, pick, tail), status, pattern, found.unknowns or {}
+    )
 
 
 @usual_promotion()
@@ -151,6 +201,8 @@ def score(
     rot_transform: str | Transform = "log",
     rot_weights: Array | None = None,
     zeros: str = "amount",
+    cell_weights: CellWeights | None = None,
+    effects: Mapping[str, UsersFunction] | None = None,
     dtype: Any = np.float64,
 ) -> Array:
     """The validation score: how well the fit at each earlier diagonal predicts what was observed later.
@@ -175,6 +227,9 @@ def score(
         rot_transform: The function of the ratios whose slope the rotation measures: "log", "log_excess" or your own.
         rot_weights: The weight of each age in the rotation penalty.
         zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
+        cell_weights: Factors on the ratios' weights: an array [origin, period], or a function of a `CellContext`.
+        effects: Functions of `(f, cells)` by name, which change each origin's ratios. One that has unknowns needs its
+            `alpha_<name>` among the hyperparameters.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -204,6 +259,8 @@ def score(
         rot_transform=rot_transform,
         rot_weights=rot_weights,
         zeros=zeros,
+        cell_weights=cell_weights,
+        effects=effects,
     )
     total, _, status = implicit.score(replace(model, score=score_for(score)), within_range(model, book), hyper)
     succeeded = (status == Status.OK) & (book.holdout.cells.sum() > 0)
@@ -237,7 +294,7 @@ def ultimates(values: Array, ratios: Array, *, dtype: Any = np.float64) -> Array
 
     Args:
         values: The cumulative amounts [origin, age], with NaN for what is not observed.
-        ratios: The link ratios, one for each period. One more is the factor of a tail.
+        ratios: The link ratios, by period or [origin, period]. One more period is the factor of a tail.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -251,5 +308,11 @@ def ultimates(values: Array, ratios: Array, *, dtype: Any = np.float64) -> Array
     """
     values = floats(values, dtype)
     periods = values.shape[-1] - 1
-    ratios = shaped(ratios, dtype, "ratios", (periods,), (periods + 1,))
-    return projection.ultimates(values, ratios[:periods]) * ratios[periods:].prod()
+    shapes: list[tuple[int, ...]] = [(periods,), (periods + 1,)]
+    if values.ndim == 2:
+        shapes += [(len(values), periods), (len(values), periods + 1)]
+    ratios = shaped(ratios, dtype, "ratios", *shapes)
+    if ratios.ndim == 1:
+        return projection.ultimates(values, ratios[:periods]) * ratios[periods:].prod()
+    each_alone = projection.ultimates(values[:, None], ratios[:, :periods])[:, 0]
+    return each_alone * ratios[:, periods:].prod(1)

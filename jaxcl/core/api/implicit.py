@@ -12,7 +12,7 @@ from jaxcl.core.book.context import Context
 from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.holdout import split_score
 from jaxcl.core.solvers.qp import Solved
-from jaxcl.core.sweep import dispatch
+from jaxcl.core.sweep import by_candidate, dispatch
 from jaxcl.core.sweep.model import NEUTRAL, BookArrays, Model
 from jaxcl.core.terms.newton import differentiable_root
 from jaxcl.core.terms.objective import Alphas, Objective
@@ -27,9 +27,12 @@ def fit_split(
 
     Derivatives come from `objective`, which may add to the model's terms some that have no weight.
     """
+    if model.effects:
+        with_effects = by_candidate.fit_split(model, book, split, hyper, objective)
+        return with_effects.growth, with_effects.status
     rho = hyper.get("rho", NEUTRAL["rho"])
     gamma = hyper.get("gamma", NEUTRAL["gamma"])
-    ctx = book.context(model, split, rho, gamma)
+    ctx = book.context(model, split, rho, gamma, hyper)
     objective = objective or model.objective
     defaults = {name: x for term in objective.terms for name, x in term.defaults.items()}
     alphas = {name: jnp.asarray(hyper.get(name, x), ctx.weights.dtype) for name, x in defaults.items()}
@@ -82,6 +85,9 @@ def _by_gradient(
 
 def score(model: Model, book: BookArrays, hyper: Hyperparameters) -> tuple[Array, Array, Array]:
     """The combined validation score, the full triangle's ratios less one, and the worst status of any split."""
+    if model.effects:  # the ratios are then those that the guard judges: of all the origins together
+        found = by_candidate.assess(model, book, hyper)
+        return found.score, found.projected, found.fits.status.max()
 
     def one_split(split: Array) -> tuple[Array, Array, Array]:
         growth, status = fit_split(model, book, split, hyper)

@@ -10,6 +10,7 @@ from jaxcl.core.api.implicit import Hyperparameters
 from jaxcl.core.base.arrays import Array, Numeric
 from jaxcl.core.base.runtime import usual_promotion
 from jaxcl.core.book.context import Context, scatter
+from jaxcl.core.terms.cell_functions import CellWeights
 from jaxcl.core.terms.losses import Loss
 from jaxcl.core.terms.penalties import Penalty, Transform
 from jaxcl.errors import InputError
@@ -30,6 +31,7 @@ def objective(
     rot_transform: str | Transform = "log",
     rot_weights: Array | None = None,
     zeros: str = "amount",
+    cell_weights: CellWeights | None = None,
     dtype: Any = np.float64,
 ) -> Array:
     """The objective at given ratios: Σ w (f_ij - f_j)², plus each penalty times its weight.
@@ -50,6 +52,7 @@ def objective(
         rot_transform: The function of the ratios whose slope the rotation measures: "log", "log_excess" or your own.
         rot_weights: The weight of each age in the rotation penalty.
         zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
+        cell_weights: Factors on the ratios' weights: an array [origin, period], or a function of a `CellContext`.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -76,15 +79,16 @@ def objective(
         rot_transform=rot_transform,
         rot_weights=rot_weights,
         zeros=zeros,
+        cell_weights=cell_weights,
     )
     if "drift" in hyper:
         raise InputError("drift is no part of the objective: it warps the ratios after they are fitted.")
     rho = hyper.get("rho", 1.0)
     gamma = hyper.get("gamma", 1.0)
-    ctx = book.context(model, 0, rho, gamma)
+    ctx = book.context(model, 0, rho, gamma, hyper)
     ratios = shaped(ratios, dtype, "ratios", (model.periods,))
     # The usual data term leaves out the scatter about the means, which a loss includes.
-    constant = 0 if model.loss else scatter(book.history, model.cuts[-1], rho, gamma, model.rules)
+    constant = 0 if model.loss else scatter(book.history, book.unit_weights(model, 0, hyper))
     return constant + model.objective.value(ratios, ctx, hyper)
 
 
@@ -100,6 +104,7 @@ def unknowns(
     reference_weights: str | Array = "weights",
     rot_weights: Array | None = None,
     zeros: str = "amount",
+    cell_weights: CellWeights | None = None,
     dtype: Any = np.float64,
 ) -> dict[str, dict[str, Array]]:
     """The penalties' own unknowns that go with those ratios. At the ratios of `fit`, they are the fitted ones.
@@ -115,6 +120,7 @@ def unknowns(
             vector.
         rot_weights: The weight of each age in the rotation penalty.
         zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
+        cell_weights: Factors on the ratios' weights: an array [origin, period], or a function of a `CellContext`.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -139,8 +145,9 @@ def unknowns(
         reference_weights=reference_weights,
         rot_weights=rot_weights,
         zeros=zeros,
+        cell_weights=cell_weights,
     )
-    ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0))
+    ctx = book.context(model, 0, hyper.get("rho", 1.0), hyper.get("gamma", 1.0), hyper)
     ratios = shaped(ratios, dtype, "ratios", (model.periods,))
     by_penalty = {term.name: dict(term.unknowns(ratios, ctx, hyper)) for term in model.terms}
     return {name: found for name, found in by_penalty.items() if found}
@@ -157,6 +164,7 @@ def context(
     reference_weights: str | Array = "weights",
     rot_weights: Array | None = None,
     zeros: str = "amount",
+    cell_weights: CellWeights | None = None,
     dtype: Any = np.float64,
 ) -> Context:
     """The `ctx` that a penalty is given for this triangle.
@@ -173,6 +181,7 @@ def context(
             vector.
         rot_weights: The weight of each age in the rotation penalty.
         zeros: "missing" to leave out every ratio into or out of a zero. By default a zero is an "amount".
+        cell_weights: Factors on the ratios' weights: an array [origin, period], or a function of a `CellContext`.
         dtype: The precision. `float64` needs `jax.enable_x64`, and `float32` must be asked for.
 
     Returns:
@@ -194,5 +203,6 @@ def context(
         reference_weights=reference_weights,
         rot_weights=rot_weights,
         zeros=zeros,
+        cell_weights=cell_weights,
     )
     return book.context(model, 0, hyper["rho"], hyper["gamma"])

@@ -44,6 +44,16 @@ def selected(ratios: Array, pick: Any, tail: Any, terms: tuple[Term, ...], ctx: 
     return jnp.append(rule.attached(ratios), jnp.where(found, factor, np.nan))
 
 
+def for_each_origin(pattern: Array, cell_ratios: Array, pick: Any, tail: Any) -> Array:
+    """The ratios under effects, with every origin taking the picks, the attached curve and the tail of `selected`."""
+    origins, periods = cell_ratios.shape
+    replaced = np.full(periods, False) if pick is None else ~jnp.isnan(floats(pick, pattern.dtype))
+    if isinstance(tail, Mapping):
+        replaced = replaced | _curve_rule(tail, periods).replacing(periods)
+    tail_factors = jnp.tile(pattern[periods:], (origins, 1))
+    return jnp.hstack([jnp.where(replaced, pattern[:periods], cell_ratios), tail_factors])
+
+
 def _curve_rule(given: Mapping[str, Any], periods: int) -> TailRule:
     keys = ("curve", "periods", *TAIL_AGES)
     for key in given:

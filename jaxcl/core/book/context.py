@@ -64,17 +64,22 @@ class Context(NamedTuple):
         return self.weights > 0
 
 
-def data_weights(history: History, cut: Numeric, rho: Numeric, gamma: Numeric, rules: Rules) -> Computed:
+def data_weights(
+    history: History, cut: Numeric, rho: Numeric, gamma: Numeric, rules: Rules, cell_weights: Array | None = None
+) -> Computed:
     """Each transition's weight for each unit of its starting amount: w / C = rho^(periods ago) C^(gamma - 1).
 
-    In this form gamma = 1 takes in the transitions out of zero and negative amounts, as column sums do.
+    In this form gamma = 1 takes in the transitions out of zero and negative amounts, as column sums do. Any
+    `cell_weights` are further factors, laid out as the history is.
     """
-    xp = namespace(history, cut, rho, gamma)
+    xp = namespace(history, cut, rho, gamma, cell_weights)
     positive = history.start > 0
     safe_start = xp.where(positive, history.start, 1)  # so that no power, and no gradient, is NaN
     volume = xp.where(positive, safe_start ** (gamma - 1), xp.asarray(gamma == 1))
     periods_ago = xp.maximum(cut - history.positions, 0).astype(history.start.dtype)
     decay = rho**periods_ago
+    if cell_weights is not None:
+        volume = volume * cell_weights
     return xp.where(kept(history, cut, rules), decay * volume, 0)
 
 
@@ -91,9 +96,8 @@ def chain_ladder(history: History, cut: Numeric) -> Computed:
     return 1 + growth
 
 
-def scatter(history: History, cut: Numeric, rho: Numeric, gamma: Numeric, rules: Rules) -> Computed:
+def scatter(history: History, unit_weights: Array) -> Computed:
     """Σ w (f_ij - mean_j)² over the regular transitions: the part of the data term that no pattern changes."""
-    unit_weights = data_weights(history, cut, rho, gamma, rules)
     _, mean_growth = period_means(history, unit_weights)
     misses = history.growth - mean_growth
     return (history.regular * unit_weights * history.start * misses**2).sum()
@@ -113,12 +117,13 @@ def context(
     rotation_weights: Array | None = None,
     with_cells: bool = False,
     with_errors: bool = False,
+    cell_weights: Array | None = None,
 ) -> Context:
     """Reduce the history known at calendar position `cut` to what the objective needs, at full length.
 
     `length` is how many of the periods are not padding. By default the cut decides that.
     """
-    xp = namespace(history, cut, rho, gamma, reference_growth)
+    xp = namespace(history, cut, rho, gamma, reference_growth, cell_weights)
     index = np.arange(history.start.shape[-1], dtype=np.int32)
     if length is None:
         is_whole_triangle = cut == len(history.positions) - 1  # which has even the ages not yet reached
@@ -127,8 +132,11 @@ def context(
         present = index < length
     # A period with no weight is fixed at the reference, or else at a ratio of 1.
     fixed = 0.0 if reference_growth is None else xp.where(present, reference_growth, 0)
-    unit_weights = data_weights(history, cut, rho, gamma, rules)
+    unit_weights = data_weights(history, cut, rho, gamma, rules, cell_weights)
     weights, growth = period_means(history, unit_weights, fixed)
+    if cell_weights is not None:  # a period with a bad weight must not pass for one with no data
+        is_sound = (unit_weights >= 0) & xp.isfinite(unit_weights)
+        growth = xp.where(is_sound.all(-2), growth, np.nan)
     variances = smoothed_variances(known_at(history, cut))
     by_credibility = {
         "weights": weights,

@@ -61,6 +61,17 @@ def holdout(history: History, cuts: np.ndarray, rho_score: Numeric) -> Holdout:
     )
 
 
+def cell_score(history: History, cut: Array, predicted: Array) -> Computed:
+    """One split's score from the cells themselves, where each has its own `predicted` growth [position, period]."""
+    xp = namespace(history, cut, predicted)
+    period = np.arange(history.start.shape[-1], dtype=np.int32)
+    had_begun = history.positions <= cut + 1 + period
+    scored = history.regular & (history.positions > cut) & had_begun & (period < cut)
+    misses = xp.where(scored, history.growth - predicted, 0)
+    total = (history.start / smoothed_variances(history) * misses**2).sum()
+    return divide(total, scored.sum().astype(total.dtype), scored.any())
+
+
 def split_score(split: Holdout, growth: Array, length: Array | int) -> Computed:
     """One split's score for each column of `growth` [period, candidate], whose first `length` rows count."""
     return rows_score(split, partial(row, growth), length, 0 * growth[0])

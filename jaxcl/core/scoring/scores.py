@@ -36,7 +36,8 @@ class Split(NamedTuple):
         scored: Which of those cells count. An origin is followed up to the last age that the split had reached, or to
             its first transition that is missing, excluded by name, or out of an amount that is not positive.
         latest: Each origin's cumulative amount at the split.
-        ratios: The candidate's ratios at the split, and 1 at the ages that the split had not reached.
+        ratios: The candidate's ratios at the split, and 1 at the ages that the split had not reached. Under effects
+            they are its pattern, and `expected` and `revision` use each origin's own ratios.
         next_ratios: Its ratios for the same ages, fitted again one diagonal later.
         revision: For each origin, the rise in its ultimate over the next diagonal: the claims development result.
         variances: The smoothed σ² of each period, from the whole triangle.
@@ -57,6 +58,7 @@ class Split(NamedTuple):
     variances: Array
     growth: Array  # the ratios less one, which float32 rounds far less
     next_growth: Array
+    own_growth: tuple[Array, Array] | None = None  # under effects, those two for each origin [origin, period]
 
     @property
     def ratios(self) -> Array:
@@ -77,8 +79,13 @@ class Split(NamedTuple):
     @property
     def revision(self) -> Array:
         """Each origin's claims development result."""
-        before = self.latest * to_ultimate(self.ratios)[:-1]
-        after = (self.latest + self.actual[0]) * to_ultimate(self.next_ratios)[1:]
+        if self.own_growth is None:
+            before = self.latest * to_ultimate(self.ratios)[:-1]
+            after = (self.latest + self.actual[0]) * to_ultimate(self.next_ratios)[1:]
+        else:
+            now, one_later = self.own_growth
+            before = self.latest * jnp.diagonal(to_ultimate(1 + now))
+            after = (self.latest + self.actual[0]) * jnp.diagonal(to_ultimate(1 + one_later), offset=1)
         return after - before
 
 
@@ -90,11 +97,13 @@ def projected(split: Split) -> tuple[Array, Array]:
 
     def develop(state: tuple[Array, Array], scored: Array) -> tuple[tuple[Array, Array], Array]:
         total, growth = state
-        step = jnp.where(scored, (split.latest + total) * growth, 0)
+        rate = growth if growth.ndim == 1 else jnp.diagonal(growth)
+        step = jnp.where(scored, (split.latest + total) * rate, 0)
         return (total + step, shifted(growth, -1)), step  # each origin goes on to its next ratio
 
     nothing: Array = jnp.zeros_like(split.growth)
-    (total, _), steps = jax.lax.scan(develop, (nothing, split.growth), split.scored)
+    by_period = split.growth if split.own_growth is None else split.own_growth[0].T
+    (total, _), steps = jax.lax.scan(develop, (nothing, by_period), split.scored)
     return total, steps
 
 
@@ -186,31 +195,35 @@ class Score:
         growth: Array,
         unit: Array | None = None,
         over: Callable[[Callable[[Any], Any], Any], Any] = jax.lax.map,
+        own_growth: Array | None = None,
     ) -> tuple[Array, Array]:
         """The combined score [candidate] and each split's [split, candidate], for `growth` [split, period, candidate].
 
         The combined score is infinite if any split's is not finite, or if nothing is scored. The amounts of the
-        `history` are in multiples of `unit`, and `over` maps a function over the splits.
+        `history` are in multiples of `unit`, and `over` maps a function over the splits. Under effects,
+        `own_growth` [split, origin, period, candidate] has each origin's, in the order of a `Split`.
         """
         periods = growth.shape[1]
         scale = 1 if unit is None else unit
         variances = scale * smoothed_variances(history)
 
-        def one_split(inputs: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-            cut, now, one_later = inputs
+        def one_split(inputs: tuple[Array, Any]) -> tuple[Array, Array]:
+            cut, patterns = inputs
             places, scored = later_cells(history, cut, self.diagonals(cuts, periods))
             start = jnp.where(scored, scale * jnp.asarray(history.start)[places], 0)
             actual = jnp.where(scored, scale * jnp.asarray(history.step)[places], 0)
 
-            def one_candidate(growth: Array, next_growth: Array) -> Array:
-                return self(Split(actual, scored, start[0], variances, growth, next_growth))
+            def one_candidate(*patterns: Any) -> Array:
+                return self(Split(actual, scored, start[0], variances, *patterns))
 
             # A split with nothing to score is cut off from the ratios, so that it passes no NaN to their gradient.
             reached = (np.arange(periods, dtype=np.int32) < cut)[:, None] & scored.any()
-            scores = jax.vmap(one_candidate, in_axes=-1)(jnp.where(reached, now, 0), jnp.where(reached, one_later, 0))
+            scores = jax.vmap(one_candidate, in_axes=-1)(*jax.tree.map(lambda x: jnp.where(reached, x, 0), patterns))
             return jnp.where(scored.any(), scores, 0), scored.any()
 
-        scores, counted = over(one_split, (np.array(cuts[:-1], np.int32), growth[:-1], growth[1:]))
+        # One diagonal later, each origin is one place older. The oldest has then no ratio to come.
+        own = None if own_growth is None else (own_growth[:-1], jnp.roll(own_growth[1:], -1, axis=1))
+        scores, counted = over(one_split, (np.array(cuts[:-1], np.int32), (growth[:-1], growth[1:], own)))
         total = (_shares(shares[:-1], counted)[:, None] * scores).sum(0)
         total = jnp.where(jnp.isfinite(total) & counted.any(), total, jnp.inf)
         return total, jnp.pad(scores, ((0, 1), (0, 0)))  # the last cut is the valuation, which scores nothing

@@ -49,7 +49,7 @@ class WeightedGrid:
 
 def weighted_grid(model: Model, columns: Mapping[str, np.ndarray], weights: np.ndarray) -> WeightedGrid | None:
     """The grid of those candidates, or None if they are better left to the sweep."""
-    by_sums_alone = model.solver == "banded" and model.credibility != "variances"
+    by_sums_alone = model.solver == "banded" and model.credibility != "variances" and model.weight_function is None
     only_known_lanes = set(model.lane_names) <= {*_PENALTIES, "drift"}
     if len(weights) == 1 or not by_sums_alone or not only_known_lanes:
         return None
@@ -130,14 +130,17 @@ def _bands(model: Model, history: History, book: BookArrays, grid: WeightedGrid)
     cut = model.cuts[-1]
 
     def of_sums(sums: Array) -> banded.Bands:
-        summed = book._replace(history=History(sums[:1], sums[1:], np.full((1, model.periods), True)))
+        summed = book._replace(
+            history=History(sums[:1], sums[1:], np.full((1, model.periods), True)), cell_weights=None
+        )
         return banded.bands(summed.context(replace(model, cuts=(0,), rules=Rules()), jnp.int32(0), 1.0, 1.0))
 
     decays = grid.rhos[:, None] ** np.arange(cut, -1, -1, dtype=grid.rhos.dtype)
+    factors = None if book.cell_weights is None else jnp.repeat(book.cell_weights, history.start.shape[-1], axis=1)
     # A transition's weight depends on its own column alone, so the samples' columns can stand side by side.
     history = jax.tree.map(lambda x: x.reshape(cut + 1, -1), history)
     history = jax.lax.optimization_barrier(history)  # or XLA transposes it again for each gamma
-    units = [data_weights(history, cut, 1.0, gamma, Rules()) for gamma in grid.gammas]
+    units = [data_weights(history, cut, 1.0, gamma, Rules(), factors) for gamma in grid.gammas]
     decayed = partial(jnp.matmul, decays, precision="highest")  # an accelerator would otherwise round the factors
     sums = jnp.array([[decayed(unit * amounts) for unit in units] for amounts in (history.start, history.step)])
     sums = sums.reshape(2, grid.weights.shape[-1], model.periods, -1).swapaxes(1, 2)

@@ -31,7 +31,7 @@ class _Carry(NamedTuple):
 
 def needs_sums_alone(model: Model) -> bool:
     """Whether there are splits, and each sees the history only through the weighted column sums of its first rows."""
-    plain = not model.rules.excludes and model.credibility != "variances"
+    plain = not model.rules.excludes and model.credibility != "variances" and model.weight_function is None
     return model.solver == "banded" and len(model.cuts) > 1 and plain
 
 
@@ -40,7 +40,7 @@ def bands_of_splits(model: Model, book: BookArrays, rho: Array, gamma: Array) ->
     history = book.history
     ago = book.split_cuts(model)[:, None] - history.positions.T  # [split, calendar position]
     decays = jnp.where(ago >= 0, rho ** jnp.maximum(ago, 0).astype(rho.dtype), 0)
-    units = data_weights(history, model.cuts[-1], 1.0, gamma, Rules())
+    units = data_weights(history, model.cuts[-1], 1.0, gamma, Rules(), book.cell_weights)
     # An accelerator would round the factors at any lower precision.
     start = jnp.matmul(decays, units * history.start, precision="highest")
     step = jnp.matmul(decays, units * history.step, precision="highest")
@@ -51,6 +51,7 @@ def bands_of_splits(model: Model, book: BookArrays, rho: Array, gamma: Array) ->
             reference_growth=None if reference is None else reference[None],
             cuts=np.zeros(1, np.int32),
             lengths=length[None],
+            cell_weights=None,
         )
         return banded.bands(summed.context(model, jnp.int32(0), 1.0, 1.0))
 

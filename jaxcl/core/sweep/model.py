@@ -8,17 +8,20 @@ import jax
 import numpy as np
 
 from jaxcl.core.base.arrays import Array, Computed, Numeric, namespace
-from jaxcl.core.book.context import Context, Credibility, chain_ladder, context
+from jaxcl.core.book.cells import by_position
+from jaxcl.core.book.context import Context, Credibility, chain_ladder, context, data_weights
 from jaxcl.core.book.history import History, Rules, transitions
 from jaxcl.core.book.interim import Interim, entering_amounts, step_shares, whole_steps
 from jaxcl.core.book.projection import latest_cells, latest_columns
 from jaxcl.core.scoring.holdout import Holdout, holdout
 from jaxcl.core.scoring.scores import Score
 from jaxcl.core.solvers.qp import Programme
-from jaxcl.core.terms.objective import DATA, Alphas, Objective, Term
+from jaxcl.core.solvers.with_effects import CellData, cell_data
+from jaxcl.core.terms.cell_functions import Effect, Hyperparameters, WeightFunction
+from jaxcl.core.terms.objective import DATA, LOG_SMOOTH, Alphas, Objective, Term
 from jaxcl.errors import InputError, suggest
 
-Solver = Literal["banded", "dense", "qp", "lbfgs", "optax"]
+Solver = Literal["banded", "dense", "qp", "lbfgs", "optax", "newton"]
 WEIGHTING = ("rho", "gamma")
 NEUTRAL: Mapping[str, float] = {"rho": 1.0, "gamma": 1.0}  # every other hyperparameter does nothing at zero
 
@@ -40,6 +43,13 @@ class Model:
     constraints: tuple[Term, ...] = ()
     bound_rows: bool = False  # whether the quadratic programme has rows for the bounds
     loss: Term | None = None  # the data term, if it is not the usual one
+    weight_function: WeightFunction | None = None
+    effects: tuple[Effect, ...] = ()
+
+    @property
+    def shares_sums(self) -> bool:
+        """Whether the candidates of one rho and gamma see the data only through the same sums by period."""
+        return not self.effects and not (self.weight_function and self.weight_function.defaults)
 
     @property
     def objective(self) -> Objective:
@@ -55,6 +65,7 @@ class Model:
     def lane_names(self) -> tuple[str, ...]:
         """The hyperparameters that can differ between candidates of the same rho and gamma; at least one."""
         names = [name for term in self.terms for name in term.defaults]
+        names += [name for part in (self.weight_function, *self.effects) if part for name in part.defaults]
         if self.drift:
             names.append("drift")
         return tuple(names) or ("alpha_smooth",)
@@ -75,6 +86,7 @@ class BookArrays(NamedTuple):
     unit: Array | None = None  # what the amounts have been divided by, for float32's sake
     cuts: Array | None = None  # [split]: a padded book's own, in the place of the model's
     lengths: Array | None = None
+    cell_weights: Array | None = None  # a factor on each transition's weight, laid out as the history is
 
     def split_cuts(self, model: Model) -> Array:
         """Each split's calendar position."""
@@ -93,11 +105,40 @@ class BookArrays(NamedTuple):
         bounds = (self.lower, self.upper) if model.bound_rows else None
         return Programme(model.objective, ctx, alphas, bounds)
 
-    def context(self, model: Model, split: Array | int, rho: Numeric, gamma: Numeric) -> Context:
-        """The context of the split with that number, padded to the model's periods."""
+    def cut(self, model: Model, split: Array | int) -> Array:
+        """The calendar position of the split with that number."""
+        return namespace(split).asarray(self.split_cuts(model))[split]
+
+    def weight_factors(self, model: Model, split: Array | int, hyper: Hyperparameters) -> Array | None:
+        """The book's cell weights times those of the model's function, or None if there are neither."""
+        if model.weight_function is None:
+            return self.cell_weights
+        factors = model.weight_function(
+            self.history, self.cut(model, split), hyper, 1 if self.unit is None else self.unit
+        )
+        return factors if self.cell_weights is None else factors * self.cell_weights
+
+    def unit_weights(self, model: Model, split: Array | int, hyper: Hyperparameters) -> Array:
+        """Each transition's weight in that split, for each unit of its starting amount."""
+        rho, gamma = (hyper.get(name, NEUTRAL[name]) for name in WEIGHTING)
+        factors = self.weight_factors(model, split, hyper)
+        return data_weights(self.history, self.cut(model, split), rho, gamma, model.rules, factors)
+
+    def cell_data(self, model: Model, split: Array | int, ctx: Context, hyper: Hyperparameters) -> CellData:
+        """What the model's effects are fitted to, in the split that has this context."""
+        unit_weights = self.unit_weights(model, split, hyper)
+        return cell_data(model.effects, self.history, self.cut(model, split), unit_weights, ctx)
+
+    def context(
+        self, model: Model, split: Array | int, rho: Numeric, gamma: Numeric, hyper: Hyperparameters | None = None
+    ) -> Context:
+        """The context of the split with that number, padded to the model's periods.
+
+        A weight function takes its hyperparameters from `hyper`, or else has its defaults.
+        """
         return context(
             self.history,
-            namespace(split).asarray(self.split_cuts(model))[split],
+            self.cut(model, split),
             rho,
             gamma,
             length=None if self.lengths is None else self.lengths[split],
@@ -108,6 +149,7 @@ class BookArrays(NamedTuple):
             rotation_weights=self.rotation_weights,
             with_cells=model.loss is not None,
             with_errors=model.objective.on_logs,
+            cell_weights=self.weight_factors(model, split, hyper or {}),
         )
 
 
@@ -123,12 +165,13 @@ def make_book(
     bounds: tuple[Numeric, Numeric] = (-np.inf, np.inf),
     rho_score: Numeric = 0.9,
     interim: Interim | None = None,
+    cell_weights: Array | None = None,
 ) -> BookArrays:
     """Reduce cumulative `values` [..., origin, age] to a `BookArrays`, whose arrays all get the same leading axes.
 
-    `references` holds one pattern for each cut, or one for all.
+    `references` holds one pattern for each cut, or one for all. `cell_weights` are [..., origin, period].
     """
-    xp = namespace(values, references, rho_score, bounds)
+    xp = namespace(values, references, rho_score, bounds, cell_weights)
     values = xp.asarray(values)
     batch = values.shape[:-2]
     periods = values.shape[-1] - 1
@@ -150,6 +193,7 @@ def make_book(
         lower=spread(lower, periods),
         upper=spread(upper, periods),
         step_shares=None if interim is None else spread(step_shares(interim.last_step, periods), periods),
+        cell_weights=None if cell_weights is None else by_position(cell_weights, offsets, history, otherwise=1),
     )
 
 
@@ -161,8 +205,12 @@ def choose_solver(
     *,
     sweep: bool,
     loss: Term | None = None,
+    effects: tuple[Effect, ...] = (),
 ) -> dict[str, Any]:
     """The fields of a `Model` that say how it is solved: by the solver `asked` for if it fits, or else the fastest."""
+    if effects:
+        _require_smooth(effects[0], terms, constraints, bounded, asked, loss)
+        return {"solver": "newton", "effects": effects}
     # Each list holds the words by which an error names the parts of the problem.
     every_term = terms if loss is None else (loss, *terms)
     general = [_spoken(term) for term in every_term if not (term.quadratic or term.form)]
@@ -213,6 +261,26 @@ def choose_solver(
         "loss": loss,
         "bound_rows": bounded and solver == "qp",
     }
+
+
+def _require_smooth(
+    effect: Effect, terms: tuple[Term, ...], constraints: tuple[Term, ...], bounded: bool, asked: Any, loss: Term | None
+) -> None:
+    """Refuse what cannot be fitted together with an effect."""
+    # The shift has a kink. A loss and smoothing on logs measure the noise about one ratio for each period.
+    obstacles = [_spoken(term) for term in terms if term.form or term.name == "shift" or term == LOG_SMOOTH]
+    obstacles += [f"the constraint {term.name!r}" for term in constraints]
+    if loss is not None:
+        obstacles.append(_spoken(loss))
+    if bounded:
+        obstacles.append("bounds")
+    if asked not in (None, "newton"):
+        obstacles.append("a choice of solver")
+    if obstacles:
+        raise InputError(
+            f"The fit cannot combine the effect {effect.name!r} with {obstacles[0]}. Effects are fitted by Newton's "
+            "method, on squared misses and smooth penalties. Leave one of the two out."
+        )
 
 
 def _is_optimiser(asked: Any) -> bool:

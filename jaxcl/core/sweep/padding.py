@@ -16,8 +16,8 @@ from jaxcl.core.sweep.sweep import Outcome
 
 
 def can_pad(model: Model) -> bool:
-    """An iterative solver would take other steps, and penalty and score functions would see the padding."""
-    return model.solver == "banded" and model.score is None
+    """An iterative solver would take other steps, and users' functions would see the padding."""
+    return model.solver == "banded" and model.score is None and model.weight_function is None
 
 
 def padded_model(model: Model, valuation: int, periods: int, splits: int) -> Model:
@@ -43,10 +43,13 @@ def padded_book(book: BookArrays, model: Model, padded: Model) -> BookArrays:
         wide[..., : model.periods] = x
         return wide
 
+    def laid_out(x: Array) -> np.ndarray | None:
+        return widened(np.pad(x, ((earlier, 0), (0, 0))))
+
     weight, target, floor, cells, share = (x[splits] for x in book.holdout)
     share[:copies] = 0
     return book._replace(
-        history=History(*(widened(np.pad(x, ((earlier, 0), (0, 0)))) for x in book.history)),
+        history=History(*map(laid_out, book.history)),
         holdout=Holdout(widened(weight), widened(target), floor, cells, share),
         entering=widened(book.entering),
         reference_growth=None if book.reference_growth is None else widened(book.reference_growth[splits]),
@@ -57,6 +60,7 @@ def padded_book(book: BookArrays, model: Model, padded: Model) -> BookArrays:
         step_shares=widened(book.step_shares, 1),
         cuts=(book.split_cuts(model) + np.int32(earlier))[splits],
         lengths=book.split_lengths(model)[splits],
+        cell_weights=None if book.cell_weights is None else laid_out(book.cell_weights),
     )
 
 

@@ -18,7 +18,7 @@ from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.guard import Guard, guard_for, judge
 from jaxcl.core.scoring.holdout import Holdout, split_score
 from jaxcl.core.solvers import banded
-from jaxcl.core.sweep import banded_scores, dispatch
+from jaxcl.core.sweep import banded_scores, by_candidate, dispatch
 from jaxcl.core.sweep.model import BookArrays, Model
 
 Detail = Literal["scores", "fits", "splits"]
@@ -45,6 +45,7 @@ class Outcome(NamedTuple):
     status: Computed
     split_scores: Computed = None  # [split, candidate], unless the detail is "scores"
     growth: Computed = None  # [period, candidate] for "fits", and [split, period, candidate] for "splits"
+    unknowns: Any = None  # of any effects, on the whole triangle, unless the detail is "scores"
 
 
 class _SplitData(NamedTuple):
@@ -98,6 +99,9 @@ def _over(kernel: Kernel, function: Callable[[Any], Any], xs: Any) -> Any:
 
 def _tile(model: Model, detail: Detail, kernel: Kernel, book: BookArrays, tile: Tiles) -> Outcome:
     over = partial(_over, kernel)
+    if not model.shares_sums:
+        one = partial(_candidate, model, detail, kernel, book, _guard(model, book), tile)
+        return over(jax.vmap(one, out_axes=-1), tile.lanes)
 
     def prepare(split: Array) -> Context | banded.Bands:
         ctx = book.context(model, split, tile.rho, tile.gamma)
@@ -113,11 +117,7 @@ def _tile(model: Model, detail: Detail, kernel: Kernel, book: BookArrays, tile: 
     else:
         sums = over(prepare, splits)
 
-    guard = None
-    if model.guard:
-        reference = None if book.reference_growth is None else book.reference_growth[-1]
-        guard = guard_for(book.history, book.entering, model.rules, reference, book.step_shares)
-
+    guard = _guard(model, book)
     shares_drifts = tile.drifts is not None
     if shares_drifts or (scores_by_rows(model, detail, kernel, lanes) and not model.drift):
         hint = runtime.native if kernel == "tuned" and not shares_drifts else runtime.stepped
@@ -126,9 +126,38 @@ def _tile(model: Model, detail: Detail, kernel: Kernel, book: BookArrays, tile: 
     return over(partial(_block, model, detail, kernel, book, guard, sums), tile.lanes)
 
 
+def _guard(model: Model, book: BookArrays) -> Guard | None:
+    if not model.guard:
+        return None
+    reference = None if book.reference_growth is None else book.reference_growth[-1]
+    return guard_for(book.history, book.entering, model.rules, reference, book.step_shares)
+
+
+def _candidate(
+    model: Model,
+    detail: Detail,
+    kernel: Kernel,
+    book: BookArrays,
+    guard: Guard | None,
+    tile: Tiles,
+    lane: Mapping[str, Array],
+) -> Outcome:
+    """The outcome of one candidate that shares no sums with the others."""
+    over_splits = partial(_over, kernel if model.objective.built_in else "looped")
+    found = by_candidate.assess(model, book, {"rho": tile.rho, "gamma": tile.gamma, **lane}, over_splits)
+    status = jnp.maximum(
+        found.fits.status.max(), judge(guard, partial(row, found.projected), model.periods, found.score)
+    )
+    if detail == "scores":
+        return Outcome(found.score, status)
+    whole = jax.tree.map(lambda x: x[-1], found.fits)
+    growth = whole.growth if detail == "fits" else found.fits.growth
+    return Outcome(found.score, status, found.split_scores, growth, whole.unknowns)
+
+
 def scores_by_rows(model: Model, detail: Detail, kernel: Kernel, group_size: int) -> bool:
     """Whether `banded_scores` suits so many candidates of one rho and gamma. Only it takes `Tiles.drifts`."""
-    papers_scores = model.solver == "banded" and model.score is None and detail == "scores"
+    papers_scores = model.solver == "banded" and model.shares_sums and model.score is None and detail == "scores"
     return papers_scores and kernel != "vmapped" and group_size >= BANDED_LANES
 
 

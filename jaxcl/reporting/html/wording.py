@@ -14,6 +14,7 @@ from jaxcl.reserving import (
     Adjustment,
     Bounds,
     Fit,
+    hyperparameters,
     listing,
     loss_words,
     problem_of,
@@ -145,6 +146,10 @@ def _meaning(fit: Fit, name: str) -> str:
         return _volume(value)
     if name in own_defaults(problem_of(fit).penalties):
         return "A setting of one of the penalties."
+    if name in own_defaults(problem_of(fit).functions):
+        return "A setting of the cell weights or of an effect."
+    if name in map(hyperparameters.weight_name, problem_of(fit).effects):
+        return "How firmly this effect is held back. At zero it follows the data alone."
     if value == 0:
         return "No effect."
     if name == "alpha_ref":
@@ -249,6 +254,13 @@ def _options(fit: Fit) -> Iterator[_Option]:
         yield _Option("loss", "Loss", sentence_case(loss_words(problem.loss)), name)
     if problem.smoothing:
         yield _Option("smoothing", "Smoothing", "Smoothing is on the log of the growth, f - 1.", problem.smoothing)
+    if problem.cell_weights is not None:
+        yield _Option(
+            "cell_weights", "Cell weights", "Each ratio's weight is multiplied by a factor of its own.", "own"
+        )
+    if problem.effects:
+        words = "Each origin has ratios of its own, and the pattern is shown before these effects."
+        yield _Option("effects", "Effects", words, ", ".join(problem.effects))
     if problem.pick is not None:
         picks = fit.ratios[~np.isnan(problem.pick)].to_dict()
         yield _Option("pick", "Picked ratios", f"Whatever is fitted, the ratio is {_at_ages(picks)}.")

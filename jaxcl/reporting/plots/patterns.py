@@ -125,7 +125,7 @@ def path(result: Any, name: str, values: Any, *, ax: "Axes | None" = None) -> "A
     problem = problem_of(fit)
     amount = amount_formatter(fit.ultimate)
     reserve = reserve_name(fit.triangle)
-    hyperparameters.check_name(name, problem.penalties)
+    hyperparameters.check_name(name, problem.functions)
     colours = canvas.part_of("plasma", 0.8, 0)(np.linspace(0, 1, len(values)))
     named = canvas.spread(len(values), _MOST_IN_LEGEND)
     lines = []

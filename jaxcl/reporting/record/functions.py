@@ -5,13 +5,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from jaxcl.core.terms.curves import CURVES, Curve
+from jaxcl.core.terms.effects import EFFECTS, ReadyEffect
 from jaxcl.core.terms.penalties import Quadratic, quadratic
 from jaxcl.core.terms.piecewise import READY, Piecewise
 from jaxcl.errors import InputError
 from jaxcl.functions import BY_NAME, NamedFunction, key_of
 from jaxcl.reporting.record.text import Document
 
-_READY = {ready.__name__: ready for ready in READY} | CURVES
+_READY = {ready.__name__: ready for ready in READY} | CURVES | EFFECTS
 _USUAL_NAMES = {"rot_transform": "transform", "solver": "optimiser"}  # for a function, in a suggested call
 
 
@@ -106,8 +107,8 @@ class FunctionWriter:
 
 
 def _ready_name(function: Any) -> str | None:
-    """The name of a penalty that jaxcl ships."""
-    if isinstance(function, Curve):
+    """The name of a penalty or an effect that jaxcl ships."""
+    if isinstance(function, Curve | ReadyEffect):
         return function.name
     return next((name for name, ready in _READY.items() if function is ready), None)
 

@@ -27,6 +27,7 @@ _TO_ULTIMATE = _PATTERN.index("to_ultimate")
 
 def write(sheets: Sheets, fit: Fit) -> tuple[SheetWriter, dict[str, Formula]]:
     """Add the sheets. Give the last, and formulas for its totals by the keys of `origin_table`."""
+    problem_of(fit).require_no_effects("The workbook", "Use the report, or fit.cell_ratios and fit.completed().")
     amounts, ratios, pattern, square, reserves = map(
         sheets.add, ("Triangle", "Ratios", "Pattern", "Projection", "Reserves")
     )

@@ -148,7 +148,7 @@ def _power_of_two(count: int) -> int:
 def _work(model: Model) -> int:
     """A rough cost of one candidate, in rows of the banded solve."""
     scoring = len(model.cuts) * model.periods * _scored_diagonals(model)
-    if model.solver != "banded":
+    if model.solver != "banded" or not model.shares_sums:
         solve = "iterative"
     elif model.drift:
         solve = "drifted"
@@ -181,6 +181,9 @@ def footprint(model: Model, detail: Detail, layout: Layout, resources: Resources
         patterns_held = 1 if all_at_once else splits
         lane += periods * (2 * patterns_held + 4 * _scored_diagonals(model))
     history = 4 * periods * (model.cuts[-1] + 1)
+    if not model.shares_sums:  # each candidate has its own cells, and under effects their derivative in each unknown
+        unknowns = sum(start.size for effect in model.effects for start in effect.starts.values())
+        lane += 2 * history * (periods + unknowns if model.effects else 1) + splits * history
     if all_at_once:
         working = layout.tiles * splits * (layout.width * lane + history)
     else:

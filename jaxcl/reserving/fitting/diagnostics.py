@@ -12,7 +12,9 @@ import pandas as pd
 from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array, divide
 from jaxcl.core.book.context import Context, scatter
+from jaxcl.core.solvers.with_effects import data_term, effect_penalty
 from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.terms.cell_functions import Effect
 from jaxcl.core.terms.losses import DataTerm
 from jaxcl.core.terms.objective import DATA, Alphas, Term
 from jaxcl.core.terms.parametric import Parametric
@@ -31,20 +33,27 @@ class Diagnosis(NamedTuple):
 
 
 @partial(devices.on_host, static=1)
-def _measure(model: Model, book: BookArrays, columns: Columns, growth: Array) -> tuple[Array, Array, Array, Array]:
+def _measure(
+    model: Model, book: BookArrays, columns: Columns, growth: Array, unknowns: Any
+) -> tuple[Array, Array, Array, Array]:
     """For each member and term: the value, the weighted value and the pull; and each member's share of W."""
 
-    def member(args: tuple[Columns, Array]) -> tuple[Array, Array, Array, Array]:
-        hyper, own_growth = args
+    def member(args: tuple[Columns, Array, Any]) -> tuple[Array, Array, Array, Array]:
+        hyper, own_growth, own_unknowns = args
         f = 1 + own_growth
-        ctx = book.context(model, 0, hyper["rho"], hyper["gamma"])
+        ctx = book.context(model, 0, hyper["rho"], hyper["gamma"], hyper)
         terms = [term.at(f, ctx, hyper) for term in (model.objective.data, *model.terms)]
         measured = [jax.value_and_grad(term)(f, ctx) for term in terms]
+        if model.effects:
+            data = book.cell_data(model, 0, ctx, hyper)
+            measured[0] = jax.value_and_grad(partial(data_term, model.effects))(f, own_unknowns, data, hyper)
+            measured += [(effect_penalty(effect, own_unknowns, ctx), 0 * f) for effect in _penalised(model)]
         values = jnp.stack([value for value, _ in measured])
         grads = jnp.stack([grad for _, grad in measured])
-        if model.loss is None:  # the data term measures from the period means, so add the ratios' scatter about those
-            values = values.at[0].add(scatter(book.history, model.cuts[-1], hyper["rho"], hyper["gamma"], model.rules))
-        alphas = jnp.stack([1.0, *(hyper[term.alpha] for term in model.terms)])
+        # The usual data term measures from the period means, so add the ratios' scatter about those.
+        if model.loss is None and not model.effects:
+            values = values.at[0].add(scatter(book.history, book.unit_weights(model, 0, hyper)))
+        alphas = jnp.stack([1.0, *(hyper[term.alpha] for term in _weighted(model))])
         grads = alphas[:, None] * grads
         if model.solver == "qp":  # on a kink the gradient is arbitrary, and the multipliers give the true pull
             programme = book.programme(model, ctx, hyper)
@@ -54,7 +63,16 @@ def _measure(model: Model, book: BookArrays, columns: Columns, growth: Array) ->
         shares = divide(ctx.weights, ctx.weights.sum(), ctx.free)
         return values, jnp.where(alphas != 0, alphas * values, 0), pulls, shares
 
-    return jax.lax.map(member, (columns, growth))
+    return jax.lax.map(member, (columns, growth, unknowns))
+
+
+def _penalised(model: Model) -> list[Effect]:
+    return [effect for effect in model.effects if effect.starts]
+
+
+def _weighted(model: Model) -> list[Term | Effect]:
+    """All that has a weight in the objective."""
+    return [*model.terms, *_penalised(model)]
 
 
 def diagnose(pattern: Pattern) -> Diagnosis:
@@ -66,13 +84,14 @@ def diagnose(pattern: Pattern) -> Diagnosis:
     problem = pattern.problem
     members = pattern.members
     model = members.model(problem, problem.cuts(0))
-    measured = _measure(model, problem.book(model.cuts), dict(members.columns), pattern.before_drift.growth)
+    minima = pattern.before_drift
+    measured = _measure(model, problem.book(model.cuts), dict(members.columns), minima.growth, minima.unknowns)
     values, weighted, pulls, shares = (np.tensordot(members.weights, by_member, 1) for by_member in measured)
 
     # The data term comes first, and always has the weight 1.
-    alphas = np.array([1.0, *(members.weights @ members.columns[term.alpha] for term in model.terms)])
-    used = np.array([True, *(members.columns[term.alpha].any() for term in model.terms)])
-    names = pd.Index([term.name for term in (DATA, *model.terms)], name="term")[used]
+    alphas = np.array([1.0, *(members.weights @ members.columns[term.alpha] for term in _weighted(model))])
+    used = np.array([True, *(members.columns[term.alpha].any() for term in _weighted(model))])
+    names = pd.Index([DATA.name, *(term.name for term in _weighted(model))], name="term")[used]
     pulls = pulls[used]
 
     # Sizes and angles weigh each period by its share of the data's weight.
@@ -91,14 +110,13 @@ def diagnose(pattern: Pattern) -> Diagnosis:
 
 
 def member_contexts(pattern: Pattern) -> list[Context]:
-    """Each member's view of the whole triangle, in NumPy. Members of the same rho and gamma share one."""
+    """Each member's view of the whole triangle, in NumPy. Members that weigh the ratios alike share one."""
     problem = pattern.problem
-    columns = pattern.members.columns
     model = problem.model((), problem.cuts(0), sweep=False)
     book = problem.book(model.cuts)
-    weightings = list(zip(columns["rho"], columns["gamma"], strict=True))
-    contexts = {weighting: book.context(model, 0, *weighting) for weighting in set(weightings)}
-    return [contexts[weighting] for weighting in weightings]
+    weightings, group = pattern.members.weightings(problem)
+    contexts = [book.context(model, 0, hyper["rho"], hyper["gamma"], hyper) for hyper in weightings]
+    return [contexts[place] for place in group]
 
 
 def credibility(pattern: Pattern) -> np.ndarray:
@@ -129,6 +147,16 @@ def _reweighted(loss: Term, f: Array, ctx: Context) -> Array:
 
 
 def fitted_unknowns(pattern: Pattern) -> Unknowns:
+    """The penalties' unknowns, and the members' mean of the effects'."""
+    means = jax.tree.map(lambda x: np.tensordot(pattern.members.weights, x, 1), pattern.unknowns or {})
+    return {
+        name: {key: value if np.ndim(value) else float(value) for key, value in own.items()}
+        for name, own in (_unknowns_of_penalties(pattern) | means).items()
+        if own
+    }
+
+
+def _unknowns_of_penalties(pattern: Pattern) -> Unknowns:
     """The penalties' own unknowns that suit the selected ratios, at the members' mean hyperparameters."""
     problem = pattern.problem
     hyper = pattern.members.mean
@@ -138,13 +166,9 @@ def fitted_unknowns(pattern: Pattern) -> Unknowns:
     if not names:
         return {}
     model = pattern.members.model(problem, problem.cuts(0))  # which notices a penalty that has changed since the fit
-    ctx = problem.book(model.cuts).context(model, 0, hyper["rho"], hyper["gamma"])
+    ctx = problem.book(model.cuts).context(model, 0, hyper["rho"], hyper["gamma"], hyper)
     terms = {term.name: term for term in (*problem.terms(hyper), *model.terms)}
-    unknowns = {}
-    for name in names:
-        found = _solved_unknowns(terms[name], pattern.picked, ctx, hyper)
-        unknowns[name] = {key: value if np.ndim(value) else float(value) for key, value in found.items()}
-    return unknowns
+    return {name: _solved_unknowns(terms[name], pattern.picked, ctx, hyper) for name in names}
 
 
 @partial(devices.on_host, static=1)

@@ -22,8 +22,8 @@ def fit(triangle: Any, **declared: float) -> Fit:
         alpha_smooth  Whittaker-Henderson smoothing
         alpha_shift   earlier (positive) or later development, in the units of the data
         alpha_rot     a steeper (positive) or flatter pattern, in the units of the data
-        alpha_<name>  the weight of each of `penalties`
-        <name>_<own>  a penalty's own hyperparameter: see `jaxcl.penalties.parametric`
+        alpha_<name>  the weight of each of `penalties`, and of the pull on the unknowns of each of `effects`
+        <name>_<own>  an own hyperparameter of a penalty, an effect or `cell_weights`: see `jaxcl.penalties.parametric`
         drift         a faster (positive) or slower clock, applied after the fit
 
     Args:
@@ -50,6 +50,10 @@ def fit(triangle: Any, **declared: float) -> Fit:
         zeros: What a zero in the triangle means: "amount" for a true amount, or "missing" to leave out every ratio into
             or out of it.
         solver: "banded", "dense", "qp", "lbfgs" or an optax optimiser. By default it is chosen from the terms.
+        cell_weights: Factors on the weights w: an array or a table [origin, period], or a JAX function of a
+            `jaxcl.core.CellContext`.
+        effects: JAX functions of `(f, cells)` by name, which give each origin ratios of its own, such as those of
+            `jaxcl.effects`. Their unknowns are fitted with the pattern.
         declared: The hyperparameters, each one number, or a vector if a penalty has it by age.
 
     Returns:
@@ -68,8 +72,8 @@ def fit(triangle: Any, **declared: float) -> Fit:
     """
     options, numbers = split(declared, OPTIONS)
     problem = make_problem(triangle, **options)
-    values = hyperparameters.declared(numbers, problem.penalties, OPTIONS)
-    values = hyperparameters.with_defaults(values, problem.penalties)
+    values = hyperparameters.declared(numbers, problem.functions, OPTIONS)
+    values = hyperparameters.with_defaults(values, problem.functions)
     require_weights(problem, values)
     problem.require_a_ratio()
     return warned(make_fit(solve(problem, Members.of(problem, values)), dict.fromkeys(values, "declared")))

@@ -142,8 +142,8 @@ def _without_weight(problem: Problem, members: Members) -> tuple[np.ndarray, str
 
     Also the words to add if other candidates have some.
     """
-    weightings = set(zip(members.columns["rho"], members.columns["gamma"], strict=True))
-    totals = np.array([problem.total_weights(rho, gamma) for rho, gamma in weightings])
+    weightings, _ = members.weightings(problem)
+    totals = np.array([problem.total_weights(**weighting) for weighting in weightings])
     empty = (totals.min(0) <= 0) & ~problem.overridden
     others_have_weight = (totals[:, empty] > 0).any()
     return empty, " for some candidates" if others_have_weight else ""
@@ -229,7 +229,7 @@ def failure(pattern: Pattern) -> Finding | None:
             "The newest origin has a zero at the last age, which leaves it nothing to develop.",
             "If zeros fill the future cells, make them NaN, or read the table with jaxcl.read_triangle.",
         )
-    ages = pattern.problem.period_labels[pattern.ratios <= 0]
+    ages = pattern.problem.period_labels[np.atleast_2d(pattern.applied <= 0).any(0)]
     if len(ages):
         return Finding.warning("ratio_not_positive", f"At age {listing(ages)}: {Status.NOT_POSITIVE.message}")
     return None

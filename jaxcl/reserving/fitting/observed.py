@@ -1,5 +1,6 @@
 """What the triangle itself shows: its individual ratios, and their averages before any penalty."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,12 @@ def after_exclusions(problem: Problem, rho: float = 1.0, gamma: float = 1.0, oth
     return 1 + growth
 
 
+def weighted_means(problem: Problem, hyper: Mapping[str, float], otherwise: Any = 1.0) -> np.ndarray:
+    """The same with any cell weights too."""
+    _, growth = period_means(problem.history, problem.unit_weights(hyper), otherwise - 1)
+    return 1 + growth
+
+
 def individual_ratios(problem: Problem, pattern: np.ndarray | None = None) -> pd.DataFrame:
     """A row for each step from one observed amount to the next, oldest diagonal first.
 
@@ -53,5 +60,6 @@ def individual_ratios(problem: Problem, pattern: np.ndarray | None = None) -> pd
     }
     if pattern is not None:
         volume = np.where(history.regular[where], start, np.nan)
-        columns["residual"] = (ratios - pattern[periods]) * np.sqrt(volume / smoothed_variances(history)[periods])
+        expected = pattern[periods] if pattern.ndim == 1 else pattern[columns["origin"], periods]
+        columns["residual"] = (ratios - expected) * np.sqrt(volume / smoothed_variances(history)[periods])
     return pd.DataFrame(columns)

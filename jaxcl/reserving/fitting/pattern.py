@@ -2,13 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
+import jax
 import numpy as np
 
+from jaxcl.core.base import devices
+from jaxcl.core.base.arrays import Array, Computed, namespace
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.interim import covered_ratios
 from jaxcl.core.sweep.model import Model
+from jaxcl.core.terms.cell_functions import Effect, Unknowns, cell_ratios
 from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.reserving.engine.candidates import Columns, Listed, active_names, first_of
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
@@ -34,10 +38,10 @@ class Members:
     ) -> "Members":
         """By default there is one member. A hyperparameter that is not given has its default, or else no effect."""
         weights = np.ones(1) if weights is None else weights
-        values = {**own_defaults(problem.penalties), **given}
+        values = {**own_defaults(problem.functions), **given}
         columns = {
             name: np.full(len(weights), values.get(name, neutral(name)), float)
-            for name in names_with(problem.penalties)
+            for name in names_with(problem.functions)
         }
         return cls(columns, weights)
 
@@ -56,6 +60,12 @@ class Members:
             name: float(self.weights @ column if np.ptp(column) else column[0]) for name, column in self.columns.items()
         }
 
+    def weightings(self, problem: Problem) -> tuple[list[dict[str, float]], np.ndarray]:
+        """The different ways in which they weigh the ratios, and each member's place among those."""
+        names = problem.weighting_names
+        distinct, group = np.unique([self.columns[name] for name in names], axis=1, return_inverse=True)
+        return [dict(zip(names, values, strict=True)) for values in distinct.T], group
+
     def model(self, problem: Problem, cuts: tuple[int, ...], *, guard: bool = False) -> Model:
         """The program that solves these members at those cuts, with users' penalties checked."""
         require_convex(problem, self.columns)
@@ -73,6 +83,7 @@ class Pattern:
     growth: np.ndarray  # [member, period]: each one's ratios less one, after its drift
     status: Status
     solver: str
+    unknowns: Unknowns | None = None  # of any effects, with the members on the first axis
 
     @cached_property
     def fitted(self) -> np.ndarray:
@@ -88,6 +99,19 @@ class Pattern:
     def ratios(self) -> np.ndarray:
         """The selected ratios: those with the tail's curve from any attachment age on."""
         return self.problem.tail.attached(self.picked)
+
+    @cached_property
+    def fitted_cells(self) -> np.ndarray | None:
+        """Under effects, the members' average ratios [origin, period]."""
+        if not self.problem.effects:
+            return None
+        by_member = _cell_ratios(self.problem.effect_functions, self.growth, dict(self.members.columns), self.unknowns)
+        return np.tensordot(self.members.weights, by_member, 1)
+
+    @cached_property
+    def applied(self) -> np.ndarray:
+        """The ratios that project the amounts: by period, or under effects [origin, period]."""
+        return applied_ratios(self.problem, self.ratios, self.fitted_cells)
 
     @cached_property
     def tail(self) -> Tail:
@@ -115,11 +139,26 @@ class Pattern:
         return solve(self.problem, self.members.replace(drift=0)) if self.members.columns["drift"].any() else self
 
 
+@partial(devices.on_host, static=1)
+def _cell_ratios(effects: tuple[Effect, ...], growth: Array, columns: Columns, unknowns: Unknowns) -> Array:
+    def of_member(growth: Array, hyper: Columns, unknowns: Unknowns) -> Array:
+        return cell_ratios(effects, 1 + growth, effects[0].valuation, hyper, unknowns)
+
+    return jax.vmap(of_member)(growth, columns, unknowns)
+
+
+def applied_ratios(problem: Problem, selected: Array, fitted_cells: Array | None) -> Computed:
+    """A pick or an attached curve takes the place of every origin's own ratio. It works under JAX."""
+    if fitted_cells is None:
+        return selected
+    return namespace(selected, fitted_cells).where(problem.overridden, selected, fitted_cells)
+
+
 def solve(problem: Problem, members: Members) -> Pattern:
     """Fit the members to the whole triangle. The status is the worst of theirs."""
     model = members.model(problem, problem.cuts(0), guard=True)
     outcome = collect(evaluate(model, stack([problem.book(model.cuts)]), Listed(members.columns), "fits", Resources()))
-    return Pattern(problem, members, outcome.growth, Status(outcome.status.max()), model.solver)
+    return Pattern(problem, members, outcome.growth, Status(outcome.status.max()), model.solver, outcome.unknowns)
 
 
 def solve_at(problem: Problem, members: Members, cuts: tuple[int, ...]) -> tuple[np.ndarray, Status]:

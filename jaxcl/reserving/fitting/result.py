@@ -12,6 +12,7 @@ import pandas as pd
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.interim import covered_ratios
 from jaxcl.core.book.projection import to_ultimate
+from jaxcl.core.terms.cell_functions import weighted
 from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.exhibits import Exhibit, Passage, Text, amount_formatter, lines
 from jaxcl.findings import Finding, notes_of, warnings_of
@@ -95,8 +96,14 @@ class Fit(PatternProjection):
 
     @property
     def ratios(self) -> pd.Series:
-        """The selected ratios f, by the age that each one leaves."""
+        """The selected ratios f, by the age that each one leaves. Any effects then give `cell_ratios`."""
         return self._by_age(self._pattern.ratios, "ratio")
+
+    @property
+    def cell_ratios(self) -> pd.DataFrame:
+        """The ratios by origin and age, past and future. Without effects, every origin has `ratios`."""
+        ratios = np.broadcast_to(self._pattern.applied, (self.triangle.shape[0], self._pattern.problem.periods))
+        return pd.DataFrame(ratios, self.triangle.origins, self._pattern.problem.period_labels, copy=True)
 
     @property
     def to_ultimate(self) -> pd.Series:
@@ -107,7 +114,7 @@ class Fit(PatternProjection):
     @property
     def origin_factors(self) -> pd.Series:
         """The factor from each origin's latest amount, at its true age, to its ultimate."""
-        factors = factors_to_last_age(self.triangle, self._pattern.ratios) * self.tail
+        factors = factors_to_last_age(self.triangle, self._pattern.applied) * self.tail
         return pd.Series(factors, self.triangle.origins, name="to ultimate")
 
     @property
@@ -124,7 +131,7 @@ class Fit(PatternProjection):
 
     @property
     def solver(self) -> str:
-        """The solver that was used: "banded", "dense", "qp", "lbfgs" or "optax"."""
+        """The solver that was used: "banded", "dense", "qp", "lbfgs", "optax", or with effects "newton"."""
         return self._pattern.solver
 
     @property
@@ -137,9 +144,10 @@ class Fit(PatternProjection):
 
     @property
     def unknowns(self) -> dict[str, dict[str, Any]]:
-        """For each penalty that has unknowns of its own, their fitted values by name.
+        """For each penalty or effect that has unknowns of its own, their fitted values by name.
 
-        An averaged, drifted or picked pattern has those that suit its `ratios` best, at its `hyperparameters`.
+        An averaged, drifted or picked pattern has those that suit its `ratios` best, at its `hyperparameters`. An
+        effect's are the weighted mean of the candidates'.
         """
         return diagnostics.fitted_unknowns(self._pattern)
 
@@ -233,7 +241,7 @@ class Fit(PatternProjection):
         _check_adjustment(months, by, reason, changes)
         options, numbers = split(changes, OPTIONS)
         problem = before.problem.replace(**options)
-        values = hyperparameters.declared(numbers, problem.penalties, (*OPTIONS, "months", "by", "reason"))
+        values = hyperparameters.declared(numbers, problem.functions, (*OPTIONS, "months", "by", "reason"))
         members = Members.of(problem, {**before.members.columns, **values}, before.members.weights)
         roles = {name: role for name, role in self._roles.items() if name in members.columns}
         roles |= dict.fromkeys(values, "prospective")
@@ -275,7 +283,7 @@ class Fit(PatternProjection):
             tables.headline(self),
             lines(f"Solver: {self.solver}, {state}.", *selection),
             self._hyperparameter_table({}).only(["name", "value", "role"]),
-            lines(*summary.unknown_words(self.unknowns), *self._prospective_words()),
+            lines(*summary.unknown_words(self.unknowns, self._pattern.problem.effects), *self._prospective_words()),
             *training,
             self._pattern_table(),
             self._origin_table(),
@@ -332,7 +340,7 @@ class Fit(PatternProjection):
 
     @property
     def _selection(self) -> tuple[np.ndarray, float]:
-        return self._pattern.ratios, self.tail
+        return self._pattern.applied, self.tail
 
     @property
     def _tail_shares(self) -> np.ndarray | None:
@@ -379,22 +387,28 @@ def make_fit(pattern: Pattern, roles: Mapping[str, Role], adjustments: tuple[Adj
     triangle = pattern.problem.triangle
     if pattern.status == Status.INFEASIBLE:
         raise InputError(conflict(pattern.problem, pattern.problem.cuts(0), pattern.members.first))
+    if pattern.problem.effects and pattern.status == Status.UNCONVERGED:
+        raise InputError(
+            f"The fit with the effect {next(iter(pattern.problem.effects))!r} did not converge. Each effect and each "
+            "penalty must be finite and smooth near the data. Try a larger weight on the effect's unknowns."
+        )
     with np.errstate(all="ignore"):
-        to_last_age = latest_amounts(triangle) * factors_to_last_age(triangle, pattern.ratios)
+        to_last_age = latest_amounts(triangle) * factors_to_last_age(triangle, pattern.applied)
     if pattern.status in (Status.NOT_FINITE, Status.NO_MINIMUM) or not np.isfinite(to_last_age).all():
         raise InputError(max(pattern.status, Status.NOT_FINITE).message)
     tail = pattern.tail.checked_factor(pattern.picked, interim_of(triangle))
     if not np.isfinite(float(np.abs(to_last_age).sum()) * tail):
         raise InputError(f"With a tail of {tail:g} the ultimate is too large to hold.")
-    ultimates, completed = ladder_arrays(triangle, pattern.ratios, tail)
+    ultimates, completed = ladder_arrays(triangle, pattern.applied, tail)
     completed = with_tail_steps(completed, ultimates, pattern.tail_shares)
     return Fit(triangle, ultimates, completed, tail, adjustments, pattern, roles)
 
 
 def require_weights(problem: Problem, named: Mapping[str, Any]) -> None:
-    for name in problem.penalties:
+    for name in weighted(problem.functions):
         if hyperparameters.weight_name(name) not in named:
-            raise InputError(f"Penalty {name!r} has no weight. Declare alpha_{name}, or put it in the grid.")
+            kind = "Effect" if name in problem.effects else "Penalty"
+            raise InputError(f"{kind} {name!r} has no weight. Declare alpha_{name}, or put it in the grid.")
 
 
 def warned(fit: Fit) -> Fit:

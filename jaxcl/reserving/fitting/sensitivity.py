@@ -14,16 +14,19 @@ from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array
 from jaxcl.core.book.history import History
 from jaxcl.core.book.projection import latest_cells
+from jaxcl.core.sweep import by_candidate
 from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.core.terms.keywords import loss_term
 from jaxcl.core.terms.objective import Objective
 from jaxcl.errors import InputError
 from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.engine.candidates import Columns
-from jaxcl.reserving.fitting.pattern import Pattern
+from jaxcl.reserving.fitting.pattern import Pattern, applied_ratios
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.methods.ladder import factors_to_last_age, history_of, interim_of
 from jaxcl.reserving.methods.tails import with_picks
+
+Fitted = tuple[Array, Array | None]  # the pattern, and under effects the ratios [origin, period]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,13 +63,18 @@ class Sensitivities:
 
 @partial(devices.on_host, static=2)
 def _pull_back(
-    model: Model, objective: Objective, book: BookArrays, columns: Columns, weights: Array, by_ratio: Array
+    model: Model, objective: Objective, book: BookArrays, columns: Columns, weights: Array, by_ratio: Fitted
 ) -> tuple[Array, Array, Columns]:
     """Carry the derivative in the ratios back to the history and the hyperparameters, one member at a time."""
 
     def effect(start: Array, step: Array, hyper: Columns, weight: Array) -> Array:
         changed = book._replace(history=History(start, step, book.history.used))
-        return weight * by_ratio @ implicit.fit_split(model, changed, jnp.int32(0), hyper, objective)[0]
+        by_pattern, by_cell = by_ratio
+        if by_cell is None:
+            return weight * by_pattern @ implicit.fit_split(model, changed, jnp.int32(0), hyper, objective)[0]
+        found = by_candidate.fit_split(model, changed, jnp.int32(0), hyper, objective)
+        assert found.cell_growth is not None
+        return weight * (by_pattern @ found.growth + jnp.sum(by_cell * found.cell_growth))
 
     def add(total: Any, member: tuple[Columns, Array]) -> tuple[Any, None]:
         gradients = jax.grad(effect, (0, 1, 2))(book.history.start, book.history.step, *member)
@@ -88,10 +96,11 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
     every_term = Model(problem.terms(columns), model.cuts, model.periods, "lbfgs", loss=loss_term(problem.loss))
     every_term = checked(every_term, problem, members.first)
 
-    def reserve(values: Array, fitted: Array, hyper: Columns) -> Array:
-        picked = with_picks(fitted, problem.pick)
+    def reserve(values: Array, fitted: Fitted, hyper: Columns) -> Array:
+        by_period, by_cell = fitted
+        picked = with_picks(by_period, problem.pick)
         tail = problem.tail_at(hyper, history_of(triangle, problem.excluded, values)) if hyper else problem.tail
-        ratios = tail.attached(picked)
+        ratios = applied_ratios(problem, tail.attached(picked), by_cell)
         tail_factor, _ = tail.factors(picked, interim_of(triangle))
         return latest_cells(values).sum(-1) @ (factors_to_last_age(triangle, ratios) * tail_factor - 1)
 
@@ -104,7 +113,8 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
         return pull_back(by_history)[0]
 
     in_tail = members.mean if pattern.tail.fitted else {}  # a penalty's curve is weighted by the hyperparameters
-    direct, by_ratio, by_tail = devices.on_host(jax.grad(reserve, (0, 1, 2)))(triangle.values, pattern.fitted, in_tail)
+    fitted = pattern.fitted, pattern.fitted_cells
+    direct, by_ratio, by_tail = devices.on_host(jax.grad(reserve, (0, 1, 2)))(triangle.values, fitted, in_tail)
     book = problem.book(model.cuts)
     by_start, by_step, by_name = _pull_back(model, every_term.objective, book, columns, members.weights, by_ratio)
     cells = direct + devices.on_host(back_to_cells)(triangle.values, (by_start, by_step))
@@ -124,6 +134,8 @@ def _differentiable_columns(pattern: Pattern) -> Columns:
     undefined = set()
     if pattern.problem.reference is None:
         undefined.add("alpha_ref")
+    if pattern.problem.effects:  # which take no shift
+        undefined.add("alpha_shift")
     if (pattern.before_drift.growth <= -1).any():  # these need ratios that are positive
         undefined |= {"drift", "alpha_shift", "alpha_rot"}
     return {name: column for name, column in pattern.members.columns.items() if name not in undefined}

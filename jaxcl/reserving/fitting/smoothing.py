@@ -74,7 +74,13 @@ def _without_and_with(pattern: Pattern, names: list[str]) -> tuple[np.ndarray, n
     members = pattern.members
     is_least_squares = problem.loss is None and problem.smoothing is None
     is_unconstrained = problem.bounds is None and not problem.constraints
-    if is_least_squares and is_unconstrained and active_names(Listed(members.columns)) <= _IN_CLOSED_FORM:
+    is_by_period = problem.cell_weights is None and not problem.effects
+    if (
+        is_least_squares
+        and is_unconstrained
+        and is_by_period
+        and active_names(Listed(members.columns)) <= _IN_CLOSED_FORM
+    ):
         return _in_closed_form(pattern)
     model = members.replace(drift=0).model(problem, problem.cuts(0), guard=True)
     book = stack([problem.book(model.cuts)])

@@ -12,7 +12,7 @@ from jaxcl.core.terms.parametric import own_defaults
 from jaxcl.reserving.engine.candidates import Listed
 from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 from jaxcl.reserving.engine.resources import Resources
-from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions
+from jaxcl.reserving.fitting.observed import after_exclusions, has_exclusions, weighted_means
 from jaxcl.reserving.fitting.pattern import Members, Pattern, solve
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.hyperparameters import is_weight, penalty_weighed_by
@@ -27,15 +27,20 @@ Step = tuple[str, Callable[[], np.ndarray]]  # a choice's name, and a function f
 def pattern_steps(fit: Fit) -> Iterator[tuple[str, float]]:
     """The reserve after each of the best candidate's choices, and then after averaging, up to the tail.
 
-    A step that gives no finite reserve joins the next.
+    A step that gives no finite reserve joins the next. Any effects come last.
     """
     pattern = fit._pattern
+    if pattern.problem.effects:
+        without = replace(pattern.problem, effects={})
+        pattern = solve(without, Members.of(without, pattern.members.columns, pattern.members.weights))
     steps = dict(_choices_of_best(pattern, trained=fit._search is not None))
     last_choice = list(steps)[-1]
     steps[last_choice] = lambda: 1 + pattern.growth[0]  # the fit has solved that one already
     if len(pattern.members.weights) > 1:
         steps["averaging"] = lambda: pattern.fitted
     steps |= _steps_after_fitting(pattern)
+    if fit._pattern.problem.effects:
+        steps["effects"] = lambda: fit._pattern.applied
     waiting = []
     for name, ratios_after in steps.items():
         waiting.append(name)
@@ -106,13 +111,15 @@ def _choices_of_best(pattern: Pattern, *, trained: bool) -> Iterator[Step]:
     yield "chain ladder", partial(plain_ratios, problem.triangle)
     if has_exclusions(problem):
         yield "exclusions", partial(after_exclusions, problem)
-    so_far = {name: chosen[name] for name in (*WEIGHTING, *own_defaults(problem.penalties))}
-    weighted_means = partial(after_exclusions, problem, chosen["rho"], chosen["gamma"])
+    so_far = {name: chosen[name] for name in (*WEIGHTING, *own_defaults(problem.functions))}
     if any(chosen[name] != 1 for name in WEIGHTING):
-        yield "weights", weighted_means
+        yield "weights", partial(after_exclusions, problem, chosen["rho"], chosen["gamma"])
+    means = partial(weighted_means, problem, chosen)
+    if problem.cell_weights is not None:
+        yield "cell weights", means
     if problem.reference and not chosen["alpha_ref"]:  # with no weight, it only fills the periods without data
-        filled = partial(weighted_means, problem.reference_ratios)
-        if (filled() != weighted_means()).any():
+        filled = partial(means, problem.reference_ratios)
+        if (filled() != means()).any():
             yield "reference", filled
     if problem.loss is not None:
         yield "loss", partial(solved, so_far)
@@ -134,7 +141,7 @@ def _choices_of_all(pattern: Pattern) -> Iterator[Step]:
     columns = pattern.members.columns
     weights = pattern.members.weights
 
-    def weighted_means(rho: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+    def papers_means(rho: np.ndarray, gamma: np.ndarray) -> np.ndarray:
         return weights @ [after_exclusions(problem, *pair) for pair in zip(rho, gamma, strict=True)]
 
     def solved(names: tuple[str, ...], bounded: bool = False, constrained: bool = False) -> np.ndarray:
@@ -149,10 +156,13 @@ def _choices_of_all(pattern: Pattern) -> Iterator[Step]:
     if has_exclusions(problem):
         yield "exclusions", partial(after_exclusions, problem)
     if (columns["rho"] != 1).any():
-        yield "weight on recent periods", partial(weighted_means, columns["rho"], np.ones(len(weights)))
+        yield "weight on recent periods", partial(papers_means, columns["rho"], np.ones(len(weights)))
     if (columns["gamma"] != 1).any():
-        yield "weight on volume", partial(weighted_means, columns["rho"], columns["gamma"])
-    so_far = (*WEIGHTING, *own_defaults(problem.penalties))
+        yield "weight on volume", partial(papers_means, columns["rho"], columns["gamma"])
+    if problem.cell_weights is not None:
+        weightings, group = pattern.members.weightings(problem)
+        yield "cell weights", lambda: np.bincount(group, weights) @ [weighted_means(problem, x) for x in weightings]
+    so_far = (*WEIGHTING, *own_defaults(problem.functions))
     if problem.loss is not None:
         yield "loss", partial(solved, so_far)
     for name, values in columns.items():

@@ -1,6 +1,6 @@
 """The exhibits of a solved pattern, and the sentences that go with them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,6 +86,13 @@ def selection_words(experience: Pattern, booked: Pattern) -> Iterator[str]:
         yield f"Loss: {loss_words(booked.problem.loss)}"
     if booked.problem.smoothing:
         yield "Smoothing is on the log of the growth, f - 1."
+    if booked.problem.cell_weights is not None:
+        yield "Each ratio's weight is multiplied by a cell weight of your own."
+    if booked.problem.effects:
+        yield (
+            f"Effects: {', '.join(booked.problem.effects)}. They give each origin ratios of its own, and the pattern "
+            "is shown before them."
+        )
     if reference := reference_words(experience, booked):
         yield f"Reference: {reference}."
 
@@ -99,8 +106,8 @@ def term_passages(diagnosis: diagnostics.Diagnosis) -> list[Passage]:
     ]
 
 
-def unknown_words(unknowns: diagnostics.Unknowns) -> list[str]:
-    """A sentence for each penalty that has unknowns of its own."""
+def unknown_words(unknowns: diagnostics.Unknowns, effects: Collection[str] = ()) -> list[str]:
+    """A sentence for each penalty or effect that has unknowns of its own."""
 
     def numbers(value: Any) -> str:
         return ", ".join(f"{each:.6g}" for each in np.ravel(value))
@@ -108,5 +115,6 @@ def unknown_words(unknowns: diagnostics.Unknowns) -> list[str]:
     sentences = []
     for penalty, own in unknowns.items():
         values = "; ".join(f"{name} {numbers(value)}" for name, value in own.items())
-        sentences.append(f"Fitted for the penalty {penalty}: {values}.")
+        kind = "effect" if penalty in effects else "penalty"
+        sentences.append(f"Fitted for the {kind} {penalty}: {values}.")
     return sentences

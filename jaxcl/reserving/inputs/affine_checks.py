@@ -45,7 +45,10 @@ def require_affine(term: Term, ctx: Context, start: np.ndarray, moves: np.ndarra
 
 
 def require_convex(problem: Problem, hyperparameters: Mapping[str, Any]) -> None:
-    """Refuse a negative weight on an absolute value or a hinge."""
+    """Refuse a negative weight on an absolute value, a hinge or an effect's unknowns."""
+    for name in problem.effects:
+        if np.min(hyperparameters.get(f"alpha_{name}", 0)) < 0:
+            raise InputError(f"alpha_{name} cannot be negative: it would reward the effect {name!r} for being large.")
     for name, penalty in problem.penalties.items():
         if not declaration(without_parameters(penalty)):
             continue

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.core.sweep.model import NEUTRAL
+from jaxcl.core.terms.cell_functions import weighted
 from jaxcl.core.terms.parametric import by_age, own_defaults
 from jaxcl.core.terms.penalties import Penalty
 from jaxcl.errors import InputError, suggest
@@ -26,7 +27,7 @@ RANGES = {
 }
 
 
-Penalties = Mapping[str, Penalty]
+Penalties = Mapping[str, Penalty]  # with any other functions that have hyperparameters: see `Problem.functions`
 
 
 def weight_name(penalty: str) -> str:
@@ -44,7 +45,7 @@ def is_weight(keyword: str) -> bool:
 
 
 def names_with(penalties: Penalties) -> tuple[str, ...]:
-    return (*STANDARD, *map(weight_name, penalties), *own_defaults(penalties))
+    return (*STANDARD, *map(weight_name, weighted(penalties)), *own_defaults(penalties))
 
 
 def neutral(name: str) -> float:

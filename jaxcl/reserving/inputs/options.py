@@ -6,6 +6,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from jaxcl.core.terms.cell_functions import UsersFunction
 from jaxcl.core.terms.keywords import SMOOTHINGS, check_penalties, constraints_for, loss_term
 from jaxcl.core.terms.losses import Loss
 from jaxcl.core.terms.parametric import check_lengths
@@ -15,6 +16,7 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving.inputs import checks
 from jaxcl.reserving.inputs.ages import as_series, at_ages, by_age
+from jaxcl.reserving.inputs.cells import parse_cell_weights, parse_effects
 from jaxcl.reserving.inputs.exclusions import Exclusions, parse_exclusions
 from jaxcl.reserving.inputs.keywords import Keyword, keywords_of, optional
 from jaxcl.reserving.inputs.reference import Reference, as_reference
@@ -107,6 +109,8 @@ class FitOptions:
     tail: Annotated[Tail, Keyword(None, lambda given, _, triangle: parse_tail(given, triangle))]
     zeros: Annotated[str, Keyword("amount", lambda x, name, _: checks.choice(x, name, ("amount", "missing")), str)]
     solver: Annotated[Any, Keyword(None, lambda given, *_: given)]  # checked once the terms' weights are known
+    cell_weights: Annotated[np.ndarray | UsersFunction | None, Keyword(None, optional(parse_cell_weights))]
+    effects: Annotated[Mapping[str, UsersFunction], Keyword(None, parse_effects, Mapping[str, UsersFunction] | None)]
 
 
 OPTIONS = keywords_of(FitOptions)

@@ -18,6 +18,7 @@ from jaxcl.core.terms.objective import Term
 from jaxcl.core.terms.parametric import Parametric
 from jaxcl.core.terms.penalties import TRANSFORMS, Rotation
 from jaxcl.errors import InputError
+from jaxcl.reserving.inputs import cells
 from jaxcl.reserving.inputs.affine_checks import require_affine
 from jaxcl.reserving.inputs.loss_checks import require_usable
 from jaxcl.reserving.inputs.problem import Problem
@@ -32,6 +33,11 @@ def checked(model: Model, problem: Problem, start: Mapping[str, float]) -> Model
 
     The full triangle and the shortest split are tried, as a formula that fails tends to fail on a short pattern.
     """
+
+    for function in filter(None, (model.weight_function, *model.effects)):
+        cells.stamped(function, problem.history, problem.stamps)
+    if model.weight_function:
+        cells.try_weights(model.weight_function, problem.triangle, problem.history, model.cuts, start)
 
     def check(term: Term) -> Term:
         if _is_shipped(term):

@@ -8,17 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxcl.core.base.arrays import Computed
+from jaxcl.core.book.cells import by_position
 from jaxcl.core.book.context import data_weights, period_means
 from jaxcl.core.book.history import History, Rules
 from jaxcl.core.scoring.holdout import FIRST_SPLIT
-from jaxcl.core.sweep.model import BookArrays, Model, choose_solver, make_book
+from jaxcl.core.sweep.model import NEUTRAL, WEIGHTING, BookArrays, Model, choose_solver, make_book
+from jaxcl.core.terms.cell_functions import (
+    CELL_WEIGHTS,
+    Effect,
+    UsersFunction,
+    WeightFunction,
+    effects_for,
+    weight_function_for,
+    with_cell_functions,
+)
 from jaxcl.core.terms.curves import Curve, FittedCurve, covered_weights
 from jaxcl.core.terms.keywords import constraints_for, loss_term, terms_for
 from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.parametric import check_lengths
 from jaxcl.core.terms.penalties import TRANSFORMS
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
-from jaxcl.reserving.inputs import checks
+from jaxcl.reserving.inputs import cells, checks
 from jaxcl.reserving.inputs.exclusions import Exclusions
 from jaxcl.reserving.inputs.keywords import checked_values
 from jaxcl.reserving.inputs.options import OPTIONS, FitOptions
@@ -35,7 +47,7 @@ class Problem(FitOptions):
     """Made by `make_problem`. It turns into the core's `Model` and `BookArrays`."""
 
     given: Triangle
-    stamps: dict[tuple[str, bool], str] = field(default_factory=dict)  # of users' terms, as first traced
+    stamps: dict[Any, str] = field(default_factory=dict)  # of users' terms, as first traced
 
     @cached_property
     def stale(self) -> tuple[np.ndarray, np.ndarray]:
@@ -97,15 +109,59 @@ class Problem(FitOptions):
         """Whether `reference_weights` is that word. It may be an array, which `==` would compare entry by entry."""
         return isinstance(self.reference_weights, str) and self.reference_weights == name
 
-    def total_weights(self, rho: float = 1.0, gamma: float = 1.0) -> np.ndarray:
+    @cached_property
+    def functions(self) -> dict[str, UsersFunction]:
+        """The penalties, and every other function that can have hyperparameters, by the name that begins theirs."""
+        return with_cell_functions(self.penalties, self.cell_weights, self.effects)
+
+    @property
+    def declared_weights(self) -> np.ndarray | None:
+        """The cell weights [origin, period], if they were given as an array."""
+        return self.cell_weights if isinstance(self.cell_weights, np.ndarray) else None
+
+    @cached_property
+    def weight_function(self) -> WeightFunction | None:
+        function = weight_function_for(self.cell_weights, self.triangle.offsets)
+        return function and cells.stamped(function, self.history, self.stamps)
+
+    @cached_property
+    def effect_functions(self) -> tuple[Effect, ...]:
+        effects = effects_for(self.effects, self.triangle.offsets, self.triangle.valuation)
+        return tuple(cells.stamped(effect, self.history, self.stamps) for effect in effects)
+
+    @property
+    def weighting_names(self) -> tuple[str, ...]:
+        """The hyperparameters that decide the ratios' weights."""
+        return (*WEIGHTING, *(self.weight_function.defaults if self.weight_function else ()))
+
+    def unit_weights(self, hyper: Mapping[str, Any], history: History | None = None) -> Computed:
+        """Each transition's weight for a unit of its starting amount. With another `history` it works under JAX."""
+        history = history or self.history
+        valuation = self.triangle.valuation
+        factors = None
+        if self.weight_function:
+            factors = self.weight_function(history, valuation, hyper)
+        elif self.declared_weights is not None:
+            factors = by_position(self.declared_weights, self.triangle.offsets, history, otherwise=1)
+        rho, gamma = (hyper.get(name, NEUTRAL[name]) for name in WEIGHTING)
+        return data_weights(history, valuation, rho, gamma, self.rules, factors)
+
+    def total_weights(self, **hyper: float) -> np.ndarray:
         """W, for each period. Where it is not positive, the data give no ratio."""
-        weights = data_weights(self.history, self.triangle.valuation, rho, gamma, self.rules)
-        return period_means(self.history, weights)[0]
+        return period_means(self.history, self.unit_weights(hyper))[0]
+
+    def require_no_effects(self, subject: str, advice: str = "Leave effects out.") -> None:
+        """Refuse the effects on behalf of something that knows only one ratio for each age."""
+        if self.effects:
+            name = next(iter(self.effects))
+            raise InputError(
+                f"{subject} takes one ratio for each age, and the effect {name!r} gives each origin its own. {advice}"
+            )
 
     @property
     def observed_weights(self) -> np.ndarray:
         """The same for the plain chain ladder, before any exclusion."""
-        return replace(self, exclude=Exclusions()).total_weights()
+        return replace(self, exclude=Exclusions(), cell_weights=None).total_weights()
 
     @property
     def has_a_ratio(self) -> bool:
@@ -116,7 +172,8 @@ class Problem(FitOptions):
         if self.reference or self.pick is not None or self.has_a_ratio or not self.triangle.latest.any():
             return
         if (self.observed_weights > 0).any():
-            raise NoRatio("The exclusions leave no ratio to fit. Exclude less, or declare a reference pattern.")
+            cause = "exclusions" if self.cell_weights is None else "exclusions and cell_weights"
+            raise NoRatio(f"The {cause} leave no ratio to fit. Exclude less, or declare a reference pattern.")
         cause = "every amount that has a later one is zero or negative"
         if not history_of(self.triangle).used.any():
             cause = "no origin has amounts at two ages in a row"
@@ -167,6 +224,7 @@ class Problem(FitOptions):
             self.solver,
             sweep=sweep,
             loss=loss_term(self.loss),
+            effects=self.effect_functions,
         )
         credibility: Any = self.reference_weights if isinstance(self.reference_weights, str) else "declared"
         return Model(
@@ -177,6 +235,7 @@ class Problem(FitOptions):
             credibility=credibility,
             drift="drift" in active,
             guard=guard,
+            weight_function=self.weight_function,
             **solving,
         )
 
@@ -190,7 +249,7 @@ class Problem(FitOptions):
             return self.tail
         ((name, curve),) = self.curves.items()  # `_reconciled` has made sure that there is exactly one
         history = history or self.history
-        unit_weights = data_weights(history, self.triangle.valuation, hyper["rho"], hyper["gamma"], self.rules)
+        unit_weights = self.unit_weights(hyper, history)
         weights = covered_weights(period_means(history, unit_weights)[0], curve.gathered(name, hyper)["start"])
         return replace(self.tail, fitted=FittedCurve(curve, weights))
 
@@ -211,11 +270,19 @@ class Problem(FitOptions):
             "rotation_weights": self.rot_weights,
             "bounds": self.bounds or (np.full(self.periods, -np.inf), np.full(self.periods, np.inf)),
             "interim": interim_of(self.triangle),
+            "cell_weights": self.declared_weights,
         }
 
     def replace(self, **changes: Any) -> "Problem":
         """This problem with other values for some keywords of `fit`. Only those are checked again."""
-        has_new_functions = changes.keys() & {"penalties", "constraints", "loss", "rot_transform"}
+        has_new_functions = changes.keys() & {
+            "penalties",
+            "constraints",
+            "loss",
+            "rot_transform",
+            CELL_WEIGHTS,
+            "effects",
+        }
         stamps = {} if has_new_functions else dict(self.stamps)
         values = checked_values({name: OPTIONS[name] for name in changes}, changes, self.given)
         return _reconciled(replace(self, **values, stamps=stamps))
@@ -236,6 +303,7 @@ def make_problem(triangle: Any, **options: Any) -> Problem:
 
 def _reconciled(problem: Problem) -> Problem:
     """Check the options that depend on one another, and take the tail from the reference if it comes from there."""
+    check_lengths(problem.functions, problem.periods)
     reference = problem.reference
     if reference is None and not problem.weighs_reference_by("weights"):
         raise InputError("reference_weights weigh the reference penalty, and there is no reference.")

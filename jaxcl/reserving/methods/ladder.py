@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxcl.core.base.arrays import Array, Computed
+from jaxcl.core.base.arrays import Array, Computed, namespace
 from jaxcl.core.book.context import chain_ladder
 from jaxcl.core.book.history import History, transitions
 from jaxcl.core.book.interim import Interim, origin_factors, projected_amounts, whole_steps
@@ -61,7 +61,12 @@ def plain_ratios(triangle: Triangle) -> np.ndarray:
 
 
 def factors_to_last_age(triangle: Triangle, ratios: Array) -> Computed:
-    """What takes each origin's latest amount from its true age to the last age. It works under JAX."""
+    """What takes each origin's latest amount from its true age to the last age. It works under JAX.
+
+    Here and in `develop`, the `ratios` are by period, or each origin's own [origin, period].
+    """
+    if np.ndim(ratios) == 2:
+        return namespace(ratios).stack([factors_to_last_age(triangle, own)[i] for i, own in enumerate(ratios)])
     return origin_factors(ratios, ages_reached(triangle), interim_of(triangle))
 
 
@@ -71,6 +76,8 @@ def develop(triangle: Triangle, ratios: np.ndarray, expected_latest: np.ndarray 
     A cell of a short diagonal is carried forward to the age of its column. With `expected_latest`, the future steps are
     those of these amounts in place of the latest ones, as in Bornhuetter-Ferguson.
     """
+    if np.ndim(ratios) == 2:
+        return np.array([develop(triangle, own, expected_latest)[i] for i, own in enumerate(ratios)])
     interim = interim_of(triangle)
     columns = ages_reached(triangle)
     latest = latest_amounts(triangle)

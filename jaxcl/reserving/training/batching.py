@@ -61,8 +61,8 @@ def _train_groups(
     for number, job in enumerate(jobs):
         check_size(job.grid.count, settings.keep)
         # Jobs share a sweep if they have one program and the same candidates, and their arrays can be stacked.
-        has_rotation_weights = job.problem.rot_weights is not None
-        groups[job.model(settings), job.candidates.identity, has_rotation_weights].append(number)
+        has_arrays = job.problem.rot_weights is not None, job.problem.declared_weights is not None
+        groups[job.model(settings), job.candidates.identity, has_arrays].append(number)
     for (model, *_), numbers in groups.items():
         job = jobs[numbers[0]]
         shape = shapes.get(Shape.of(job.problem.triangle)) if can_pad(model) else None

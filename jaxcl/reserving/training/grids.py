@@ -50,7 +50,7 @@ def make_grid(given: Any, problem: Problem, declared: Mapping[str, float]) -> Ca
     if isinstance(given, str):
         name = checks.choice(given, "A grid's name", (NEUTRAL,))
         return _scaled_grid(problem, declared, _neutral_axes(problem), name)
-    return parse_grid(given, problem.penalties, declared)
+    return parse_grid(given, problem.functions, declared)
 
 
 def default_grid(problem: Problem, declared: Mapping[str, float]) -> Grid:
@@ -91,7 +91,11 @@ def _scaled_grid(
     if "drift" in axes:  # a longer history pins the pattern down, and there the same drift only adds bias
         axes["drift"] = axes["drift"] * min(_TUNED_PERIODS / diagonals, 1) ** 2
     has_own_reference_weights = not problem.weighs_reference_by("weights")
-    unitless = {*hyperparameters.RANGES, *own_defaults(problem.penalties)}
+    unitless = {
+        *hyperparameters.RANGES,
+        *own_defaults(problem.functions),
+        *map(hyperparameters.weight_name, problem.effects),
+    }
     has_weight_with_units = any(value and name not in unitless for name, value in declared.items())
     if has_own_reference_weights or has_weight_with_units:
         axes.pop("gamma", None)  # it changes the units of the data weights, against which those weights are set

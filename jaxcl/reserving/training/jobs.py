@@ -56,9 +56,9 @@ def make_job(triangle: Triangle, grid: Any = None, **keywords: Any) -> Job:
     """Check a grid and the declared keywords against a triangle."""
     options, numeric = split(keywords, OPTIONS)
     problem = make_problem(triangle, **options)
-    declared = hyperparameters.declared(numeric, problem.penalties, (*OPTIONS, *TRAINING_KEYWORDS))
+    declared = hyperparameters.declared(numeric, problem.functions, (*OPTIONS, *TRAINING_KEYWORDS))
     axes = grids.make_grid(grid, problem, declared)
-    declared = hyperparameters.with_defaults(declared, problem.penalties, axes.columns)
+    declared = hyperparameters.with_defaults(declared, problem.functions, axes.columns)
     require_weights(problem, {**axes.columns, **declared})
     require_convex(problem, {**axes.columns, **declared})
     return Job(problem, axes, bool(axes.name), declared)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import jax
+
 from jaxcl.core.base.status import Status
 from jaxcl.core.sweep.model import BookArrays, Model
 from jaxcl.errors import AdvisedError
@@ -71,7 +73,8 @@ def selected(problem: Problem, search: Search) -> Training:
     ranking = search.ranking
     weights = search.scale.weights()
     members = Members.of(problem, {**search.take(ranking.leaders[: len(weights)]), **search.declared}, weights)
-    pattern = Pattern(problem, members, ranking.outcome.growth[: len(weights)], Status.OK, search.model.solver)
+    chosen = jax.tree.map(lambda x: x[: len(weights)], ranking.outcome)
+    pattern = Pattern(problem, members, chosen.growth, Status.OK, search.model.solver, chosen.unknowns)
     roles: dict[str, Role] = dict.fromkeys(search.grid.columns, "trained")
     fit = make_fit(pattern, roles | dict.fromkeys(search.declared, "declared"))
     return Training(replace(fit, _search=search), search)

@@ -76,6 +76,10 @@ def bootstrap(
         (1000, 0)
     """
     fit = converged_fit(result)
+    for stage in fit._stages if retrain else [fit]:
+        stage._pattern.problem.require_no_effects(
+            "The bootstrap", "Use the calibrated range of jaxcl.ranges, or leave effects out."
+        )
     samples = checks.whole_number(samples, "samples", 2)
     checks.whole_number(seed, "seed", 0)
     seed = int(seed)  # not the check's result, which rounds a long seed
@@ -84,6 +88,8 @@ def bootstrap(
         raise InputError("retrain needs the result of jaxcl.train, and this fit's hyperparameters were declared.")
     if checks.flag(one_year, "one_year") and retrain:
         raise InputError("one_year fits each sample again at fixed hyperparameters, so leave retrain out.")
+    if one_year and fit._pattern.problem.declared_weights is not None:
+        raise InputError("one_year needs the weights of next year's ratios, so give cell_weights as a function.")
     most = _MOST_AMOUNTS // fit.triangle.shape[0]
     if samples > most:
         raise InputError(f"samples must be at most {most:,} for a triangle of this size, not {samples:,}.")

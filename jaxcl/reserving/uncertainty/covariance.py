@@ -1,6 +1,7 @@
 """The covariance of a fitted pattern: that of the individual transitions, carried through the solution."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -21,9 +22,9 @@ from jaxcl.reserving.uncertainty.weightings import weightings
 
 
 def ratio_covariance(pattern: Pattern, sigma2: np.ndarray) -> np.ndarray:
-    """To first order, with the starting amounts held fixed, as in Mack's own formula.
+    """To first order, with the starting amounts and the cell weights held fixed, as in Mack's own formula.
 
-    A fit sees a transition only through its period's weighted mean, and members of one rho and gamma share those.
+    A fit sees a transition only through its period's weighted mean, and members with the same weights share those.
     """
     problem = pattern.problem
     group, unit_weights = weightings(pattern)
@@ -41,7 +42,8 @@ def _responses(pattern: Pattern, group: np.ndarray, groups: int) -> np.ndarray:
     problem = pattern.problem
     members = pattern.members
     is_unconstrained = problem.bounds is None and not problem.constraints
-    if is_unconstrained and active_names(Listed(members.columns)) <= set(WEIGHTING):  # each ratio is its period's mean
+    if is_unconstrained and active_names(Listed(members.columns)) <= set(problem.weighting_names):
+        # Each ratio is its period's mean.
         return np.bincount(group, members.weights)[:, None, None] * np.eye(problem.periods)
     model = members.model(problem, problem.cuts(0))
     columns = {name: members.columns[name] for name in (*WEIGHTING, *model.lane_names)}
@@ -54,7 +56,8 @@ def _differentiate(
 ) -> Array:
     def growth(moves: Array, hyper: Mapping[str, Array]) -> Array:
         history = book.history._replace(step=book.history.step + moves * book.history.start)
-        return implicit.fit_split(model, book._replace(history=history), jnp.int32(0), hyper)[0]
+        moved = book._replace(history=history, cell_weights=book.weight_factors(model, 0, hyper))
+        return implicit.fit_split(replace(model, weight_function=None), moved, jnp.int32(0), hyper)[0]
 
     def add(total: jax.Array, member: tuple[Columns, Array, Array]) -> tuple[jax.Array, None]:
         hyper, weight, index = member

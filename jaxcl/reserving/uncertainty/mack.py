@@ -142,6 +142,7 @@ def mack(result: Fit | Training, /, *, last_variance: LastVariance = "mack", tai
     rule = checks.choice(last_variance, "last_variance", get_args(LastVariance))
     problem = fit._pattern.problem
     ratios = fit._pattern.ratios
+    problem.require_no_effects("Mack's error", "Use the calibrated range of jaxcl.ranges, or leave effects out.")
     if problem.loss is not None:
         raise AdvisedError(
             "Mack's error is that of a least-squares fit, and this one has a loss.",

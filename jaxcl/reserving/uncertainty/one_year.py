@@ -110,7 +110,7 @@ def fit_errors(fit: Fit, sigma2: np.ndarray) -> OneYearErrors:
 
 def _departures_from_chain_ladder(fit: Fit) -> list[str]:
     problem = fit._pattern.problem
-    penalties_own = own_defaults(problem.penalties)  # these do nothing while their penalty has no weight
+    penalties_own = own_defaults(problem.functions)  # these do nothing by themselves
     departures = [
         name
         for name, column in fit._pattern.members.columns.items()
@@ -118,6 +118,8 @@ def _departures_from_chain_ladder(fit: Fit) -> list[str]:
     ]
     if problem.rules.excludes:
         departures.append("a window or a high-low rule")
+    if problem.cell_weights is not None:
+        departures.append("cell weights")
     if problem.bounds is not None:
         departures.append("bounds")
     if problem.pick is not None:

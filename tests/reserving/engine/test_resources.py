@@ -48,6 +48,16 @@ PATHS = {
         "bounds": (1, None),
     },
     "banded": {"reference": PATTERN, "alpha_ref": 1, "exclude": {"window": 5, "high": 1}, "drift": 0.1},
+    "banded with a weight function": {
+        "cell_weights": jaxcl.penalties.parametric(
+            lambda cells, power: cells.amount**power, hyperparameters={"power": -0.5}
+        )
+    },
+    "newton": {
+        "effects": {"speed": jaxcl.effects.settlement_speed, "level": jaxcl.effects.calendar},
+        "alpha_speed": 1,
+        "alpha_level": 1,
+    },
     "dense": {"penalties": {"bend": jaxcl.penalties.quadratic(bend)}, "alpha_bend": 0.01},
     "lbfgs": {"alpha_shift": 500, "alpha_rot": -100, "bounds": (1, None)},
     "lbfgs with a loss, logs and a curve": {

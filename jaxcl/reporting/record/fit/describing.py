@@ -16,6 +16,7 @@ from jaxcl.reserving import (
     ExposureProjection,
     Fit,
     Levelling,
+    Problem,
     Ranges,
     Recipe,
     Training,
@@ -41,7 +42,7 @@ def describe_fit(result: Any, reasons: Any = None, ranges: Any = None) -> Docume
         "hyperparameters": hyperparameter_table(fit, reasons).only(["name", "role", "value", "reason"]).records(),
         "reasons": other_reasons(fit, reasons),
         "triangle": fit.triangle.to_dict(),
-        "options": encoder.options(problem, OPTIONS, valuations),
+        "options": encoder.options(problem, _stored_options(problem), valuations),
         "training": _training(recipe_of(run)) if run else None,
         "adjustments": [_adjustment(*step, encoder) for step in zip(fit.adjustments, adjusted, strict=True)],
         "results": _results(fit, run),
@@ -51,6 +52,12 @@ def describe_fit(result: Any, reasons: Any = None, ranges: Any = None) -> Docume
     parts["ranges"] = None if ranges is None else _ranges(ranges)
     parts["selection"] = _selection(run) if run else None
     return new_document(TRAINING if isinstance(result, Training) else FIT, parts)
+
+
+def _stored_options(problem: Problem) -> list[str]:
+    """Options that an earlier release does not know are left out unless they are used, so that it can read the rest."""
+    is_unused = {"cell_weights": problem.cell_weights is None, "effects": not problem.effects}
+    return [name for name in OPTIONS if not is_unused.get(name)]
 
 
 def _training(recipe: Recipe) -> Document:

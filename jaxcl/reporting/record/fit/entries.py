@@ -28,6 +28,7 @@ def tolerance(document: Document) -> float:
 def _has_closed_form(options: Document) -> bool:
     return (
         all(options.get(name) is None for name in ("bounds", "loss", "smoothing"))
+        and not options.get("effects")
         and options.get("solver") in (None, *shared.CLOSED_FORM_SOLVERS)
         and all(penalty["quadratic"] for penalty in options.get("penalties", ()))
     )
@@ -101,6 +102,11 @@ def _options(options: Document, ages: list[str]) -> Items:
             yield from _functions(value, "penalty", "general")
         elif name == "constraints":
             yield from _functions(value, "constraint", "affine")
+        elif name == "effects":
+            yield from _functions(value, "effect", "a function")
+        elif name == "cell_weights" and isinstance(value, list):
+            for number, row in enumerate(value, 1):
+                yield from by_age(f"cell weight in row {number}", row, ages)
         elif name == "bounds" and value:
             for side, values in value.items():
                 yield from by_age(f"{side} bound", values, ages)

@@ -70,6 +70,8 @@ class Record(StoredRecord):
         solver: Any = None,
         score: Any = None,
         loss: Any = None,
+        cell_weights: Any = None,
+        effects: Mapping[str, Any] | None = None,
     ) -> PatternResult:
         """Compute the result that was saved again, from the record's inputs.
 
@@ -83,6 +85,8 @@ class Record(StoredRecord):
             solver: The optax optimiser, if one was used.
             score: Your own score function, if the training used one.
             loss: Your own loss function, if one was used.
+            cell_weights: Your own weight function, if one was used.
+            effects: Your own effects, under their recorded names.
 
         Returns:
             The result, of the same kind as the one that was saved.
@@ -95,6 +99,8 @@ class Record(StoredRecord):
             solver=solver,
             score=score,
             loss=loss,
+            cell_weights=cell_weights,
+            effects=effects,
         )
         return recompute(self._document, decoder)
 
@@ -107,6 +113,8 @@ class Record(StoredRecord):
         solver: Any = None,
         score: Any = None,
         loss: Any = None,
+        cell_weights: Any = None,
+        effects: Mapping[str, Any] | None = None,
     ) -> list[str]:
         """Compute the record again, and check that it has not been edited and gives the same results.
 
@@ -117,6 +125,8 @@ class Record(StoredRecord):
             solver: The optax optimiser, if one was used.
             score: Your own score function, if the training used one.
             loss: Your own loss function, if one was used.
+            cell_weights: Your own weight function, if one was used.
+            effects: Your own effects, under their recorded names.
 
         Returns:
             A sentence for each part that was edited, and for each result that comes out differently. The list is empty
@@ -131,6 +141,8 @@ class Record(StoredRecord):
             solver=solver,
             score=score,
             loss=loss,
+            cell_weights=cell_weights,
+            effects=effects,
         )
         found = list(edits(document))
         is_edited = bool(found)

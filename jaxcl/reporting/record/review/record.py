@@ -79,6 +79,7 @@ class ReviewRecord(StoredRecord):
         score: Any = None,
         reference: Any = None,
         rot_transform: Any = None,
+        cell_weights: Any = None,
     ) -> Review:
         """Compute the review again from the record's inputs, with its movement if it had a prior.
 
@@ -93,6 +94,7 @@ class ReviewRecord(StoredRecord):
             score: Your own score function, if one was used.
             reference: The function or the `Reference`, if one was used.
             rot_transform: Your own transform, if one was used.
+            cell_weights: Your own weight function, if one was used.
 
         Returns:
             The review. Any default that has changed since the record was written is declared as a judgement.
@@ -105,6 +107,7 @@ class ReviewRecord(StoredRecord):
             score=score,
             reference=reference,
             rot_transform=rot_transform,
+            cell_weights=cell_weights,
         )
         return self._computed(reader)
 
@@ -134,6 +137,7 @@ class ReviewRecord(StoredRecord):
         score: Any = None,
         reference: Any = None,
         rot_transform: Any = None,
+        cell_weights: Any = None,
     ) -> list[str]:
         """Compute the record again, and check that it has not been edited and gives the same results.
 
@@ -145,6 +149,7 @@ class ReviewRecord(StoredRecord):
             score: Your own score function, if one was used.
             reference: The function or the `Reference`, if one was used.
             rot_transform: Your own transform, if one was used.
+            cell_weights: Your own weight function, if one was used.
 
         Returns:
             A sentence for each part that was edited, and for each result that comes out differently. The list is empty
@@ -158,6 +163,7 @@ class ReviewRecord(StoredRecord):
             score=score,
             reference=reference,
             rot_transform=rot_transform,
+            cell_weights=cell_weights,
         )
         found = list(edits(self._document))
         try:

@@ -17,7 +17,7 @@ import numpy as np
 from measure import best_time, noisy_triangle
 
 import jaxcl
-from jaxcl import penalties
+from jaxcl import effects, penalties
 from jaxcl.reserving import (
     as_weights,
     find_resources,
@@ -36,6 +36,13 @@ DESCENT_LIMITS = {"float64": 1e-6, "float32": 2e-2}
 
 def slopes(f, ctx):
     return jnp.sum(ctx.weights[1:] * jnp.diff(f) ** 2)
+
+
+def by_size(cells, power):
+    return (cells.amount / cells.amount.max()) ** -power
+
+
+BY_SIZE = penalties.parametric(by_size, hyperparameters={"power": 0})
 
 
 def scores(weight, count, resources, **options):
@@ -66,6 +73,9 @@ WORK = {
     "Quadratic programme": (partial(scores, "alpha_own", penalties={"own": penalties.total_variation}), 10_000),
     "Descent, with Huber's loss": (partial(scores, "alpha_smooth", loss="huber"), 10_000),
     "Descent, with a curve": (partial(scores, "alpha_own", penalties={"own": penalties.weibull}), 2_000),
+    "Cell weights": (partial(scores, "cell_weights_power", cell_weights=BY_SIZE), 10_000),
+    "Settlement speed": (partial(scores, "alpha_own", effects={"own": effects.settlement_speed}), 2_000),
+    "Calendar effect": (partial(scores, "alpha_own", effects={"own": effects.calendar}), 2_000),
     "Bootstrap": (samples, 100_000),
     "Joint ladder": (joint_reserves, 500),
 }

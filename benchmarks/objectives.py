@@ -1,4 +1,5 @@
-"""Whether the other penalties, the loss and the scores give better reserves: `python benchmarks/objectives.py`.
+"""Whether the other penalties, the loss, the effects and the scores give better reserves:
+`python benchmarks/objectives.py`.
 
 It prints the table of docs/terms.md. Name a folder after the command to save progress there, and to resume from it.
 """
@@ -9,16 +10,21 @@ from dataclasses import replace
 import pandas as pd
 
 import jaxcl
-from jaxcl import penalties
+from jaxcl import effects, penalties
 
 VINTAGES = (1988, 1998)
 NEUTRAL, DEFAULT = "Neutral grid", "Default grid"
 DECAYS = [0.8, 0.9, 0.95, 1]  # the neutral grid's
 KINKED, SMOOTH = [0, 0.001, 0.01, 0.1], [0, 0.1, 1, 10]
+HELD_BACK = [0.1, 1, 10, 1000]  # an effect vanishes at a large weight
 
 
 def with_penalty(penalty, weights):
     return {"grid": {"rho": DECAYS, "alpha_added": weights}, "penalties": {"added": penalty}}
+
+
+def with_effect(effect):
+    return {"grid": {"rho": DECAYS, "alpha_added": HELD_BACK}, "effects": {"added": effect}}
 
 
 # Each group's first method is the one that the others change in one way.
@@ -33,6 +39,8 @@ GROUPS = [
         "Weibull curve": with_penalty(penalties.weibull, SMOOTH),
         "Log-logistic curve": with_penalty(penalties.log_logistic, SMOOTH),
         "Inverse power curve": with_penalty(penalties.inverse_power, SMOOTH),
+        "Effect of settlement speed": with_effect(effects.settlement_speed),
+        "Effect of the calendar period": with_effect(effects.calendar),
     },
     {DEFAULT: {}} | {f'`score="{score}"`': {"score": score} for score in ("ave", "cdr", "reserve")},
 ]

@@ -17,6 +17,7 @@ def conditions(fit: Fit, *, retrained: bool = False, tail_note: str | None = Non
         "the declared hyperparameters": retrained and "declared" in fit._roles.values(),
         "the hyperparameters": not retrained and bool(fit._roles),
         "the averaging weights": len(fit._pattern.members.weights) > 1 and not retrained,
+        "the cell weights": problem.cell_weights is not None,
         "the bounds": problem.bounds is not None,
         "the constraints": bool(problem.constraints),
         "the picked ratios": problem.pick is not None,

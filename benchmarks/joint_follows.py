@@ -11,6 +11,7 @@ import pandas as pd
 
 import jaxcl
 from jaxcl.booking import Reviewer, ReviewSettings
+from jaxcl.booking.meaning.names import STOPS
 from jaxcl.reserving import find_resources
 
 LEAST_RESERVE = 100
@@ -48,7 +49,7 @@ def main(every=1):
     reviewer = Reviewer(table, find_resources())
 
     def reviewed(**given):
-        shared = {"method": "joint", "joint_follows": "all"}
+        shared = {"method": "joint", "joint_follows": "all", "accept": list(STOPS)}
         return reviewer.review(ReviewSettings.from_dict(shared | given))
 
     before = reviewed()

@@ -70,18 +70,26 @@ class _BoundStep(NamedTuple):
     picked_growth: Array
 
 
-def solve_bound(weights: Weights, book: JointBook, judged: JudgedRatios, limit: Numeric) -> fitting.JointSolution:
-    """The solution of one book. `limit` caps the free ladder's reserve, from which the judgements move it."""
+def solve_bound(
+    weights: Weights, book: JointBook, judged: JudgedRatios, limit: Numeric, first_paid: Array
+) -> fitting.JointSolution:
+    """The solution of one book. `limit` caps the free ladder's reserve, from which the judgements move it.
+
+    `first_paid` [origin] is what had been paid at the first age, before the book completed that of its newest origin.
+    """
     setting = fitting.set_up(weights, book)
     objective = setting.objective
     free = fitting.conclude(weights, book, setting, minimise(objective))
     future = _future(book)
     first, steps = runoff.steps_of(book, free.coefficients, is_picked=judged.is_picked)
+    early = book.amounts[PAID, :, 0] - first_paid
+    kept = share_kept(early.sum() + _payments(book, free.amounts).sum(), limit)
+    first = jnp.asarray(first).at[PAID].add(jnp.where(judged.is_picked.all(), 0, (kept - 1) * early))
     bound_steps = _BoundStep(
         covariances(objective),
         jnp.moveaxis(objective.level_spread, -1, 0),
         jnp.moveaxis(objective.own_spread, -1, 0),
-        jnp.moveaxis(wanted_amounts(book, free.amounts, judged, limit), -1, 0),
+        jnp.moveaxis(_wanted(book, free.amounts, judged, kept), -1, 0),
         future.share.T,
         judged.paid - 1,
     )
@@ -106,13 +114,22 @@ def _future(book: JointBook) -> _Future:
     return _Future(start, jnp.where(is_begun, 1, is_ahead * book.covered))
 
 
-def wanted_amounts(book: JointBook, free: Array, judged: JudgedRatios, limit: Numeric) -> Array:
-    """What the judgements make [target, origin, step] of the `free` ladder's payments, case and bulk reserves."""
+def _payments(book: JointBook, amounts: Array) -> Array:
+    """Those [origin, step] that a run-off projects."""
+    future = _future(book)
+    before = jnp.where(future.start > 0, book.amounts[PAID, :, 1:], amounts[PAID, :, :-1])
+    return jnp.where(future.share > 0, amounts[PAID, :, 1:] - before, 0)
+
+
+def _wanted(book: JointBook, free: Array, judged: JudgedRatios, kept: Array) -> Array:
+    """What the judgements make [target, origin, step] of the `free` ladder's payments, case and bulk reserves.
+
+    The cap has `kept` that share of each payment.
+    """
     future = _future(book)
     is_future = future.share > 0
-    before = jnp.where(future.start > 0, book.amounts[PAID, :, 1:], free[PAID, :, :-1])
-    uncapped = jnp.where(is_future, free[PAID, :, 1:] - before, 0)
-    payments = uncapped * share_kept(uncapped.sum(), limit)
+    uncapped = _payments(book, free)
+    payments = kept * uncapped
     paid = free[PAID, :, 1:] + jnp.cumsum(payments - uncapped, -1)
 
     # As in the chain ladder, a move in one ratio moves the amount paid by then, and all that is paid later.

@@ -120,7 +120,8 @@ def _weighted_sum(inputs: _Inputs, held: _Held) -> Array:
         solution = solve(held.weights, book)
     else:
         judged = JudgedRatios._make([*inputs.ratios, held.is_picked])
-        solution = solve_bound(held.weights, book, judged, inputs.limit / size)
+        first_paid = jnp.nan_to_num(inputs.paid[:, 0])
+        solution = solve_bound(held.weights, book, judged, inputs.limit / size, first_paid / size)
     at_last_age = size * solution.amounts[:RECENT, :, -1]
     latest = latest_cells(inputs.paid).sum(-1)
     reserves = jnp.where(held.is_projected, at_last_age[PAID] - latest, 0)

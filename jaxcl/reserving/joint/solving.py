@@ -122,8 +122,10 @@ def joint_many(
         if not is_bound:
             return free
         assert problem.judged is not None
-        limit = limit_of(problem.chain_ladder_reserves()) / size_of(problem)
-        return *free, padded_ratios(problem.judged, shape), limit
+        size = size_of(problem)
+        limit = limit_of(problem.chain_ladder_reserves())
+        first_paid = np.pad(np.nan_to_num(problem.paid.values[:, 0]), (0, shape[0] - problem.paid.shape[0]))
+        return *free, padded_ratios(problem.judged, shape), limit / size, first_paid / size
 
     results: dict[int, JointFit | InputError] = {}
     for n, solution in in_batches(solve_bound if is_bound else solve, problems, lane, resources or Resources()):

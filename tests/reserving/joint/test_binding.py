@@ -71,6 +71,15 @@ def test_ratios_that_are_not_moved_leave_the_reserve(problem):
     assert solved(judged(problem)).reserve == pytest.approx(free.reserve, rel=1e-8)
 
 
+def test_nor_do_they_move_a_capped_reserve_at_an_interim_date(capped):
+    values = np.array([capped.paid.values, capped.incurred.values])
+    values[:, -1, 0] = 1  # so most of the reserve is the rest of the newest origin's first age
+    problem = make_joint_problem(*(jaxcl.Triangle(own, short_months=6) for own in values))
+    free = solved(problem)
+    assert any("capped" in sentence for sentence in free.warnings)
+    assert solved(judged(problem)).reserve == pytest.approx(free.reserve, rel=0.01)
+
+
 def test_every_ratio_picked_gives_the_picked_chain_ladder(problem):
     bound = judged(replace(problem, tail=1.0), paid=1.3, incurred=0.9, is_picked=~NONE_PICKED)
     fit = solved(bound)

@@ -19,7 +19,7 @@ from jaxcl.booking.segment.worth import Worth
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.segment import SegmentData
 from jaxcl.errors import InputError
-from jaxcl.reserving import Resources, find_resources, progress_bar
+from jaxcl.reserving import Resources, find_resources, listing, progress_bar
 
 
 class _Omission(NamedTuple):
@@ -87,7 +87,10 @@ def _omissions(appraiser: SegmentAppraiser, segment: Booking) -> Iterator[_Omiss
         others = by_number | {number: left}
         choices = choose(segment.data, [others.get(n, Judgement()) for n in range(max(others) + 1)])
         task = FitTask.of(segment.data, choices, appraiser.settings, appraiser.books)
-        return _Omission(Worth(number, label, choice_words(omitted), np.nan), choices, task)
+        choice = choice_words(omitted)
+        if omitted.origins:
+            choice = f"origin {listing(omitted.origins)}: {choice}"
+        return _Omission(Worth(number, label, choice, np.nan), choices, task)
 
     for number, judgement in by_number.items():
         if number:

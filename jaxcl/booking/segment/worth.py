@@ -10,7 +10,7 @@ from jaxcl.booking.segment.booked import Booking
 from jaxcl.exhibits import Column, Exhibit, records
 from jaxcl.reserving import listing
 
-_CAPTION = "The reserve with it, less the reserve with all the others alone. These do not add up, as they overlap."
+_CAPTION = "The reserve with it, less the reserve without it. Judgements overlap, so these do not add up."
 
 
 class Worth(NamedTuple):
@@ -63,9 +63,8 @@ def worth_table(table: pd.DataFrame, form: str) -> Exhibit:
         "worth": Column(table["worth"], f"+{form}"),
         "reserve_without": Column(table["reserve_without"], form),
     }
-    if table["note"].astype(bool).any():
-        columns["note"] = Column(table["note"], prose=True)
-    return Exhibit("What each judgement is worth", columns, _CAPTION)
+    notes = [f"For {label}: {note}" for label, note in table["note"].items() if note]
+    return Exhibit("What each judgement is worth", columns, " ".join([_CAPTION, *notes]))
 
 
 def worth_data(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcl
-from jaxcl.core.joint.binding import JudgedRatios
+from jaxcl.core.base.devices import on_host
+from jaxcl.core.joint.binding import JudgedRatios, _further_departures
 from jaxcl.reserving import from_ratios, joint_again, joint_gradient, joint_many, make_joint_problem, plain_ratios
 from jaxcl.reserving.engine.resources import Resources
 
@@ -86,6 +87,20 @@ def test_every_ratio_picked_gives_the_picked_chain_ladder(problem):
     assert_allclose(fit.completed(), from_ratios(problem.paid, bound.judged.paid).completed(), rtol=1e-12)
     (held,) = joint_again([(fit, problem.paid, problem.incurred, None)], Resources())
     assert_allclose(held.ultimates, fit.ultimates, rtol=1e-12)
+
+
+def test_a_bound_step_minimises_the_whole_objective_under_its_constraint():
+    rng = np.random.default_rng(2)
+    root = rng.normal(size=(18, 30))
+    curvature = root @ root.T  # of three steps' departures, of which the first six are bound
+    covariance = np.linalg.inv(curvature)[:6, :6]
+    design, misses = rng.uniform(size=(6, 8)), rng.normal(size=8)
+    whole = np.pad(design, ((0, 12), (0, 0)))
+    weighted = whole * 100 / np.diag(design.T @ covariance @ design)
+    total = whole.sum(1, keepdims=True)
+    conditions = np.block([[curvature + weighted @ whole.T, total], [total.T, np.zeros((1, 1))]])
+    expected = np.linalg.solve(conditions, np.append(weighted @ misses, misses.sum()))
+    assert_allclose(on_host(_further_departures)(covariance, design, misses), expected[:6], rtol=1e-8)
 
 
 def test_one_pick_sets_its_own_step(whole):

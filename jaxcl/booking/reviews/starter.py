@@ -10,7 +10,7 @@ from typing import Any
 from jaxcl.booking.judgements.following import moves_ratios
 from jaxcl.booking.judgements.keys import BY_PATTERN, FOLLOWS_ALL, FOLLOWS_EXCLUSIONS, KEYS, OPEN, WEIGHING
 from jaxcl.booking.methods.table import METHODS
-from jaxcl.booking.segment.defaults import DEFAULT_REASON
+from jaxcl.booking.segment.defaults import CLOSED_REASON, CLOSED_WEIGHTS, DEFAULT_REASON
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.data.reading.segments import keys_to_keep, names_a_file
@@ -87,11 +87,18 @@ def _weights_to_state(
         at_top = {"weights": dict(counts.most_common(1)[0][0])}
         if not given.keys() & {*KEYS, "reason"}:  # a reason at the top is that of all that is declared there
             at_top["reason"] = DEFAULT_REASON
-    return at_top, [
-        {"segment": name, "weights": default.weights, "reason": default.reason}
-        for name, default in defaults.items()
-        if default.weights != at_top.get("weights")
-    ]
+    stated: list[dict[str, Any]] = []
+    for name, default in defaults.items():
+        if default.weights != at_top.get("weights"):
+            stated.append({"segment": name, "weights": default.weights, "reason": default.reason})
+        if default.closed:
+            origins = [_label(segments[name].origins.tolist()[row]) for row in default.closed]
+            stated.append({"segment": name, "origins": origins, "weights": CLOSED_WEIGHTS, "reason": CLOSED_REASON})
+    return at_top, stated
+
+
+def _label(origin: Any) -> int | str:
+    return origin if isinstance(origin, int) else str(origin)
 
 
 def _lines(
@@ -169,7 +176,7 @@ def _about(segment: Segment, *, with_examples: bool) -> Iterator[str]:
 
 
 def _examples(segment: Segment) -> Iterator[dict[str, Any]]:
-    recent = [label if isinstance(label, int) else str(label) for label in segment.origins.tolist()[-3:]]
+    recent = [_label(origin) for origin in segment.origins.tolist()[-3:]]
     newest = recent[-1]
     yield {"origins": f"{recent[0]}..{newest}", "weights": dict.fromkeys(list(segment.estimates)[-2:], 1)}
     yield {"origins": newest, "ultimate": float(f"{segment.booked_ultimates[-1]:.6g}")}

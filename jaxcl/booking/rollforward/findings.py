@@ -72,6 +72,8 @@ def _has_new_default(new: Segment, then: Booked) -> bool:
     if new.choices.is_classical:  # `movement_notes` says that these move
         return False
     earlier = map(then.resolved.weights_of, range(len(then.ultimates)))
+    if len(new.default.closed) == len(new.origins):
+        return False
     return bool(new.default_weights) and new.default_weights not in earlier
 
 

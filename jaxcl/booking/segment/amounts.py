@@ -5,6 +5,12 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 ROUNDING = 1e-9  # of the amounts that a figure was worked out from: a smaller figure is zero
+_LAST_DIGITS = 1e-14  # of what is paid: all that a weighted mean of equal amounts can be out by
+
+
+def is_nothing(reserves: Any, paid: Any) -> Any:
+    """Whether a reserve is zero but for the last digits of what is paid."""
+    return abs(reserves) <= _LAST_DIGITS * abs(paid)
 
 
 def is_negative_ibnr(ibnr: Any, ultimate: Any, case: Any) -> Any:

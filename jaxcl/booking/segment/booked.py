@@ -14,7 +14,7 @@ from jaxcl.booking.methods.exposure import Exposure
 from jaxcl.booking.methods.inflation import Inflation
 from jaxcl.booking.methods.method import MethodInputs, Patterns
 from jaxcl.booking.methods.payments import Timing, dated_amounts, mid_periods, period_labels, widened
-from jaxcl.booking.segment.amounts import Amounts, HasTotal, is_negative_ibnr
+from jaxcl.booking.segment.amounts import Amounts, HasTotal, is_negative_ibnr, is_nothing
 from jaxcl.booking.segment.defaults import Default
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.data.segment import SegmentData
@@ -156,6 +156,8 @@ class Booking(HasTotal):
     def selected_ultimates(self) -> np.ndarray:
         """By origin, the weighted mean of the methods, or the override."""
         weighted = sum(self.method_weights[name] * self.estimates[name].ultimates for name in self.used)
+        paid = latest_amounts(self.data.paid)
+        weighted = np.where(is_nothing(weighted - paid, paid), paid, weighted)
         return read_only(np.where(self.choices.is_weighed, weighted, self.choices.overrides))
 
     @cached_property

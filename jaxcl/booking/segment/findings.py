@@ -13,7 +13,7 @@ from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.ladders import JOINT
 from jaxcl.booking.methods.table import METHODS, PAID_LADDER
 from jaxcl.booking.methods.tails import half_life_of
-from jaxcl.booking.segment import judged
+from jaxcl.booking.segment import cautions, judged
 from jaxcl.booking.segment.amounts import ROUNDING
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.booking.segment.inflating import about_inflation
@@ -37,10 +37,14 @@ def segment_findings(segment: Booking) -> tuple[Finding, ...]:
         judged.about_the_floor,
         about_inflation,
         _about_the_diagnostics,
+        cautions.about_the_default,
+        cautions.about_disagreement,
+        cautions.about_empty_origins,
         _about_the_methods,
         _about_case_reserves,
         _about_open_cases_left_out,
         _about_growth_at_the_last_age,
+        cautions.about_incurred_at_the_last_age,
         _about_judgements_without_effect,
         _about_undeclared_loss_ratios,
         _about_negative_amounts,
@@ -135,6 +139,7 @@ def _about_open_cases_left_out(segment: Booking) -> Iterator[Finding]:
     for name in segment.used:
         if method_of(name).is_on_paid:
             shares = segment.weights_in_force(name) * segment.exposure.earned
+            shares[list(segment.default.closed)] = 0
             left_out += float(shares @ (segment.patterns.still_open - segment.estimates[name].tail))
     if not left_out > ROUNDING * abs(segment.ultimate):
         return

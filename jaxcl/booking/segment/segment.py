@@ -15,6 +15,7 @@ from jaxcl.booking.methods.table import method_label, weight_words
 from jaxcl.booking.segment import tables
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.booking.segment.bridge import Step, bridge_steps, in_order
+from jaxcl.booking.segment.defaults import CLOSED_REASON, CLOSED_WEIGHTS
 from jaxcl.booking.segment.findings import segment_findings
 from jaxcl.booking.segment.worth import Appraiser, Worth, worth_data, worth_frame, worth_table
 from jaxcl.data.triangle import valuation_label
@@ -88,6 +89,10 @@ class Segment(Booking):
         rows = []
         if self.default_weights:
             rows.append({"origins": "all", "choice": weight_words(self.default_weights), "reason": self.default.reason})
+        closed = [row for row in self.default.closed if self.choices.takes_default[row]]
+        if closed:
+            origins = listing(self.origins[closed])
+            rows.append({"origins": origins, "choice": weight_words(CLOSED_WEIGHTS), "reason": CLOSED_REASON})
         for each in self.choices.applied:
             origins = listing(each.judgement.origins) or "all"
             rows.append({"origins": origins, "choice": choice_words(each.judgement), "reason": each.judgement.reason})

@@ -12,7 +12,7 @@ from jaxcl.data.segment import INCURRED, PAID, SegmentData
 
 _SPANS = (1, 2, 3, 5, 8)  # the years before the valuation over which a shift may have come about
 # These were chosen on benchmarks/kinds.py, and on Schedule P's vintages up to 1993.
-_LEAST_SHIFT = 0.2  # of the logarithm of the ratio
+_LEAST_SHIFT = 0.15  # of the logarithm of the ratio
 _LEAST_ERRORS = 3.0  # standard errors
 _LEAST_SUPPORT = 20.0  # twice the log-likelihood ratio of a cause, against no shift at all
 _PERSISTENCE = 2.0  # an origin's ratios err together from age to age, so two of them count as one

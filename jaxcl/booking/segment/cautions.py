@@ -10,6 +10,7 @@ from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.table import method_label
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.data.segment import INCURRED
+from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
 from jaxcl.reserving import last_step_of, latest_amounts, listing
@@ -19,6 +20,7 @@ _MOST_METHODS = 2 / 3
 _WILD = 3.0  # times the larger of the booked reserve and the methods' median one
 _MATERIAL = 0.005  # of the ultimate
 _STILL_DEVELOPING = 0.005  # a year
+_TOO_EARLY = 0.1  # of the ultimate: while less is usually known, an origin with no amounts may be a full one
 _EMPTY = 0.5  # of what is usual: an origin with no amounts that books less than this is probably too low
 
 
@@ -83,8 +85,9 @@ def about_incurred_at_the_last_age(segment: Booking) -> Iterator[Finding]:
     at_stake = growth * abs(segment.ultimate)
     yield Finding.warning(
         "still_developing",
-        f"Incurred still grew by {growth:.1%} in the {months:g} months to the last age, {paid.ages[-1]}, and the reserve "
-        f"allows for no growth after it. As much again would add {amount_formatter(segment.ultimate)(at_stake)}.",
+        f"Incurred still grew by {growth:.1%} in the {months:g} months to the last age, {paid.ages[-1]}, and the "
+        "reserve allows for no growth after it. As much again would add "
+        f"{amount_formatter(segment.ultimate)(at_stake)}.",
         "Declare a tail.",
         amount=at_stake,
     )
@@ -110,9 +113,32 @@ def about_empty_origins(segment: Booking) -> Iterator[Finding]:
     place = f"origin {listing(segment.origins[is_low])}"
     yield Finding.warning(
         "empty_origin",
-        f"Nothing is yet paid or reported for {place}, and {amount(booked[is_low].sum())} is booked there. At the level "
-        f"of the earlier origins it would be {amount(usual[is_low].sum())}.",
+        f"Nothing is yet paid or reported for {place}, and {amount(booked[is_low].sum())} is booked there. At the "
+        f"level of the earlier origins it would be {amount(usual[is_low].sum())}.",
         'If business was written then, declare its ultimate, or a loss_ratio with method = "expected_loss".',
         place=place,
         amount=float((usual - booked)[is_low].sum()),
+    )
+
+
+def about_absent_origins(segment: Booking) -> Iterator[Finding]:
+    """Periods after the newest origin, which a listing lacks because it is too early for them to have any amount."""
+    triangle = segment.data.incurred or segment.data.paid
+    months = int(segment.data.paid.latest_age_months[-1]) - triangle.origin_months  # the age of the next origin
+    absent = months // triangle.origin_months
+    if absent < 1 or segment.ultimate <= 0:
+        return
+    column = (months - triangle.first_age_months) // triangle.age_months
+    known = np.nansum(triangle.values[:, column]) if column >= 0 else 0.0
+    if known >= _TOO_EARLY * segment.ultimate:
+        return
+    usual = absent * segment.ultimate / len(segment.origins)
+    yield Finding.warning(
+        "empty_origin",
+        f"The newest origin is {segment.origins[-1]}, but the valuation is at {valuation_label(triangle)}. Little is "
+        "usually known of an origin so early, and nothing is booked for the accidents in between. At the level of the "
+        f"earlier origins they would cost {amount_formatter(segment.ultimate)(usual)}.",
+        "If business was written then, add those origins with zeros, and declare their ultimates.",
+        place=f"after origin {segment.origins[-1]}",
+        amount=usual,
     )

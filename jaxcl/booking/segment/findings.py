@@ -40,6 +40,7 @@ def segment_findings(segment: Booking) -> tuple[Finding, ...]:
         cautions.about_the_default,
         cautions.about_disagreement,
         cautions.about_empty_origins,
+        cautions.about_absent_origins,
         _about_the_methods,
         _about_case_reserves,
         _about_open_cases_left_out,

@@ -15,6 +15,7 @@ from jaxcl.data.reading.base.cells import listing
 from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.segments import checks, premium
 from jaxcl.data.reading.segments.conventions import first_origins, from_first_origin
+from jaxcl.data.reading.segments.counts import left_out_if_faulty
 from jaxcl.data.reading.segments.empty_origins import EmptyOrigins
 from jaxcl.data.reading.segments.ledger import grain_of, latest_of
 from jaxcl.data.reading.segments.parts import Parts
@@ -22,7 +23,7 @@ from jaxcl.data.reading.segments.roles import MOVEMENTS, OUTSTANDING, PREMIUM, T
 from jaxcl.data.reading.triangles.accumulation import Convention
 from jaxcl.data.reading.triangles.assembly import Assembly, assembly_of
 from jaxcl.data.reading.triangles.layout import TableAmounts
-from jaxcl.data.segment import BULK, INCURRED, MEASURES, PAID, SegmentData, valuation_month
+from jaxcl.data.segment import BULK, COUNTS, INCURRED, MEASURES, PAID, SegmentData, valuation_month
 from jaxcl.data.triangle import Triangle
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError
@@ -50,7 +51,10 @@ def build_segment(name: str, parts: Parts, options: Options, roles: Roles, usual
             "It has no paid amounts, and a review books all that is unpaid. Name them with "
             f"{option(PAID)}, or for IBNR alone use jaxcl train. {' '.join(parts.warnings)}".rstrip()
         )
-    assemblies = _assemble(name, parts, ungrouped(options, roles), usual)
+    amounts = [measure for measure in TRIANGLES if measure in parts.amounts and measure not in COUNTS]
+    held = first_origins(parts.amounts[measure] for measure in amounts)
+    reading = ungrouped(options, roles)
+    assemblies = {measure: _assemble(name, parts, measure, held, reading, usual.get(measure)) for measure in amounts}
     read = {measure: _in_fiscal_years(own.triangle, options, roles) for measure, own in assemblies.items()}
     frame = next(iter(read.values()))
     remarks = _remarks_on(read, parts)
@@ -59,6 +63,14 @@ def build_segment(name: str, parts: Parts, options: Options, roles: Roles, usual
             remarks.findings.extend(checks.lone_last_cell(parts.amounts[measure], assembly, name))
     values = {measure: _like(frame, triangle, measure) for measure, triangle in read.items()}
     totals = [_control_total(name, measure, parts, assemblies[measure], values[measure]) for measure in values]
+    conventions = {own.cumulative for measure, own in assemblies.items() if not _is_balance(measure)}
+    for measure in filter(parts.amounts.__contains__, COUNTS):
+        with left_out_if_faulty(measure, roles, remarks.warnings):
+            counted = _assemble(name, parts, measure, held, reading, Convention(assemblies[amounts[0]].cumulative))
+            values[measure] = _like(frame, _in_fiscal_years(counted.triangle, options, roles), measure)
+            totals.append(_control_total(name, measure, parts, counted, values[measure]))
+            kind = "as they stood at each age" if counted.cumulative else "the changes in each period"
+            remarks.notes.append(f"The figures of {measure} were taken to be {kind}.")
     for total in totals:
         remarks.findings.extend(checks.unreconciled(total))
 
@@ -89,7 +101,7 @@ def build_segment(name: str, parts: Parts, options: Options, roles: Roles, usual
         findings=tuple(remarks.findings),
         labels=parts.labels,
     )
-    return Built(book, totals, {own.cumulative for measure, own in assemblies.items() if not _is_balance(measure)})
+    return Built(book, totals, conventions)
 
 
 def premium_at(given: TableAmounts | pd.Series | None, options: Options, roles: Roles, paid: Triangle) -> Floats | None:
@@ -111,19 +123,18 @@ def _is_balance(measure: str) -> bool:
     return measure == OUTSTANDING or MEASURES[measure].is_balance
 
 
-def _assemble(name: str, parts: Parts, options: Options, usual: Mapping[str, Convention]) -> dict[str, Assembly]:
-    held = first_origins(parts.amounts.values())
-    found = {}
-    for measure in filter(parts.amounts.__contains__, TRIANGLES):
-        amounts = from_first_origin(replace(parts.amounts[measure], convention=usual.get(measure)), held)
-        if _is_balance(measure):
-            own = replace(options, cumulative=not _are_movements(amounts, options))
-        else:
-            own = replace(options, basis=MEASURES[measure].basis)
-        if measure in parts.movements:
-            own = replace(own, cumulative=False)
-        found[measure] = assembly_of(amounts, own, name)
-    return found
+def _assemble(
+    name: str, parts: Parts, measure: str, held: set[object], options: Options, usual: Convention | None
+) -> Assembly:
+    """`held` are the origins in which the segment has any amount."""
+    amounts = from_first_origin(replace(parts.amounts[measure], convention=usual), held)
+    if _is_balance(measure):
+        own = replace(options, cumulative=not _are_movements(amounts, options))
+    else:
+        own = replace(options, basis=MEASURES[measure].basis)
+    if measure in parts.movements:
+        own = replace(own, cumulative=False)
+    return assembly_of(amounts, own, name)
 
 
 def _are_movements(amounts: TableAmounts, options: Options) -> bool:

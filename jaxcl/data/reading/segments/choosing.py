@@ -12,7 +12,7 @@ from jaxcl.data.amounts import Floats
 from jaxcl.data.reading.base.options import option
 from jaxcl.data.reading.segments.reinsurance import both_advice, side_of
 from jaxcl.data.reading.segments.roles import OUTSTANDING, PREMIUM, Roles, quoted
-from jaxcl.data.segment import BULK, GROSS, INCURRED, NET, PAID
+from jaxcl.data.segment import BULK, CLOSED_COUNT, COUNTS, GROSS, INCURRED, NET, OPEN_COUNT, PAID, REPORTED_COUNT
 from jaxcl.data.vocabulary import says_cumulative, words
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding, Level
@@ -22,6 +22,7 @@ Key = TypeVar("Key")
 _WITHOUT_BULK = r"\bcase|reported"
 _MAY_BE_A_COUNT = re.compile(r"reported(?: claims)?|claims reported")
 _CLOSED = re.compile(r"(?:closed|settled)(?: claims)?|claims (?:closed|settled)")
+_OPEN = re.compile(r"open(?: claims)?|claims open")
 _INCURRED_OVER_PAID = (0.8, 100)  # the totals of a whole table lie within these
 _FEWEST_CLOSED = 0.2  # as a share of the reported claims
 _NEARLY_ALL = 0.9  # of the rows
@@ -63,7 +64,11 @@ class Chooser(Generic[Key]):
         if PAID in found:
             chosen[PAID] = self._likeliest(PAID, found.pop(PAID))
         if INCURRED in found and self._roles.incurred is None:
-            found[INCURRED] = self._without_counts(found[INCURRED])
+            amounts = self._without_counts(found[INCURRED])
+            if not found.get(REPORTED_COUNT):
+                found[REPORTED_COUNT] = [key for key in found[INCURRED] if key not in amounts]
+            found[INCURRED] = amounts
+        counts = self._counts({measure: found.pop(measure, []) for measure in COUNTS})
         needless = []
         if PAID in chosen and found.get(INCURRED):
             needless = found.pop(INCURRED if self._roles.outstanding else OUTSTANDING, [])
@@ -77,6 +82,7 @@ class Chooser(Generic[Key]):
         if by_row and {PAID, INCURRED} <= chosen.keys() and BULK not in chosen and self._roles.bulk is None:
             self._look_for_ibnr(needless)
         self._check_sides()
+        chosen |= counts
         return self._choice
 
     def _total(self, key: Key) -> float:
@@ -104,6 +110,23 @@ class Chooser(Generic[Key]):
             if is_beside_closed or (not self._fits_paid(key) and any(map(self._fits_paid, keys))):
                 self._choice.reasons[key] = "claim counts"
         return [key for key in keys if key not in self._choice.reasons]
+
+    def _counts(self, found: Mapping[str, list[Key]]) -> dict[str, Key]:
+        """Beside other counts, a bare "Closed" or "Open" is one too. Of several that were not named, none is taken."""
+        named = self._roles.named
+        bare = {CLOSED_COUNT: _CLOSED, OPEN_COUNT: _OPEN} if any(found.values()) else {}
+        counts = {}
+        for measure, keys in found.items():
+            if named.get(measure) and keys:
+                counts[measure] = self._likeliest(measure, keys)
+            elif measure not in named:
+                if not keys and measure in bare:
+                    keys = [key for key, name in self.names.items() if bare[measure].fullmatch(words(name))]
+                if len(keys) == 1 and (self._amounts is None or not np.nansum(self._amounts(keys[0]) % 1)):
+                    counts[measure] = keys[0]
+        for key in counts.values():
+            self._choice.reasons.pop(key, None)
+        return counts
 
     def _likeliest(self, measure: str, keys: list[Key]) -> Key:
         """One of several names for a measure, if the others are only the same amounts in a less useful form."""

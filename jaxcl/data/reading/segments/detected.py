@@ -7,6 +7,7 @@ from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.segments.building import Built
 from jaxcl.data.reading.segments.parts import DEVELOPMENT_ROLE, ORIGIN_ROLE, SEGMENT_ROLE, Parts, SourceLog
 from jaxcl.data.reading.segments.roles import ROLES, Roles, usual_measure
+from jaxcl.data.segment import COUNTS
 
 
 def detected_keys(
@@ -35,6 +36,8 @@ def detected_keys(
 def _names(measure: str, parts: Collection[Parts]) -> list[str | None]:
     """The one column or label of a measure, or the word for it that the sheets of all the segments have."""
     sources = {own.sources[measure] for own in parts if measure in own.sources}
+    if measure in COUNTS and not any(measure not in own.movements for own in parts if measure in own.sources):
+        return [None]  # they may have been counted, or be added later
     if not sources:
         return [""]
     if len(sources) > 1:

@@ -19,7 +19,7 @@ from jaxcl.data.reading.segments.titles import Table, log_rows, loose_name, tabl
 from jaxcl.data.reading.tables.headers import is_triangle_header, with_header
 from jaxcl.data.reading.tables.table import find_column, select_rows
 from jaxcl.data.reading.triangles.reader import is_wide
-from jaxcl.data.segment import GROSS, NET, ONLY_SEGMENT, PAID
+from jaxcl.data.segment import COUNTS, GROSS, NET, ONLY_SEGMENT, PAID
 from jaxcl.data.vocabulary import words
 from jaxcl.errors import InputError, suggest
 
@@ -36,8 +36,11 @@ def gather_segments(
     with naming(source):
         tables = tables_of(sheets, options, roles, log)
         reader = _TableReader(tables, options, roles, claims, log)
-        for table in sorted(tables, key=lambda table: table.measure == PREMIUM):
-            segments.add(reader.read(table))
+        for table in sorted(tables, key=lambda table: (table.measure == PREMIUM, table.measure in COUNTS)):
+            if table.measure in COUNTS and len(tables) > 1:
+                segments.add_counts(table, reader.read(table))
+            else:
+                segments.add(reader.read(table))
         _check_names(segments.found, roles, tables)
     if premium_file:
         with naming(premium_file):
@@ -67,7 +70,7 @@ class _TableReader:
         self, tables: list[Table], options: Options, roles: Roles, claims: ClaimsFile | None, log: SourceLog
     ) -> None:
         self._is_one_of_several = len(tables) > 1
-        self._some_name_measures = any(table.measure for table in tables)
+        self._some_name_measures = any(table.measure not in (None, *COUNTS) for table in tables)
         self._exact = {roles.names_exactly(table.title) for table in tables} - {None}
         self._options = options
         self._roles = roles
@@ -102,6 +105,8 @@ class _TableReader:
         corner = grid.name(grid.cells.columns[0])
         measure = table.measure or roles.measure_of(grid.titles, within=True) or roles.measure_of(corner, within=True)
         if measure == PREMIUM or (measure in self._exact and not table.measure):
+            measure = None
+        if measure in COUNTS and not (table.measure and self._is_one_of_several):  # it is not beside any amounts
             measure = None
         if self._is_one_of_several:
             why = self._why_skipped(table, grid, measure)
@@ -192,6 +197,25 @@ class _Segments:
             self.found[known].add(parts)
         for name in self.found:
             self._loosely.setdefault(loose_name(name), name)
+
+    def add_counts(self, table: Table, found: Found) -> None:
+        """Counts make no segment, and take none away unless they were asked for."""
+        assert table.measure is not None
+        for name, parts in found:
+            known = name if name in self.found else self._loosely.get(loose_name(name))
+            if known is None and not name and len(self.found) == 1:
+                (known,) = self.found
+            if known is None:
+                why = "no segment has its name"
+            elif parts.fault or table.measure in self.found[known].amounts:
+                why = parts.fault.rstrip(".") or "its segment has those counts already"
+            else:
+                self.found[known].add(parts)
+                continue
+            if self._roles.named.get(table.measure):
+                raise InputError(f"The counts in {table.title!r} cannot be used: {why}.")
+            self._log.warnings.append(f"The counts in {table.title!r} were left out: {why}.")
+            leave_out({name: parts}, [name], "claim counts", self._log)
 
     def _spelt_otherwise(self, name: str, parts: Parts, in_table: set[str]) -> str | None:
         known = self._loosely.get(loose_name(name))

@@ -9,7 +9,7 @@ from typing import Any
 
 from jaxcl.data import vocabulary
 from jaxcl.data.reading.base.cells import listing
-from jaxcl.data.segment import BULK, INCURRED, MEASURES, PAID
+from jaxcl.data.segment import BULK, CLOSED_COUNT, INCURRED, MEASURES, OPEN_COUNT, PAID, REPORTED_COUNT
 from jaxcl.data.vocabulary import composed, words
 from jaxcl.errors import InputError
 
@@ -29,6 +29,13 @@ CLAIM = re.compile(r"(?:claim|policy)(?: ?(?:id|no|nr|number|ref|reference|key))
 UNDERWRITING = re.compile(r"\b(?:underwriting|uw|uy|uwy|yoa|policy|py|treaty)\b|year of account|zeichnungs")
 MOVEMENTS = re.compile(r"move|change|delta|\bincr|transaction")
 _COUNTS = re.compile(r"(?<!ac)(?<!dis)counts?\b|\bcnt\b|number of|anzahl|nombre|^(?:closed|open)(?: claims)?$")
+_KINDS_OF_COUNT = {
+    REPORTED_COUNT: re.compile(r"reported|notified|incurred"),
+    CLOSED_COUNT: re.compile(r"closed|settled"),
+    OPEN_COUNT: re.compile(r"\bopen|outstanding"),
+}
+_COUNT_WORD = re.compile(r"(?<!ac)(?<!dis)counts?\b|\bcnt\b|\b(?:number|no|num) of\b|\bclaim numbers\b")
+_OTHER_COUNTS = re.compile(r"polic|pa(?:id|y)|with|\bnil\b|zero|reopen|ultimate|ibn|ratio|rate\b|factor|average|large")
 _FILE = re.compile(r".*\.(?:csv|tsv|txt|xls[xmb]?|ods|parquet)", re.IGNORECASE)
 
 
@@ -109,6 +116,8 @@ class Roles:
 def usual_measure(text: Any) -> str | None:
     """The measure that a header, a label or a sheet's name usually stands for."""
     name = words(text)
+    if _COUNT_WORD.search(name):
+        return _usual_count(name)
     if vocabulary.NOT_MONEY.search(re.sub(r"\b(?:year|open)\b", "", name)) or re.search(r"\b(?:date|factors?)\b", name):
         return None
     if vocabulary.EXPOSURE.fullmatch(name):
@@ -119,6 +128,16 @@ def usual_measure(text: Any) -> str | None:
     if "bulk" in name:
         return BULK
     return OUTSTANDING if vocabulary.is_case_reserve(text) else None
+
+
+def _usual_count(name: str) -> str | None:
+    """A count of claims that does not say which is one of those reported."""
+    kinds = [measure for measure, pattern in _KINDS_OF_COUNT.items() if pattern.search(name)]
+    if _OTHER_COUNTS.search(name) or len(kinds) > 1:
+        return None
+    if kinds:
+        return kinds[0]
+    return REPORTED_COUNT if "claim" in name else None
 
 
 def why_unused(name: Any) -> str:

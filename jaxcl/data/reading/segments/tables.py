@@ -12,7 +12,7 @@ from jaxcl.data.amounts import Floats
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.numbers import parse_numbers
 from jaxcl.data.reading.base.options import Options, Unsettled, option
-from jaxcl.data.reading.segments import balances, checks, currencies, premium, reinsurance, splitting
+from jaxcl.data.reading.segments import balances, checks, counts, currencies, premium, reinsurance, splitting
 from jaxcl.data.reading.segments.choosing import Chooser
 from jaxcl.data.reading.segments.parts import DEVELOPMENT_ROLE, ORIGIN_ROLE, SEGMENT_ROLE, Found, Parts, TableLog
 from jaxcl.data.reading.segments.placing import SharedLayouts, activity_of, placed, ready_to_split, some_rows, with_rows
@@ -24,7 +24,7 @@ from jaxcl.data.reading.triangles.layout import TableAmounts
 from jaxcl.data.reading.triangles.long import LongTable, key_columns, names_payments, read_long
 from jaxcl.data.reading.triangles.split_periods import join_split_periods
 from jaxcl.data.reading.triangles.wide import development_columns, read_wide
-from jaxcl.data.segment import INCURRED, PAID
+from jaxcl.data.segment import COUNTS, INCURRED, PAID
 from jaxcl.errors import InputError
 
 
@@ -73,6 +73,8 @@ def _in_one_currency(
 ) -> tuple[SourceCells, currencies.RowCurrencies]:
     found = currencies.currencies_of(grid, others, amounts, request.roles)
     request.log.use("currency", found.column)
+    if request.measure in COUNTS:
+        return grid, found
     return currencies.converted(grid, amounts, found, request.options, request.roles), found
 
 
@@ -90,7 +92,8 @@ def _by_label(
     for code, label in enumerate(labels):
         if code not in choice.chosen.values():
             request.log.leave_rows(grid.cells.index[codes == code], choice.reasons.get(code) or why_unused(label))
-    unknown = [label or "" for label in labels if not request.roles.measure_of(label)]
+    unused = [label for code, label in enumerate(labels) if code not in choice.chosen.values()]
+    unknown = [label or "" for label in unused if not request.roles.measure_of(label)]
     if unknown:
         parts.warnings.append(
             f"The rows whose {grid.name(kind)} is {quoted(unknown)} were left out, as no known measure."
@@ -107,7 +110,7 @@ def _keep(parts: Parts, measure: str, source: str, amounts: TableAmounts, log: T
 
 def long_parts(grid: SourceCells, request: Request) -> Found:
     """The segments of a table with a row for each amount."""
-    options, _, log, _, _ = request
+    options, roles, log, titled, _ = request
     whole_grid = grid
     grid = join_split_periods(without_remarks(grid), options, is_long=True)
     log.use("part of a period", *(column for column in whole_grid.cells if column not in grid.cells))
@@ -118,12 +121,13 @@ def long_parts(grid: SourceCells, request: Request) -> Found:
     grid, kind, by = _split_by(grid, rest, [origin, *development], request)
     is_dated = names_payments(grid.name(development[0])) or splitting.has_many_days(grid, development[0])
     columns = _amount_columns(grid, [column for column in rest if column not in (*by, kind)], kind, is_dated, request)
+    count_columns = {measure: columns.pop(measure) for measure in COUNTS if measure in columns and measure != titled}
     amounts = [
         columns[measure] for measure in sorted(columns, key=lambda measure: (measure == PREMIUM, measure != PAID))
     ]
     grid, money = _in_one_currency(grid, [column for column in rest if column not in amounts], amounts, request)
     if by:
-        grid = ready_to_split(grid, amounts, options)
+        grid = ready_to_split(grid, [*amounts, *count_columns.values()], options)
     placing = replace(options, value=grid.name(amounts[0]))
 
     whole = None
@@ -139,6 +143,10 @@ def long_parts(grid: SourceCells, request: Request) -> Found:
         if whole.keys.is_listing and names_payments(whole.headers[1]) and options.cumulative is None:
             totals = {measure for measure, column in columns.items() if balances.says_running_total(grid.name(column))}
             movements |= {PAID, INCURRED} - totals
+        wants_counts = not count_columns and not roles.named.keys() & COUNTS
+        if wants_counts and whole.keys.is_listing and kind is None and movements:
+            whole, count_columns = counts.counted_in(whole, columns, by, development[0], options)
+            movements |= count_columns.keys()
         if whole.keys.age_months:
             activity = activity_of(whole, columns, options)
         grid = whole.grid
@@ -153,7 +161,7 @@ def long_parts(grid: SourceCells, request: Request) -> Found:
             if not parts.fault:
                 own = layouts.place(group.rows) if layouts else some_rows(whole, group.rows)
                 own = own._replace(others=[column for column in own.others if column not in (kind, money.column)])
-                _read_long(own, columns, kind, origin, activity, request, parts)
+                _read_long(own, columns | count_columns, kind, origin, activity, request, parts)
         except InputError as error:
             parts.fault = str(error)
         if parts.fault:
@@ -192,6 +200,15 @@ def _amount_columns(
         log.findings += choice.findings
         for column, reason in choice.reasons.items():
             log.leave(column, reason)
+    # A listing's dates are those of its payments, and not those on which its claims were reported or closed.
+    of_claims = {
+        measure: column
+        for measure, column in chosen.items()
+        if measure in COUNTS and (roles.named.get(measure) or not is_dated)
+    }
+    chosen = {measure: column for measure, column in chosen.items() if measure not in COUNTS}
+    if titled in COUNTS and of_claims and not chosen:
+        chosen = {titled: of_claims.get(titled, next(iter(of_claims.values())))}
     if chosen.keys() <= {PREMIUM}:
         is_premium = {column: vocabulary.EXPOSURE.fullmatch(vocabulary.words(grid.name(column))) for column in columns}
         free = [column for column in columns if not is_premium[column] and column not in chosen.values()]
@@ -200,6 +217,7 @@ def _amount_columns(
             chosen = {titled or PAID: value_column(grid, free, numeric, options, PAID), **chosen}
         except Unsettled as error:
             raise InputError(f"{error}{reinsurance.both_advice(names.values())}") from None
+    chosen |= {measure: column for measure, column in of_claims.items() if column not in chosen.values()}
     for measure, column in chosen.items():
         log.use(measure if kind is None else "amounts", column)
     return chosen
@@ -227,10 +245,13 @@ def _read_long(
             parts.premium_rows = int(own.grid.cells[own.value].count())
             parts.use_rows(request.log, own.grid.cells[own.value].dropna().index)
             continue
-        amounts = read_long(own, request.options)
-        if measure == PAID or not np.isnan(amounts.values).all():  # a segment may leave a column blank
-            _keep(parts, measure, source, replace(amounts, activity=activity), request.log)
-        parts.warnings += zero_warnings(own.grid, [own.value])
+        with counts.left_out_if_faulty(measure, request.roles, parts.warnings):
+            if kind is not None:
+                counts.require_unconverted(measure, request.roles)
+            amounts = read_long(own, request.options)
+            if measure == PAID or not np.isnan(amounts.values).all():  # a segment may leave a column blank
+                _keep(parts, measure, source, replace(amounts, activity=activity), request.log)
+            parts.warnings += zero_warnings(own.grid, [own.value])
 
 
 def wide_parts(grid: SourceCells, request: Request) -> Found:
@@ -292,7 +313,13 @@ def _read_wide(
         assert table.header is not None
         header = {column: label for column, label in table.header.items() if column not in labels}
         cells = table.cells[[column for column in table.cells if column in header]]
-        amounts = read_wide(replace(table, cells=cells, header=header), request.options)
+        amounts = None
+        with counts.left_out_if_faulty(measure, request.roles, parts.warnings):
+            if measure != request.measure:
+                counts.require_unconverted(measure, request.roles)
+            amounts = read_wide(replace(table, cells=cells, header=header), request.options)
+        if amounts is None:
+            continue
         assert amounts.entries is not None
         _keep(parts, measure, source, amounts, request.log)
         used = pd.unique(amounts.entries.columns).tolist()

@@ -19,6 +19,7 @@ from jaxcl.data.reading.segments.roles import Roles
 from jaxcl.data.reading.tables.headers import is_long_header, is_triangle_header, with_header
 from jaxcl.data.reading.triangles.reader import is_wide
 from jaxcl.data.reading.triangles.wide import development_columns
+from jaxcl.data.segment import COUNTS
 from jaxcl.data.vocabulary import SUMMARY, composed, words
 from jaxcl.findings import Finding
 
@@ -28,6 +29,7 @@ _MEASURE_WORD = re.compile(
     r"|development|plus|paiements?|r[èe]glements?|payés?|charges?|provisions?|psap|cumulée?s?|zahlungen|bezahlt"
     r"|\w*aufwand|kumuliert\w*|pagos|pagados?"
 )
+_COUNT_WORD = re.compile(r"counts?|cnt|numbers?|no|num|of|closed|settled|open|notified")
 _CLAIMS_WORD = re.compile(r"claims?|loss(?:es)?|sinistres?")
 _WORD = re.compile(r"\b[oO]/[sS]\b|[^\W_]+?(?:(?<=[a-z])(?=[A-Z])|(?![^\W_]))")
 _AXES = re.compile(
@@ -157,6 +159,8 @@ def segment_in(title: str, roles: Roles, alike: Sequence[str] = ()) -> str:
     given = {word for name in roles.named.values() for word in words(name).split()}
     found = list(_WORD.finditer(title))
     of_measure = [match for match in found if _MEASURE_WORD.fullmatch(words(match[0])) or words(match[0]) in given]
+    if roles.measure_of(title, within=True) in COUNTS:
+        of_measure += [match for match in found if _COUNT_WORD.fullmatch(words(match[0]))]
     of_claims = [
         match
         for match in found

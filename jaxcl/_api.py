@@ -6,11 +6,13 @@ from jaxcl.booking import Review, review
 from jaxcl.data.reading import read_triangle
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
+from jaxcl.reserving.diagnosis.diagnose import diagnose
 from jaxcl.reserving.fitting.fit import fit
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import joint
 from jaxcl.reserving.joint.weights import JointWeights
+from jaxcl.reserving.methods.berquist_sherman import berquist_sherman
 from jaxcl.reserving.methods.munich import munich
 from jaxcl.reserving.training.result import Training
 from jaxcl.reserving.training.train import train
@@ -28,9 +30,11 @@ __all__ = [
     "Training",
     "Triangle",
     "__version__",
+    "berquist_sherman",
     "bootstrap",
     "core",
     "datasets",
+    "diagnose",
     "effects",
     "fit",
     "joint",

@@ -57,7 +57,8 @@ def test_each_method_is_that_of_the_library(table, auto):
     expected["munich"] = jaxcl.munich(auto.paid, auto.case_incurred).ultimates * 1.02
     bulk = auto.incurred.values - auto.case_incurred.values
     expected["joint"] = jaxcl.joint(auto.paid, auto.incurred, premium=auto.premium, bulk=bulk, tail=1.02).ultimates
-    assert list(segment.ultimates) == list(METHODS)
+    on_counts = {"frequency_severity", "paid_berquist_sherman", "incurred_berquist_sherman"}
+    assert list(segment.ultimates) == [name for name in METHODS if name not in on_counts]
     for name, ultimates in expected.items():
         assert_allclose(segment.ultimates[name], ultimates, rtol=1e-9, err_msg=name)
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaxcl.booking.judgements import values
+from jaxcl.booking.judgements.prices import checked_inflation
 from jaxcl.booking.judgements.tails import checked_tail
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.errors import InputError
-from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checks, stretched_decay
+from jaxcl.reserving import OPTIONS, SETTINGS, STANDARD, checked_trend, checks, stretched_decay
 
 BASES = (PAID, INCURRED)  # the measures that have a pattern
 OPEN = "open"  # the tail that pays out the case reserves that are still open at the last age
@@ -67,6 +68,7 @@ class Key:
         merge: What an earlier and a later value come to.
         selects: Whether it says what is booked. Each such key replaces the others.
         for_premium: Whether it is about premium or loss ratios. It moves only the methods that list it.
+        for_counts: Whether it is about claim counts. It too moves only the methods that list it.
         is_ratios: Whether it states ratios, which are those of paid unless a basis is named.
     """
 
@@ -78,6 +80,7 @@ class Key:
     merge: Callable[[Any, Any], Any] = _replaced
     selects: bool = False
     for_premium: bool = False
+    for_counts: bool = False
     is_ratios: bool = False
 
 
@@ -142,6 +145,8 @@ _KEYS = (
     Key("earned", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, 1, "Write 75% as 0.75."), carry=Carry.LAPSES),
     Key("on_level", Scope.ORIGINS, values.amounts(_JUST_ABOVE_ZERO, np.inf), for_premium=True),
     Key("trend", Scope.SEGMENT, values.number(-0.5, 0.5, "Write 5% a year as 0.05."), for_premium=True),
+    Key("severity_trend", Scope.SEGMENT, checked_trend, for_counts=True),
+    Key("inflation", Scope.SEGMENT, checked_inflation),
     Key("underwriting", Scope.SEGMENT, checks.flag),
     Key("part_premium", Scope.SEGMENT, values.one_of(("earned", "whole")), for_premium=True),
     Key("tail_half_life", Scope.SEGMENT, _half_life, lambda data: USUAL_HALF_LIFE),

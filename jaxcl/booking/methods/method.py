@@ -181,6 +181,6 @@ class Method:
             return self.takes_inflation
         if key.scope is Scope.PATTERN:
             return self.pattern in bases or (key.name in self.keys and self.basis in bases)
-        if key.for_premium:
+        if key.for_premium or key.for_counts:
             return key.name in self.keys
         return True

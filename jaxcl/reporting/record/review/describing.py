@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxcl.booking import Review, Segment
+from jaxcl.booking import METHODS, Review, Segment
+from jaxcl.data.segment import COUNTS
 from jaxcl.errors import InputError
 from jaxcl.functions import tables_of
 from jaxcl.reporting.record import text
@@ -18,8 +19,9 @@ _AMOUNTS = ("paid", "case", "ibnr", "reserve", "ultimate", "beyond_last_age", "p
 _KEYS_OF_FORMAT_3 = {
     *("accept", "groups", "claims", "currency", "fx", "gross_and_net", "empty_origins"),
     *("ibnr", "min_ibnr", "ratio_average", "default_weights", "joint_follows", "cell_weights"),
+    *("severity_trend", "inflation", *COUNTS),
 }
-_METHODS_OF_FORMAT_3 = {"case"}
+_METHODS_OF_FORMAT_3 = {"case", *(name for name, method in METHODS.items() if method.own_ratios)}
 
 
 def describe_review(review: Review) -> Document:
@@ -37,9 +39,18 @@ def describe_review(review: Review) -> Document:
         raise InputError(f"These settings cannot be stored, since one is not plain data: {error}.") from None
     except ValueError:
         raise InputError("These settings cannot be stored, since one is not finite. Write None for no bound.") from None
-    snapshots = filter(None, (parts["review"], parts["prior"]))
+    snapshots = list(filter(None, (parts["review"], parts["prior"])))
     is_plain = not any(_needs_format_3(table) for own in snapshots for table in tables_of(own["settings"]))
+    is_plain &= not any(_has_new_measures(data) for own in snapshots for data in _books_in(own))
     return new_document(REVIEW, parts, 2 if is_plain else 3)
+
+
+def _books_in(snapshot: Document) -> list[Document]:
+    return [*(segment["data"] for segment in snapshot["segments"]), *snapshot["benchmarks"]]
+
+
+def _has_new_measures(data: Document) -> bool:
+    return not data.keys().isdisjoint(COUNTS)
 
 
 def _needs_format_3(table: Document) -> bool:

@@ -62,7 +62,7 @@ def test_it_replays_after_the_defaults_have_changed(table, default, tmp_path, mo
     weights["weights"]["exposure_memory"] += 0.5
     with monkeypatch.context() as patch:
         patch.setattr("jaxcl.booking.segment.defaults.BESIDE_JOINT", 0.3)
-        patch.setattr("jaxcl.booking.judgements.keys._HALF_LIFE", 3.0)
+        patch.setattr("jaxcl.booking.judgements.keys.USUAL_HALF_LIFE", 3.0)
         patch.setattr("jaxcl.reserving.training.grids._NEUTRAL_RHO", (0.3, 0.4, 0.5, 0.6))
         patch.setattr("jaxcl.reserving.joint.weights._shipped", lambda: jaxcl.JointWeights.from_dict(weights))
         data, calibration = [own.data for own in default.segments.values()], replace(CALIBRATION, reserve=0.2)

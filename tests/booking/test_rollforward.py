@@ -209,7 +209,9 @@ def test_held_patterns_give_every_method_its_own_estimate(table):
     later = [advanced(old.data, old.data) for old in olds]
     for old, data, held in zip(olds, later, held_patterns(olds, later, find_resources()), strict=True):
         again = estimate(MethodInputs(data, held, old.choices, old.exposure))
-        assert list(again) == list(old.estimates) == list(jaxcl.booking.METHODS)
+        assert list(again) == list(old.estimates)
+        need_counts = {"frequency_severity", "paid_berquist_sherman", "incurred_berquist_sherman"}
+        assert jaxcl.booking.METHODS.keys() - again.keys() == need_counts
         for name, own in old.estimates.items():
             np.testing.assert_allclose(again[name].ultimates, own.ultimates, rtol=1e-10)
 

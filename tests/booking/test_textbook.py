@@ -147,3 +147,9 @@ def test_amounts_of_ibnr_stand_on_what_is_reported_since(judgement, causes, warn
     review = jaxcl.review(with_case(2024), prior=jaxcl.review(with_case(2023), judgement=[judgement], **LADDER))
     assert moved(review) == {"payments": -240, "new_origins": 240, **causes}
     assert any(warning in own.message for own in review.findings if own.name == "stale_judgement")
+
+
+def test_case_reserves_that_a_floor_books_are_not_left_out():
+    table = claims(2023).assign(incurred=lambda table: table.paid + 30)
+    assert "open_cases_left_out" in names(jaxcl.review(table, **LADDER))
+    assert "open_cases_left_out" not in names(jaxcl.review(table, min_ibnr=200, **LADDER))

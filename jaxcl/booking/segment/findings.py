@@ -136,12 +136,14 @@ def _about_case_reserves(segment: Booking) -> Iterator[Finding]:
 def _about_open_cases_left_out(segment: Booking) -> Iterator[Finding]:
     if segment.data.incurred is None:
         return
-    left_out = 0.0
+    by_origin = np.zeros(len(segment.origins))
     for name in segment.used:
         if method_of(name).is_on_paid:
             shares = segment.weights_in_force(name) * segment.exposure.earned
             shares[list(segment.default.closed)] = 0
-            left_out += float(shares @ (segment.patterns.still_open - segment.estimates[name].tail))
+            by_origin += shares * (segment.patterns.still_open - segment.estimates[name].tail)
+    made_good = np.clip(by_origin, 0, segment.top_ups)  # by a floor under IBNR
+    left_out = float((by_origin - made_good).sum())
     if not left_out > ROUNDING * abs(segment.ultimate):
         return
     if segment.choices.pays_out_open_cases:

@@ -120,6 +120,12 @@ KINDS: dict[str, Callable[[Between], dict[str, float]]] = {
         "report_delay": between(1.2, 3),
         "settlement_delay": between(0.02, 0.25),
     },
+    "few large claims, reported late": lambda between: {
+        "claims": between(15, 120),
+        "skew": between(1, 1.7),
+        "report_delay": between(1.2, 3),
+        "adequacy": between(0.5, 1),
+    },
     "lumpy, with token case reserves": lambda between: {
         "claims": between(40, 300),
         "on_account": 0.0,

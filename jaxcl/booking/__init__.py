@@ -14,7 +14,7 @@ from jaxcl.booking.methods.premium import benktander, cape_cod
 from jaxcl.booking.methods.table import METHODS, method_label
 from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviewing import review
-from jaxcl.booking.reviews.appraising import appraise_together
+from jaxcl.booking.reviews.appraising import appraise_together, look_back_together
 from jaxcl.booking.reviews.assembly import review_segments
 from jaxcl.booking.reviews.prior import is_code
 from jaxcl.booking.reviews.restoring import restore
@@ -51,6 +51,7 @@ __all__ = [
     "checked_ultimates",
     "common_periods",
     "is_code",
+    "look_back_together",
     "method_label",
     "method_of",
     "mid_periods",

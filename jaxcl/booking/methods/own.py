@@ -20,7 +20,7 @@ from jaxcl.reserving import Projection, by_origin, listing
 OwnFunction: TypeAlias = Callable[[Account], Any]
 
 # Exhibits have these beside a column for each method.
-_COLUMNS = ("origin", "booked", "override", "IBNR override", "least IBNR", *BASES)
+_COLUMNS = ("origin", "booked", "default", "override", "IBNR override", "least IBNR", *BASES)
 
 
 def checked_functions(given: Any) -> Mapping[str, OwnFunction]:

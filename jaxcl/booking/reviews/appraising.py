@@ -1,11 +1,13 @@
-"""Booking each segment again without each of its judgements. Only what a judgement touches is fitted again."""
+"""Booking each segment again: without each of its judgements, or as it stood at earlier dates."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxcl.booking.fitting.earlier import earlier_task
 from jaxcl.booking.fitting.kept import KeptFits, in_batches
 from jaxcl.booking.fitting.patterns import fit_patterns
 from jaxcl.booking.fitting.task import FitTask
@@ -13,6 +15,7 @@ from jaxcl.booking.judgements.choices import Choices, choose
 from jaxcl.booking.judgements.judgement import Judgement
 from jaxcl.booking.methods.method import Patterns
 from jaxcl.booking.segment.booked import Booking
+from jaxcl.booking.segment.hindsight import Trial, earlier_positions, trials_of
 from jaxcl.booking.segment.segment import Segment, choice_words
 from jaxcl.booking.segment.selection import book_segment
 from jaxcl.booking.segment.worth import Worth
@@ -32,14 +35,15 @@ class _Omission(NamedTuple):
 
 @dataclass(eq=False)
 class SegmentAppraiser:
-    """What one booked segment needs to find its judgements' worth. It keeps the answer, and lasts as the segment does.
+    """What one booked segment needs to find its judgements' worth and its hindsight. It keeps the answers.
 
     Attributes:
         settings: Those of a review that booked it. Only what all of its fits share is read.
         books: By name, every segment's data, for any benchmark.
         fits: The segment's fits, which this shares with the reviews before and after it.
         resources: Where to fit, or None for the default.
-        found: The answer, once it is known.
+        found: The worth, once it is known.
+        trials: The hindsight, once it is known.
     """
 
     settings: ReviewSettings
@@ -47,11 +51,17 @@ class SegmentAppraiser:
     fits: KeptFits
     resources: Resources | None
     found: tuple[Worth, ...] | None = None
+    trials: tuple[Trial, ...] | None = None
 
     def appraise(self, segment: Booking) -> tuple[Worth, ...]:
         _appraise([(self, segment)])
         assert self.found is not None
         return self.found
+
+    def look_back(self, segment: Booking) -> tuple[Trial, ...]:
+        _look_back([(self, segment)])
+        assert self.trials is not None
+        return self.trials
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"resources": None}  # devices cannot be pickled
@@ -59,7 +69,35 @@ class SegmentAppraiser:
 
 def appraise_together(segments: Iterable[Segment]) -> None:
     """Find the worth in each of them, with their fits in shared batches."""
-    _appraise([(own._appraiser, own) for own in segments if isinstance(own._appraiser, SegmentAppraiser)])
+    _appraise(_with_appraisers(segments))
+
+
+def look_back_together(segments: Iterable[Segment]) -> None:
+    """Find the hindsight of each of them. All their dates are fitted together, and so share padded programs."""
+    _look_back(_with_appraisers(segments))
+
+
+def _with_appraisers(segments: Iterable[Segment]) -> list[tuple[SegmentAppraiser, Booking]]:
+    return [(own._appraiser, own) for own in segments if isinstance(own._appraiser, SegmentAppraiser)]
+
+
+def _look_back(pairs: Sequence[tuple[SegmentAppraiser, Booking]]) -> None:
+    waiting = [(own, segment, _earlier_tasks(own, segment)) for own, segment in pairs if own.trials is None]
+    tasks = [task for _, _, earlier in waiting for task, _ in earlier]
+    fitted = _fitted(tasks, waiting[0][0].resources or find_resources(), "earlier dates") if tasks else {}
+    for own, segment, earlier in waiting:
+        trials: list[Trial] = []
+        for task, choices in earlier:
+            patterns = fitted[task]
+            if isinstance(patterns, Patterns):
+                with suppress(InputError):  # no method could have been applied then, so the table lacks that date
+                    trials += trials_of(book_segment(task.data, patterns, choices), segment.data.paid)
+        own.trials = tuple(trials)
+
+
+def _earlier_tasks(appraiser: SegmentAppraiser, segment: Booking) -> list[tuple[FitTask, Choices]]:
+    functions = appraiser.settings.methods
+    return [earlier_task(segment.data, segment.choices, functions, at) for at in earlier_positions(segment.data)]
 
 
 def _appraise(pairs: Sequence[tuple[SegmentAppraiser, Booking]]) -> None:
@@ -69,7 +107,7 @@ def _appraise(pairs: Sequence[tuple[SegmentAppraiser, Booking]]) -> None:
     kept = {omission.task: own.fits.find(omission.task) for own, _, omissions in waiting for omission in omissions}
     unfitted = [task for task, patterns in kept.items() if patterns is None]
     resources = waiting[0][0].resources  # the segments of one review share them
-    fitted = _fitted(unfitted, resources or find_resources()) if unfitted else {}
+    fitted = _fitted(unfitted, resources or find_resources(), "fits without a judgement") if unfitted else {}
     for own, segment, omissions in waiting:
         rows = []
         for omission in omissions:
@@ -101,7 +139,7 @@ def _omissions(appraiser: SegmentAppraiser, segment: Booking) -> Iterator[_Omiss
             yield omission(number, name, Judgement({name: value}), Judgement(left))
 
 
-def _fitted(tasks: Sequence[FitTask], resources: Resources) -> dict[FitTask, Patterns | InputError]:
+def _fitted(tasks: Sequence[FitTask], resources: Resources, what: str) -> dict[FitTask, Patterns | InputError]:
     quiet = replace(resources, progress=False)
 
     def outcomes(batch: list[FitTask]) -> list[Patterns | InputError]:
@@ -113,7 +151,7 @@ def _fitted(tasks: Sequence[FitTask], resources: Resources) -> dict[FitTask, Pat
             return outcomes(batch[:half]) + outcomes(batch[half:]) if half else [error]
 
     found: dict[FitTask, Patterns | InputError] = {}
-    with progress_bar(len(tasks), "fits without a judgement", resources.progress) as advance:
+    with progress_bar(len(tasks), what, resources.progress) as advance:
         for batch in in_batches(tasks):
             found.update(zip(batch, outcomes(batch), strict=True))
             advance(len(batch))

@@ -64,9 +64,9 @@ def about_disagreement(segment: Booking) -> Iterator[Finding]:
 
 
 def _reserves(segment: Booking) -> dict[str, float]:
-    """Of the methods that project a triangle, and the user's. The others restate a case reserve or a judgement."""
+    """Of the user's methods, and those that project a triangle as it stands with no need of a judgement."""
     methods = map(method_of, segment.estimates)
-    names = [method.name for method in methods if method.basis or method.is_own]
+    names = [method.name for method in methods if (method.basis and not method.own_ratios) or method.is_own]
     return {name: float(segment.estimates[name].ultimates.sum()) - segment.paid for name in names}
 
 

@@ -25,6 +25,7 @@ _WEAK_COVER = 0.8
 _LUMPY = 0.2
 _LATE_REPORTS = 0.25  # the share of incurred that is known after a year
 _LOW_JOINT = 0.9  # of the lower chain ladder's reserve
+_FOR_LUMPS = 0.75  # the part of the joint ladder's weight that moves
 _LEAST_SWING = 1.15
 _LEAST_GAP = 0.15  # between the chain ladders, as a share of their mean reserve
 _EVEN_ERRORS = 2.0  # with a gap of so many of the paid ladder's standard errors, paid is trusted half-way
@@ -184,11 +185,11 @@ def _with_lumpy_payments(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] 
     if scatter <= _LUMPY or not (is_late or case_cover(data) < _WEAK_COVER):
         return None
     cause = "claims are reported late" if is_late else "case reserves are small beside them"
-    return mix.moved(JOINT, INCURRED, 0.5), Finding.warning(
+    return mix.moved(JOINT, INCURRED, _FOR_LUMPS), Finding.warning(
         "lumpy_payments",
         f"Payments miss their pattern by {scatter:.0%} on average, and {cause}. The joint ladder is low on such books, "
-        f"and here it is {1 - by_joint / lower:.0%} below the lower chain ladder, so the default moves half of its "
-        "weight to incurred.",
+        f"and here it is {1 - by_joint / lower:.0%} below the lower chain ladder, so the default moves "
+        f"{_FOR_LUMPS:.0%} of its weight to incurred.",
         "Consider reviewing large claims apart.",
     )
 

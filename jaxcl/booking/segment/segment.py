@@ -17,6 +17,7 @@ from jaxcl.booking.segment.booked import Booking
 from jaxcl.booking.segment.bridge import Step, bridge_steps, in_order
 from jaxcl.booking.segment.defaults import CLOSED_REASON, CLOSED_WEIGHTS
 from jaxcl.booking.segment.findings import segment_findings
+from jaxcl.booking.segment.hindsight import Trial, hindsight_frame, hindsight_table
 from jaxcl.booking.segment.worth import Appraiser, Worth, worth_data, worth_frame, worth_table
 from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, Passage, Text, amount_format, lines, records
@@ -77,6 +78,19 @@ class Segment(Booking):
             return ()
         assert self._appraiser is not None
         return self._appraiser.appraise(self)
+
+    @property
+    def hindsight(self) -> pd.DataFrame:
+        """By earlier date and method, the payments "expected" since then, the "actual" ones, and the relative "error".
+
+        It is found when it is first asked for, from the data of each date and with no judgements.
+        """
+        return hindsight_frame(self._trials)
+
+    @property
+    def _trials(self) -> tuple[Trial, ...]:
+        assert self._appraiser is not None
+        return self._appraiser.look_back(self)
 
     @property
     def default_weights(self) -> dict[str, float]:
@@ -141,6 +155,10 @@ class Segment(Booking):
     def worth_exhibit(self) -> Exhibit:
         """What each judgement is worth. It has no rows if nothing is declared."""
         return worth_table(self.worth, self.amount_format)
+
+    def hindsight_exhibit(self) -> Exhibit:
+        """Each method's error at each earlier date. It has no rows if the history is too short."""
+        return hindsight_table(self._trials, self.amount_format)
 
     def cash_flow_exhibit(self) -> Exhibit:
         """The payments by future period, and their present values."""

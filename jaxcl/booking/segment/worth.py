@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.booking.segment.booked import Booking
+from jaxcl.booking.segment.hindsight import Trial
 from jaxcl.exhibits import Column, Exhibit, records
 from jaxcl.reserving import listing
 
@@ -24,9 +25,11 @@ class Worth(NamedTuple):
 
 
 class Appraiser(Protocol):
-    """Books a segment again without each of its judgements."""
+    """Books a segment again without each of its judgements, or at its earlier dates."""
 
     def appraise(self, segment: Booking) -> tuple[Worth, ...]: ...
+
+    def look_back(self, segment: Booking) -> tuple[Trial, ...]: ...
 
 
 def summed_worth(by_segment: Mapping[str, Iterable[Worth]]) -> list[Worth]:

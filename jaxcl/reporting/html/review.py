@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from jaxcl.booking import Review, Segment, appraise_together
+from jaxcl.booking import Review, Segment, appraise_together, look_back_together
 from jaxcl.exhibits import Column, Exhibit, amount_formatter, counted
 from jaxcl.reporting.html import segment
 from jaxcl.reporting.html.charts import BarPart, Table, waterfall
@@ -13,6 +13,7 @@ from jaxcl.reporting.html.elements import Bullets, Element, Page, Section, Tile
 
 _MOST_WARNINGS = 5  # of segments, in the summary
 _MOST_BARS = 12
+_MOST_HINDSIGHTS = 12  # each costs three more reviews of its segment
 _TERMS = (
     "The reserve is all that is unpaid: the case reserves on known claims, plus IBNR for claims that are not yet "
     "reported or not fully reserved. The ultimate is what has been paid plus the reserve."
@@ -28,12 +29,16 @@ def page(review: Review, advance: Callable[[int], object]) -> Page:
     anchors = {name: f"segment-{number}" for number, name in enumerate(review.segments, 1)}
     quantiles = review.ranges.by_segment
     appraise_together(review.segments.values())
+    looked_back = _largest_first(review)[:_MOST_HINDSIGHTS]
+    look_back_together(looked_back)
 
     def sections() -> Iterator[Section]:
         """One at a time, as the template asks for them, so that the progress bar follows the work."""
         yield from _totals(review)
         for name, anchor in anchors.items():
-            yield Section(name, segment.elements(review, name, quantiles.loc[name]), anchor)
+            with_hindsight = review.segments[name] in looked_back
+            elements = segment.elements(review, name, quantiles.loc[name], with_hindsight=with_hindsight)
+            yield Section(name, elements, anchor)
             advance(1)
 
     title = review.source or f"The reserve at {review.valuation}"

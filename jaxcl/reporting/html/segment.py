@@ -16,9 +16,10 @@ _LADDERS = {"paid_ladder": "paid-ladder", "incurred_ladder": "incurred-ladder"}
 _REVISIONS = ["experience", "restated_data", "changed_patterns", "changed_selections"]
 _TILES_ACROSS = 4
 _COLOURS = 5  # that the style sheet has for the methods with weight
+_NO_HINDSIGHT = "Only the largest segments have a hindsight table here. For this one's, review it alone."
 
 
-def elements(review: Review, name: str, quantiles: pd.Series) -> list[Element]:
+def elements(review: Review, name: str, quantiles: pd.Series, *, with_hindsight: bool) -> list[Element]:
     segment = review.segments[name]
     movement = review.movement
     moved = movement.by_segment.loc[name] if movement else None
@@ -41,6 +42,7 @@ def elements(review: Review, name: str, quantiles: pd.Series) -> list[Element]:
         found.append(movement_steps(movement.exhibit(name), moved, amount))
         supporting.append(movement.table_exhibit(name))
     found.append(waterfall(segment.bridge_exhibit()))
+    found.append(_hindsight(segment) if with_hindsight else _NO_HINDSIGHT)
     folded = [*map(Table, supporting), cash_flows(segment.cash_flow_exhibit())]
     found.append(Details("Supporting tables and notes", [*folded, *notes([*segment.data.notes, *segment.notes])]))
     return found
@@ -90,6 +92,11 @@ def cash_flows(exhibit: Exhibit) -> Table:
 
 def notes(sentences: Sequence[str]) -> list[Element]:
     return [Heading("What was assumed"), Bullets(sentences)] if sentences else []
+
+
+def _hindsight(segment: Segment) -> Element:
+    exhibit = segment.hindsight_exhibit()
+    return Table(exhibit) if len(exhibit) else "Its history is too short to show how the methods would have done."
 
 
 def _ultimates(segment: Segment) -> LineChart:

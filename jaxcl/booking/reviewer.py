@@ -9,6 +9,7 @@ from jaxcl.booking.judgements.values import are_same
 from jaxcl.booking.meaning.gate import ReviewStopped, as_passed
 from jaxcl.booking.meaning.table import Subject, ask
 from jaxcl.booking.reviews.assembly import EarlierWork, review_segments
+from jaxcl.booking.reviews.incurred_alone import check_incurred_alone
 from jaxcl.booking.reviews.reinsurance import gross_and_net, net_settings
 from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.reviews.snapshot import Snapshot
@@ -62,6 +63,7 @@ class Reviewer:
         """
         _, found, net_books = self._as_read(settings)
         net_books = [book for book in net_books if book.name not in settings.skip]
+        check_incurred_alone(found.data, settings, self._prior)
         findings = self._about_the_source(found, net_books, settings)
         result = review_segments(found.data, settings, self._resources, found.refused, work=self._work, gate=findings)
         name = os.path.basename(self._source) if isinstance(self._source, str | os.PathLike) else None
@@ -121,13 +123,16 @@ def read_source(source: Any, settings: ReviewSettings, resources: Resources) -> 
     options, roles = settings.how_to_read()
     if not isinstance(source, Triangle):
         return read_segments(
-            source, options, roles, lambda count: progress_bar(count, "segments read", resources.progress)
+            source,
+            options,
+            roles,
+            lambda count: progress_bar(count, "segments read", resources.progress),
+            needs_paid=False,
         )
     unused = sorted(settings.reading.keys() - {"as_of"})
     if unused:
         raise InputError(f"{unused[0]} says how to read a table, and the source is a Triangle.")
-    if source.basis == "incurred":
-        raise InputError("A review books all that is unpaid, so it needs paid amounts. Give a table with both bases.")
-    paid = source if options.as_of is None else source.as_of(options.as_of)
-    paid = Triangle.from_dict(paid.to_dict() | {"basis": PAID})
-    return Segments([SegmentData(ONLY_SEGMENT, {PAID: paid})], {}, [])
+    basis = source.basis or PAID
+    known = source if options.as_of is None else source.as_of(options.as_of)
+    triangle = Triangle.from_dict(known.to_dict() | {"basis": basis, "paid_to_date": None})
+    return Segments([SegmentData(ONLY_SEGMENT, {basis: triangle})], {}, [])

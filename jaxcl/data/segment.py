@@ -57,7 +57,7 @@ class SegmentData:
 
     Attributes:
         name: The segment's labels in the source, joined by " / ".
-        triangles: By measure, in the order of `MEASURES`. There is always a paid one.
+        triangles: By measure, in the order of `MEASURES`. There is a paid one, unless a review is of incurred alone.
         premium: By origin, with zero where an origin has none, or None.
         underwriting: Whether the source calls its origins underwriting or policy periods.
         notes: How the data were read.
@@ -89,7 +89,7 @@ class SegmentData:
     business: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        assert PAID in self.triangles
+        assert PAID in self.triangles or INCURRED in self.triangles
         assert self.triangles.keys() <= MEASURES.keys()
         in_order = FrozenDict((name, self.triangles[name]) for name in MEASURES if name in self.triangles)
         object.__setattr__(self, "triangles", in_order)
@@ -98,9 +98,13 @@ class SegmentData:
             object.__setattr__(self, "premium", read_only(self.premium))
 
     @property
+    def has_paid(self) -> bool:
+        return PAID in self.triangles
+
+    @property
     def paid(self) -> Triangle:
-        """The cumulative paid amounts."""
-        return self.triangles[PAID]
+        """The triangle that a reserve is measured from: paid, or else incurred, and the reserve is then only IBNR."""
+        return self.triangles[PAID if self.has_paid else INCURRED]
 
     @property
     def incurred(self) -> Triangle | None:
@@ -133,7 +137,7 @@ class SegmentData:
     def cut(self, position: int) -> "SegmentData":
         """The data as they stood at a calendar position of `paid`. The premium stays as it is known today."""
         triangles = {name: triangle.cut(position) for name, triangle in self.triangles.items()}
-        premium = None if self.premium is None else self.premium[: triangles[PAID].shape[0]]
+        premium = None if self.premium is None else self.premium[: self.paid.cut(position).shape[0]]
         with_bulk = None if self.incurred_with_bulk is None else self.incurred_with_bulk.cut(position)
         return replace(self, triangles=triangles, premium=premium, incurred_with_bulk=with_bulk)
 

@@ -39,7 +39,7 @@ def joint_ladders(
     tasks: Sequence[FitTask], patterns: Sequence[Mapping[str, JudgedPattern]], resources: Resources
 ) -> list[JointLadders]:
     """`patterns` has, for each task, those of the bases whose judgements bind."""
-    lacks = [lack_of(task.data, INCURRED) for task in tasks]
+    lacks = [lack_of(task.data, INCURRED) or lack_of(task.data, PAID) for task in tasks]
     exclusions = {n: task.joint_exclusions for n, task in enumerate(tasks) if not lacks[n]}
     problems = {n: _problem(tasks[n], exclude) for n, exclude in exclusions.items()}
     of_all_data = {n: _problem(tasks[n], None) for n, exclude in exclusions.items() if exclude}

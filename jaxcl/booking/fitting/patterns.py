@@ -146,6 +146,8 @@ def _pattern(result: Fit, run: Training | None, findings: Iterable[Finding]) -> 
 
 
 def _munich(data: SegmentData) -> Munich | WhyNot:
+    if not data.has_paid:
+        return "it has no paid amounts"
     if data.incurred is None:
         return "it has no incurred amounts"
     try:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxcl.data.segment import INCURRED, PAID, SegmentData
+from jaxcl.data.segment import INCURRED, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving import factors_to_last_age, latest_amounts, plain_ratios
 
@@ -30,7 +30,7 @@ class BookToCheck:
     @cached_property
     def ultimates(self) -> np.ndarray:
         """By origin, the chain ladder's on incurred, or on paid if that is all there is, for the accidents so far."""
-        triangle = self.data.triangles.get(INCURRED, self.data.triangles[PAID])
+        triangle = self.data.triangles.get(INCURRED, self.data.paid)
         return ladder_ultimates(triangle) * self.passed
 
     @cached_property

@@ -80,14 +80,15 @@ def overlapping_segments(books: Sequence[SegmentData]) -> Iterator[Finding]:
     for book in books:
         by_grain[book.paid.origin_months, book.paid.age_months, book.paid.timeline.numbered].append(book)
     for alike in by_grain.values():
-        for measure in (PAID, INCURRED):
+        measures = (PAID, INCURRED) if alike[0].has_paid else (INCURRED,)
+        for measure in measures:
             alike = [book for book in alike if measure in book.triangles]
             if len(alike) < 2:
                 break
             amounts = _Amounts.of(alike, measure)
             copies = _copies(amounts)
             found = list(_about_copies(amounts, copies, measure))
-            if measure == PAID:
+            if measure == measures[0]:
                 repeated = {copy for others in copies.values() for copy in others}
                 pool = [n for n in np.flatnonzero(amounts.values.any(axis=1)) if n not in repeated]
                 found += [_about_sum(amounts, *each) for each in _sums(amounts, np.array(pool, int)).items()]
@@ -218,11 +219,12 @@ def _about_sum(amounts: _Amounts, whole: int, parts: np.ndarray) -> Finding:
     book = amounts.books[whole]
     may_be_shares = amounts.is_in_proportion(whole, parts) and not _SAYS_TOTAL.search(book.name)
     listed = listing(repr(amounts.books[part].name) for part in parts)
+    measure = PAID if book.has_paid else INCURRED
     return Finding(
         names.SUM_OF_SEGMENTS,
         Level.WARNING if may_be_shares else Level.STOP,
-        f"Its paid amounts are the sum of those of {listed} in every cell, so the total counts "
-        f"{figure(latest_amounts(book.paid).sum())} of paid claims twice.",
+        f"Its {measure} amounts are the sum of those of {listed} in every cell, so the total counts "
+        f"{figure(latest_amounts(book.paid).sum())} of {measure} claims twice.",
         "Leave it or its parts out with skip. For a subtotal, declare groups.",
         segment=book.name,
         place=f"segment {book.name}",

@@ -52,6 +52,8 @@ def checked_ultimates(result: Any, book: SegmentData, name: str) -> np.ndarray:
 
 def run_function(name: str, function: OwnFunction, book: SegmentData) -> Projected | str:
     """What a function gives for a book, or why it gives nothing, as the end of a sentence."""
+    if not book.has_paid:
+        return "an account needs paid amounts"
     try:
         result = function(account_of(book))
     except Exception as error:  # any fault of the user's stays with this method and this segment

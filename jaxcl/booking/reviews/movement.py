@@ -25,11 +25,10 @@ _ALWAYS_SHOWN = (
 CAUSES = (*_ALWAYS_SHOWN, "dropped_origins", "new_segments", "dropped_segments")
 """The rows of a movement, which add up to the reserve."""
 
+NEWLY_INCURRED = "newly_incurred"  # takes the place of payments in a review of incurred alone
+
 _COMPARED = tuple(f"{kind}_{basis}" for basis in BASES for kind in ("actual", "expected"))
-_EXPECTED = (
-    "The change since {} in the origins that the prior review had. Payments were expected by its cash flows, and "
-    "incurred amounts by the emergence of its IBNR."
-)
+_EXPECTED = "Payments were expected by its cash flows, and incurred amounts by the emergence of its IBNR."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +75,9 @@ class Movement:
     def by_segment(self) -> pd.DataFrame:
         """The same for each segment of either review."""
         sums = [table.to_numpy().sum(axis=0) for table in self._tables.values()]
-        return pd.DataFrame(sums, pd.Index(list(self._tables), name="segment"), list(CAUSES))
+        return pd.DataFrame(
+            sums, pd.Index(list(self._tables), name="segment"), next(iter(self._tables.values())).columns
+        )
 
     @property
     def total(self) -> pd.Series | None:
@@ -115,12 +116,13 @@ class Movement:
         amounts = pd.Series(dtype=float) if amounts is None else amounts[_shown(amounts.to_frame().T)]
         form = self._format(segment)
         causes = [str(cause).replace("_", " ") for cause in amounts.index]
+        what = "IBNR" if NEWLY_INCURRED in self._sums else "reserve"
         columns = {
             "cause": Column(causes, prose=True),
             "change": Column(amounts, f"+{form}"),
-            "reserve": Column(amounts.cumsum(), form),
+            "reserve": Column(amounts.cumsum(), form, what),
         }
-        return Exhibit(f"The movement in the reserve since {self.since}", columns, marked=causes[-1:])
+        return Exhibit(f"The movement in the {what} since {self.since}", columns, marked=causes[-1:])
 
     def table_exhibit(self, segment: str | None = None) -> Exhibit:
         """The causes side by side, and last the closing reserve.
@@ -152,7 +154,10 @@ class Movement:
                 expected = table[f"expected_{basis}"]
                 columns |= {actual.name: actual, expected.name: expected, f"{basis}_difference": actual - expected}
         table = pd.DataFrame(columns, table.index)
-        return self._exhibit("Actual against expected", table, segment, _EXPECTED.format(self.since))
+        caption = f"The change since {self.since} in the origins that the prior review had."
+        if NEWLY_INCURRED not in self._sums:
+            caption += f" {_EXPECTED}"
+        return self._exhibit("Actual against expected", table, segment, caption)
 
     def _exhibit(self, title: str, table: pd.DataFrame, segment: str | None, caption: str = "") -> Exhibit:
         form = self._format(segment)
@@ -185,4 +190,4 @@ class Movement:
 
 
 def _shown(table: pd.DataFrame) -> list[str]:
-    return [cause for cause in CAUSES if cause in _ALWAYS_SHOWN or table[cause].any()]
+    return [cause for cause in table.columns if cause in (*_ALWAYS_SHOWN, NEWLY_INCURRED) or table[cause].any()]

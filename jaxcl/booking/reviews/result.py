@@ -13,6 +13,7 @@ from jaxcl.booking.methods.payments import common_periods
 from jaxcl.booking.reviews import reinsurance, subtotals
 from jaxcl.booking.reviews.appraising import appraise_together
 from jaxcl.booking.reviews.control_totals import in_short
+from jaxcl.booking.reviews.incurred_alone import have_paid
 from jaxcl.booking.reviews.movement import Movement
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.segment import tables
@@ -77,6 +78,11 @@ class Review(HasTotal):
     def complete(self) -> bool:
         """Whether every segment that was not skipped on purpose has been reviewed."""
         return not self.refused
+
+    @property
+    def has_paid(self) -> bool:
+        """Whether the source has paid amounts. Without them, only IBNR is booked."""
+        return have_paid(segment.data for segment in self.segments.values())
 
     @cached_property
     def partial(self) -> Amounts:
@@ -186,7 +192,8 @@ class Review(HasTotal):
     @property
     def _additions(self) -> list[ReviewRanges | OneYearView | Movement]:
         """What is worked out from the booked segments. Each has its findings, exhibits and plain data."""
-        return [self.ranges, self.one_year, *filter(None, [self.movement])]
+        of_payments: list[ReviewRanges | OneYearView] = [self.ranges, self.one_year] if self.has_paid else []
+        return [*of_payments, *filter(None, [self.movement])]
 
     @property
     def valuation(self) -> str:
@@ -357,7 +364,7 @@ class Review(HasTotal):
 
     def bridge_exhibit(self) -> Exhibit:
         """The steps from the plain paid chain ladders to the total reserve. The review must be `complete`."""
-        return tables.bridge_table(self.bridge, self.amount_format)
+        return tables.bridge_table(self.bridge, self.amount_format, self.has_paid)
 
     def worth_exhibit(self) -> Exhibit:
         """What each judgement is worth. It has no rows if nothing is declared. The review must be `complete`."""
@@ -381,7 +388,8 @@ class Review(HasTotal):
         else:
             exhibits.append(self.judgement_exhibit())
         if self.complete:
-            exhibits.append(self.cash_flow_exhibit())
+            if self.has_paid:
+                exhibits.append(self.cash_flow_exhibit())
             if len(self.segments) > 1:
                 exhibits += filter(len, [self.bridge_exhibit(), self.worth_exhibit()])
         for addition in self._additions:
@@ -396,6 +404,8 @@ class Review(HasTotal):
     def _conclusion(self) -> str:
         form = self.amount_format
         said = f"The booked reserve is {self.reserve:{form}}, of which {self.ibnr:{form}} is IBNR."
+        if not self.has_paid:
+            said = f"The booked IBNR is {self.ibnr:{form}}."
         if self.settings.discount:
             said += f" Discounted {self.settings.discount.words}, it is {self.present_value:{form}}."
         if self.net is not None and self.net.complete and self.net.segments.keys() == self.segments.keys():
@@ -420,8 +430,7 @@ class Review(HasTotal):
         appraise_together(self.segments.values())
         totals: dict[str, Any] = {
             **self.partial.to_dict(),
-            "cash_flows": self._flows["cash flow"].tolist(),
-            "periods": list(map(str, self._flows.index)),
+            **tables.cash_flow_data(self._flows["cash flow"] if self.has_paid else None),
         }
         data: dict[str, Any] = {
             **(totals if self.complete else dict.fromkeys(totals) | {"partial": totals}),

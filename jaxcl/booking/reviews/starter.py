@@ -115,11 +115,12 @@ def _lines(
     yield from toml_pairs(chosen) or _example({"method": "paid_pattern"})
     if "tail" not in given:
         yield from ("", *_comment(_TAIL), *_example({"tail": OPEN}))
-    if "tail_half_life" not in given:
+    has_paid = all(segment.has_paid for segment in segments.values())
+    if has_paid and "tail_half_life" not in given:
         yield from ("", *_comment(_HALF_LIFE), *toml_pairs({"tail_half_life": BY_PATTERN}))
     if "joint_follows" not in given:
         yield from ("", *_comment(_JOINT_FOLLOWS), *toml_pairs({"joint_follows": _joint_follows(segments.values())}))
-    if "discount" not in given:
+    if has_paid and "discount" not in given:
         yield from ("", *_comment("An annual rate, or spot rates by year, as in { 1 = 0.03, 10 = 0.04 }."))
         yield from _example({"discount": 0.04})
     if given:
@@ -168,7 +169,7 @@ def _about(segment: Segment, *, with_examples: bool) -> Iterator[str]:
     origins = f"{segment.origins[0]} to {segment.origins[-1]}"
     yield ""
     yield from _comment(f"Segment {segment.name} has the origins {origins}, and books {segment.reserve:{form}}.")
-    reserves = (f"{method} {own.ultimates.sum() - segment.paid:{form}}" for method, own in segment.estimates.items())
+    reserves = (f"{method} {segment.reserve_by(method):{form}}" for method in segment.estimates)
     yield from _comment(f"The reserve by each method: {'; '.join(reserves)}.")
     if with_examples:
         for example in _examples(segment):

@@ -14,7 +14,7 @@ from jaxcl.booking.judgements.choices import choose, reported_amounts
 from jaxcl.booking.methods.estimates import MethodAmounts, estimate
 from jaxcl.booking.methods.exposure import Exposure, exposure_of
 from jaxcl.booking.methods.method import MethodInputs, Patterns
-from jaxcl.booking.reviews.movement import CAUSES, Movement
+from jaxcl.booking.reviews.movement import CAUSES, NEWLY_INCURRED, Movement
 from jaxcl.booking.reviews.restoring import restore
 from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.reviews.snapshot import Booked, Snapshot
@@ -95,11 +95,13 @@ def roll_forward(
         if name in olds:
             steps = revalued[name] if name in restatements else revalued[name]._replace(restated=recorded)
             columns = actual_and_expected(olds[name], today[name].data)
-            comparisons[name] = pd.DataFrame(columns, olds[name].origins).dropna(subset="actual_paid")
+            comparisons[name] = pd.DataFrame(columns, olds[name].origins).dropna(subset=next(iter(columns)))
         else:
             steps = _Ultimates(recorded, recorded, recorded, recorded, recorded)
         tables[name] = _by_origin(then[name], again[name], today[name], steps)
 
+    if not review.has_paid:
+        tables = {name: table.rename(columns={"payments": NEWLY_INCURRED}) for name, table in tables.items()}
     findings = (
         *(Finding.warning("edited_prior", sentence) for sentence in prior.warnings),
         *about_settings,

@@ -1,8 +1,11 @@
 """The totals that a segment and a whole review both have."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
+
+import numpy as np
 
 ROUNDING = 1e-9  # of the amounts that a figure was worked out from: a smaller figure is zero
 _LAST_DIGITS = 1e-14  # of what is paid: all that a weighted mean of equal amounts can be out by
@@ -13,14 +16,19 @@ def is_nothing(reserves: Any, paid: Any) -> Any:
     return abs(reserves) <= _LAST_DIGITS * abs(paid)
 
 
+OF_PAYMENTS = ("paid", "case", "reserve", "beyond_last_age", "present_value")  # incurred alone gives none of these
+
+
 def is_negative_ibnr(ibnr: Any, ultimate: Any, case: Any) -> Any:
     """For numbers, arrays or columns."""
-    return ibnr < -ROUNDING * (abs(ultimate) + abs(case))
+    return ibnr < -ROUNDING * (abs(ultimate) + abs(np.nan_to_num(case)))
 
 
 @dataclass(frozen=True)
 class Amounts:
     """Booked amounts, summed over origins or segments.
+
+    In a review of incurred alone, `reserve` is only IBNR, and the amounts that are about payments are NaN.
 
     Attributes:
         paid: What has been paid to date.
@@ -66,7 +74,10 @@ class Amounts:
 
     def to_dict(self) -> dict[str, float | None]:
         """For JSON."""
-        return {**vars(self), "loss_ratio": self.loss_ratio}
+        amounts = {**vars(self), "loss_ratio": self.loss_ratio}
+        if math.isnan(self.paid):
+            amounts |= dict.fromkeys(OF_PAYMENTS) | {"incurred": self.ultimate - self.ibnr}
+        return amounts
 
 
 class HasTotal:

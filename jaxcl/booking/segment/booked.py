@@ -14,10 +14,11 @@ from jaxcl.booking.methods.exposure import Exposure
 from jaxcl.booking.methods.inflation import Inflation
 from jaxcl.booking.methods.method import MethodInputs, Patterns
 from jaxcl.booking.methods.payments import Timing, dated_amounts, mid_periods, period_labels, widened
-from jaxcl.booking.segment.amounts import Amounts, HasTotal, is_negative_ibnr, is_nothing
+from jaxcl.booking.segment.amounts import OF_PAYMENTS, Amounts, HasTotal, is_negative_ibnr, is_nothing
 from jaxcl.booking.segment.defaults import Default
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.data.segment import SegmentData
+from jaxcl.errors import InputError
 from jaxcl.frozen import FrozenDict, read_only
 from jaxcl.reserving import Diagnostics, Projection, from_future_amounts, latest_amounts
 
@@ -61,6 +62,15 @@ class Booking(HasTotal):
     def name(self) -> str:
         """The segment's labels in the source, joined by " / "."""
         return self.data.name
+
+    @property
+    def has_paid(self) -> bool:
+        """Whether it has paid amounts. Without them it books IBNR alone."""
+        return self.data.has_paid
+
+    def reserve_by(self, name: str) -> float:
+        """One method's."""
+        return float(self.estimates[name].ultimates.sum()) - float(latest_amounts(self.data.paid).sum())
 
     @property
     def origins(self) -> pd.Index:
@@ -123,11 +133,15 @@ class Booking(HasTotal):
         sums: dict[str, Any] = {each.name: float(self._columns[each.name].sum()) for each in fields(Amounts)}
         if self.data.premium is None:
             sums["premium"] = None
+        if not self.has_paid:
+            sums["reserve"] = sums["ibnr"]
         return Amounts(**sums)
 
     @property
     def cash_flows(self) -> pd.Series:
         """The payments of the booked reserve by future period, tail included. They add up to the reserve."""
+        if not self.has_paid:
+            raise InputError("There are no paid amounts, so there are no cash flows.")
         flows = self._payments.by_period.sum(axis=0)
         labels = pd.Index(period_labels(self.data.paid, len(flows)), name="period")
         return pd.Series(flows, labels, name="cash flow")
@@ -169,7 +183,7 @@ class Booking(HasTotal):
         premium = np.full(len(paid), np.nan)
         if self.exposure.premium is not None:
             premium = self.exposure.premium * self.exposure.earned
-        return {
+        columns = {
             "premium": premium,
             "paid": paid,
             "case": case,
@@ -181,6 +195,7 @@ class Booking(HasTotal):
             "present_value": self._payments.by_period @ self.discount_factors if self.discount else reserves,
             "negative_ibnr": is_negative_ibnr(reserves - case, ultimates, case),
         }
+        return columns if self.has_paid else columns | dict.fromkeys(OF_PAYMENTS, np.full(len(paid), np.nan))
 
     @cached_property
     def _payments(self) -> Payments:

@@ -11,7 +11,7 @@ from jaxcl.booking.judgements.choices import Applied
 from jaxcl.booking.methods.estimates import method_names, method_of
 from jaxcl.booking.methods.ladders import JOINT, joint_of, own_run_off, run_off
 from jaxcl.booking.methods.method import Method
-from jaxcl.booking.methods.table import PAID_LADDER, method_label
+from jaxcl.booking.methods.table import INCURRED_LADDER, PAID_LADDER, method_label
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.reserving import Projection, averaged_steps, from_ratios, latest_amounts, listing
@@ -47,6 +47,7 @@ class Step(NamedTuple):
 
 
 _START = Step(method_label(PAID_LADDER), Stage.START)
+_START_ON_INCURRED = Step(method_label(INCURRED_LADDER), Stage.START)
 _INCURRED_DATA = Step("incurred in place of paid", Stage.INCURRED_DATA)
 _OPEN_CASES = Step("case reserves open at the last age", Stage.OPEN_CASES)
 _TAIL = Step("tail", Stage.TAIL)
@@ -79,13 +80,14 @@ def bridge_steps(segment: Booking, *, as_released: bool = False) -> dict[Step, f
     """
     paid = latest_amounts(segment.data.paid)
     start = paid
-    if PAID in segment.patterns.by_basis:
-        start = _shares(segment, as_released) * run_off(segment.inputs, PAID, is_plain=True).ultimates.to_numpy()
+    basis = PAID if segment.has_paid else INCURRED
+    if basis in segment.patterns.by_basis:
+        start = _shares(segment, as_released) * run_off(segment.inputs, basis, is_plain=True).ultimates.to_numpy()
     weights, later = _weights_and_later_judgements(segment)
     routes = [_Route(weights, np.full(len(paid), True))] if as_released else _routes(segment, weights, later)
 
     steps: dict[Step, float] = defaultdict(float, dict.fromkeys(map(_judgement_step, later), 0.0))
-    steps[_START] = float((start - paid).sum())
+    steps[_START if segment.has_paid else _START_ON_INCURRED] = float((start - paid).sum())
     ultimates = start.copy()
     for name in segment.estimates:
         shares = [(route.step, route.weights.get(name, 0) * route.origins) for route in routes]

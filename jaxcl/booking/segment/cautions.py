@@ -35,7 +35,7 @@ def about_disagreement(segment: Booking) -> Iterator[Finding]:
     if not reserves:
         return
     amount = amount_formatter(segment.ultimate)
-    least = _MATERIAL * max(abs(segment.ultimate), abs(segment.paid))
+    least = _MATERIAL * max(abs(segment.ultimate), abs(segment.ultimate - segment.reserve))
     values = np.array(list(reserves.values()))
     median = float(np.median(values))
     gaps = values - segment.reserve
@@ -67,7 +67,7 @@ def _reserves(segment: Booking) -> dict[str, float]:
     """Of the user's methods, and those that project a triangle as it stands with no need of a judgement."""
     methods = map(method_of, segment.estimates)
     names = [method.name for method in methods if (method.basis and not method.own_ratios) or method.is_own]
-    return {name: float(segment.estimates[name].ultimates.sum()) - segment.paid for name in names}
+    return {name: segment.reserve_by(name) for name in names}
 
 
 def about_incurred_at_the_last_age(segment: Booking) -> Iterator[Finding]:

@@ -55,7 +55,7 @@ def default_of(inputs: MethodInputs, estimates: Mapping[str, MethodAmounts]) -> 
     weights = _weights_of(mix, estimates)
     findings = []
     causes = []
-    for correction in CORRECTIONS:
+    for correction in CORRECTIONS if inputs.data.has_paid else ():  # each sets incurred against paid
         corrected = correction(inputs, mix)
         if corrected is None:
             continue

@@ -24,6 +24,7 @@ from jaxcl.reserving import listing
 
 _STILL_GROWING = 0.01  # a year, at the last age
 _LITTLE_WEIGHT = 0.5
+_BY_AMOUNTS = {"average_case_reserves": "case_adequacy", "closure_rates": "settlement_speed"}
 
 
 def segment_findings(segment: Booking) -> tuple[Finding, ...]:
@@ -65,7 +66,13 @@ def _about_the_data(segment: Booking) -> Iterator[Finding]:
             "no_incurred",
             "There are no incurred amounts, so the case reserves are shown as zero, and IBNR is all that is unpaid.",
         )
-    if data.paid.short_months:
+    if not data.has_paid:
+        yield Finding.warning(
+            "incurred_alone",
+            "There are no paid amounts, so only IBNR is booked, and a reserve in any table or sentence is that IBNR. "
+            "The case reserves are unpaid too, and are not known, as cash flows and ranges are not.",
+        )
+    elif data.paid.short_months:
         yield Finding.note(
             "interim_valuation",
             "The valuation is an interim one, so each latest amount is carried from its true age, and the first "
@@ -81,7 +88,7 @@ def _about_the_exposure(segment: Booking) -> Iterator[Finding]:
 
 def _about_the_tail(segment: Booking) -> Iterator[Finding]:
     late = segment.total.beyond_last_age
-    if not late:
+    if not late or not segment.has_paid:
         return
     data = segment.data
     amount = amount_formatter(segment.ultimate)
@@ -99,7 +106,9 @@ def _about_the_tail(segment: Booking) -> Iterator[Finding]:
 
 
 def _about_the_diagnostics(segment: Booking) -> Iterator[Finding]:
-    yield from segment.diagnostics.findings
+    """Where the amounts have already shown a change, the counts do not say it again."""
+    said = {finding.name for finding in segment.default.findings}
+    yield from (finding for finding in segment.diagnostics.findings if _BY_AMOUNTS.get(finding.name) not in said)
 
 
 def _about_the_methods(segment: Booking) -> Iterator[Finding]:

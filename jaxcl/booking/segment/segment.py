@@ -150,7 +150,7 @@ class Segment(Booking):
 
     def bridge_exhibit(self) -> Exhibit:
         """The steps from the plain paid chain ladder to the booked reserve."""
-        return tables.bridge_table(self.bridge, self.amount_format)
+        return tables.bridge_table(self.bridge, self.amount_format, self.has_paid)
 
     def worth_exhibit(self) -> Exhibit:
         """What each judgement is worth. It has no rows if nothing is declared."""
@@ -197,17 +197,15 @@ class Segment(Booking):
         Returns:
             What `--json` prints for this segment.
         """
-        flows = self.cash_flows
         return {
             **self.total.to_dict(),
             "valuation": self.valuation,
-            "cash_flows": flows.tolist(),
-            "periods": list(map(str, flows.index)),
+            **tables.cash_flow_data(self.cash_flows if self.has_paid else None),
             "origins": records(self.by_origin.reset_index()),
             "methods": {
                 name: {
                     "ultimate": float(own.ultimates.sum()),
-                    "reserve": float(own.ultimates.sum()) - self.paid,
+                    "reserve" if self.has_paid else "ibnr": self.reserve_by(name),
                     "ultimates": own.ultimates.tolist(),
                     "weights": self.method_weights[name].tolist(),
                 }

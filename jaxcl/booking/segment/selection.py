@@ -15,7 +15,7 @@ from jaxcl.booking.segment.defaults import Default, default_of
 from jaxcl.booking.segment.inflating import with_inflation
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.discounting import Discount
-from jaxcl.data.segment import PAID, SegmentData
+from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.errors import InputError
 from jaxcl.frozen import FrozenDict, read_only
 
@@ -32,8 +32,8 @@ def book_segment(data: SegmentData, patterns: Patterns, choices: Choices, discou
     estimates = estimate(inputs)
     default = classical_default(inputs, estimates) if choices.is_classical else default_of(inputs, estimates)
     weights = _weights(inputs, estimates, default)
-    paid_ratios = patterns.by_basis[PAID].ratios if PAID in patterns.by_basis else None
-    timing = timing_of(data.paid, paid_ratios, half_life_of(inputs).years)
+    pattern = patterns.by_basis.get(PAID if data.has_paid else INCURRED)
+    timing = timing_of(data.paid, pattern.ratios if pattern else None, half_life_of(inputs).years)
     return with_inflation(
         Segment(data, patterns, choices, inputs.exposure, estimates, default, weights, timing, discount)
     )

@@ -25,9 +25,20 @@ def amount_columns(rows: pd.DataFrame, total: Amounts | None, discounted: bool) 
         if rows[key].notna().any():
             own_form = SHARE if key == "loss_ratio" else form
             columns[key] = Column(rows[key], own_form, _HEADINGS.get(key, ""), getattr(total, key, None))
+    if "paid" not in columns:
+        columns = _with_incurred(columns, rows, total, form)
     if rows["negative_ibnr"].any():
         columns["flag"] = Column(flags(rows["negative_ibnr"]))
     return columns
+
+
+def _with_incurred(
+    columns: dict[str, Column], rows: pd.DataFrame, total: Amounts | None, form: str
+) -> dict[str, Column]:
+    """For a review of incurred alone, which has that in place of paid and case."""
+    incurred = Column(rows["ultimate"] - rows["ibnr"], form, total=total and total.ultimate - total.ibnr)
+    premium = {"premium": columns["premium"]} if "premium" in columns else {}
+    return premium | {"incurred": incurred} | columns
 
 
 def flags(is_negative: Iterable[bool]) -> list[str]:
@@ -43,18 +54,26 @@ def cash_flow_table(flows: pd.Series, present: Sequence[float], discount: Discou
     return Exhibit("Cash flows of the booked reserve", columns, caption)
 
 
+def cash_flow_data(flows: pd.Series | None) -> dict[str, Any]:
+    """For JSON."""
+    if flows is None:
+        return {"cash_flows": None, "periods": None}
+    return {"cash_flows": flows.tolist(), "periods": list(map(str, flows.index))}
+
+
 def bridge_frame(steps: Mapping[str, float]) -> pd.DataFrame:
     changes = pd.Series(steps, dtype=float)
     return pd.DataFrame({"change": changes, "reserve": changes.cumsum()}).rename_axis("step")
 
 
-def bridge_table(bridge: pd.DataFrame, form: str) -> Exhibit:
+def bridge_table(bridge: pd.DataFrame, form: str, has_paid: bool) -> Exhibit:
     columns = {
         "step": Column(bridge.index, prose=True),
         "change": Column(bridge["change"], f"+{form}"),
-        "reserve": Column(bridge["reserve"], form),
+        "reserve": Column(bridge["reserve"], form, "" if has_paid else "IBNR"),
     }
-    return Exhibit("From the paid chain ladder to the booked reserve", columns, marked=bridge.index[-1:].tolist())
+    ends = "paid chain ladder to the booked reserve" if has_paid else "incurred chain ladder to the booked IBNR"
+    return Exhibit(f"From the {ends}", columns, marked=bridge.index[-1:].tolist())
 
 
 def judgement_table(rows: Sequence[Mapping[str, Any]], keys: Sequence[str]) -> Exhibit:

@@ -15,6 +15,7 @@ from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.correlation import Correlation
 from jaxcl.data.segment import PAID
 from jaxcl.data.triangle import Triangle
+from jaxcl.errors import InputError
 from jaxcl.exhibits import Column, Exhibit, amount_format
 from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict
@@ -49,6 +50,8 @@ class ReviewRanges:
     @cached_property
     def distributions(self) -> dict[str, Predictive]:
         """By segment, the distribution of all that is still to be paid."""
+        if not all(own.has_paid for own in self._segments.values()):
+            raise InputError("There are no paid amounts, so there is no range of what is still to be paid.")
         return FrozenDict({name: _distribution(own, self.calibration) for name, own in self._segments.items()})
 
     @cached_property

@@ -9,7 +9,7 @@ from jaxcl.errors import InputError
 from jaxcl.exhibits import RATIO, Exhibit, printable, sentence_case
 from jaxcl.output import AnyPath, check_outputs, write_whole
 from jaxcl.portfolio.backtesting.result import Backtest
-from jaxcl.reporting.html import backtest, demo, projection, review, selection
+from jaxcl.reporting.html import backtest, demo, incurred_alone, projection, review, selection
 from jaxcl.reporting.html.elements import Figure, Page
 from jaxcl.reporting.projections import projection_contents
 from jaxcl.reporting.results import PatternResult, contents_of
@@ -57,7 +57,8 @@ def report(
         raise InputError("ranges and reasons belong in the report of a fit or a training.")
     elif isinstance(result, Review):
         with progress_bar(len(result.segments), "segments in the report", None) as advance:
-            text = _rendered(review.page(result, advance))
+            page_of = review.page if result.has_paid else incurred_alone.page
+            text = _rendered(page_of(result, advance))
     elif isinstance(result, Example):
         text = _rendered(demo.page(result))
     else:

@@ -10,7 +10,7 @@ from jaxcl.errors import InputError
 from jaxcl.output import AnyPath, check_outputs, write_whole
 from jaxcl.reporting.projections import has_no_pattern, projection_contents
 from jaxcl.reporting.results import contents_of
-from jaxcl.reporting.workbook import projection, review, selection
+from jaxcl.reporting.workbook import incurred_alone, projection, review, selection
 from jaxcl.reporting.workbook.sheets import Sheets
 from jaxcl.reserving import Projection, Ranges, Training
 
@@ -59,7 +59,7 @@ def _writer(result: Any, reasons: Any, ranges: Any) -> Callable[[Sheets], None]:
     if isinstance(result, Review):
         if ranges is not None or reasons is not None:
             raise InputError("A review has its own ranges and reasons, so leave out ranges and reasons.")
-        return partial(review.write, review=result)
+        return partial(review.write if result.has_paid else incurred_alone.write, review=result)
     if has_no_pattern(result):
         return partial(projection.write, contents=projection_contents(result, ranges, reasons))
     return partial(selection.write, contents=contents_of(result, ranges, reasons))

@@ -42,11 +42,17 @@ class _Remarks(NamedTuple):
     findings: list[Finding]
 
 
-def build_segment(name: str, parts: Parts, options: Options, roles: Roles, usual: Mapping[str, Convention]) -> Built:
+def gives_paid(parts: Parts) -> bool:
+    return PAID in parts.amounts or {INCURRED, OUTSTANDING} <= parts.amounts.keys()
+
+
+def build_segment(
+    name: str, parts: Parts, options: Options, roles: Roles, usual: Mapping[str, Convention], *, needs_paid: bool
+) -> Built:
     """A segment's book. `usual` says which measures are cumulative in the source as a whole."""
     if parts.fault:
         raise InputError(parts.fault)
-    if PAID not in parts.amounts and not {INCURRED, OUTSTANDING} <= parts.amounts.keys():
+    if not gives_paid(parts) and (needs_paid or INCURRED not in parts.amounts):
         raise InputError(
             "It has no paid amounts, and a review books all that is unpaid. Name them with "
             f"{option(PAID)}, or for IBNR alone use jaxcl train. {' '.join(parts.warnings)}".rstrip()
@@ -80,13 +86,14 @@ def build_segment(name: str, parts: Parts, options: Options, roles: Roles, usual
         given = premium.known_at(parts.premium, frame, ungrouped(options, roles))
         remarks.findings.extend(premium.still_developing(parts.premium, frame, ungrouped(options, roles), name))
     triangles = _with_empty_origins(name, triangles, given, roles, remarks)
+    first = _first(triangles)
     by_origin = None
     if given is not None:
-        by_origin, outside = premium.by_origin(given, triangles[PAID])
+        by_origin, outside = premium.by_origin(given, first)
         totals.append(
             ControlTotal(name, PREMIUM, parts.premium_rows, float(given.sum()), outside, by_origin.sum().item())
         )
-        by_origin = premium.if_usable(by_origin, triangles[PAID], remarks.warnings)
+        by_origin = premium.if_usable(by_origin, first, remarks.warnings)
     elif roles.premium:
         remarks.warnings.append("It has no premium, so there are no exposure methods.")
     book = SegmentData(
@@ -117,6 +124,10 @@ def premium_at(given: TableAmounts | pd.Series | None, options: Options, roles: 
 def ungrouped(options: Options, roles: Roles) -> Options:
     """Fiscal years are grouped after the reading, so that is then at the table's own grain."""
     return options if roles.year_end is None else replace(options, origin_months=None, age_months=None)
+
+
+def _first(triangles: Mapping[str, Triangle]) -> Triangle:
+    return triangles[PAID if PAID in triangles else INCURRED]
 
 
 def _is_balance(measure: str) -> bool:
@@ -196,7 +207,7 @@ def _triangles(name: str, frame: Triangle, read: Mapping[str, Floats], remarks: 
             short_months=frame.short_months,
             name=f"{name}, {measure}",
             basis=MEASURES[measure].basis,
-            warnings=frame.warnings if measure == PAID else (),
+            warnings=frame.warnings if measure == (PAID if PAID in values else INCURRED) else (),
         )
         for measure, own in values.items()
     }
@@ -206,7 +217,7 @@ def _with_empty_origins(
     name: str, triangles: dict[str, Triangle], given: pd.Series | None, roles: Roles, remarks: _Remarks
 ) -> dict[str, Triangle]:
     """The triangles with the origins that have no claims yet, if that was asked for. Either way a finding says so."""
-    empty = EmptyOrigins(triangles[PAID])
+    empty = EmptyOrigins(_first(triangles))
     if empty.paid is None:
         return triangles
     amounts = None

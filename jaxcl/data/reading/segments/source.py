@@ -15,7 +15,7 @@ from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.files.blocks import source_warnings, within
 from jaxcl.data.reading.files.sources import Source, load_sheets, naming
 from jaxcl.data.reading.segments import currencies, reinsurance
-from jaxcl.data.reading.segments.building import Built, build_segment, premium_at, ungrouped
+from jaxcl.data.reading.segments.building import Built, build_segment, gives_paid, premium_at, ungrouped
 from jaxcl.data.reading.segments.cell_table import names_cells, read_cells
 from jaxcl.data.reading.segments.conventions import conventions, unknown_measures
 from jaxcl.data.reading.segments.detected import detected_keys, have_same_books
@@ -67,11 +67,16 @@ def _quietly(count: int) -> AbstractContextManager[Callable[[int], object]]:
     return nullcontext(lambda _: None)
 
 
-def read_segments(source: Source, options: Options, roles: Roles, progress: Progress = _quietly) -> Segments:
-    """Every book of a source. `progress` takes a count of segments, and gives a function that counts them off."""
+def read_segments(
+    source: Source, options: Options, roles: Roles, progress: Progress = _quietly, *, needs_paid: bool = True
+) -> Segments:
+    """Every book of a source. `progress` takes a count of segments, and gives a function that counts them off.
+
+    Without `needs_paid`, a source in which no segment has paid amounts gives books of incurred alone.
+    """
     with naming(source):
         sheets = load_sheets(source, options)
-    parts, built, refused, log = _read(source, sheets, options, roles, progress)
+    parts, built, refused, log = _read(source, sheets, options, roles, progress, needs_paid)
     return Segments(
         data=[own.book for own in built.values()],
         refused=refused,
@@ -98,12 +103,12 @@ def keys_to_keep(source: Source, given: Mapping[str, Any]) -> dict[str, Any]:
     def changes_nothing(keys: Mapping[str, Any]) -> bool:
         try:
             return have_same_books(
-                books(first), books(_read(source, sheets, *how_to_read({**given, **keys}), _quietly))
+                books(first), books(_read(source, sheets, *how_to_read({**given, **keys}), _quietly, needs_paid=False))
             )
         except InputError:
             return False
 
-    first = _read(source, sheets, options, roles, _quietly)
+    first = _read(source, sheets, options, roles, _quietly, needs_paid=False)
     detected = detected_keys(first.parts.values(), first.built.values(), options, roles, first.log)
     if changes_nothing(detected):
         return detected
@@ -192,7 +197,14 @@ def _timing_notes(books: list[Ledger | Refusal]) -> Iterator[str]:
         )
 
 
-def _read(source: Source, sheets: list[SourceCells], options: Options, roles: Roles, progress: Progress) -> _Read:
+def _read(
+    source: Source,
+    sheets: list[SourceCells],
+    options: Options,
+    roles: Roles,
+    progress: Progress,
+    needs_paid: bool = True,
+) -> _Read:
     log = SourceLog()
     reading = ungrouped(options, roles)
     with np.errstate(over="ignore", invalid="ignore"):  # an infinite total is refused by name
@@ -205,10 +217,11 @@ def _read(source: Source, sheets: list[SourceCells], options: Options, roles: Ro
         log.findings += [*stops, *unknown_measures(segments, reading)]
         usual = conventions(segments.values(), reading, log)
         read = _Read(segments, {}, {}, log)
+        needs_paid = needs_paid or any(parts.fault or gives_paid(parts) for parts in segments.values())
         with progress(len(segments)) as advance:
             for name, parts in segments.items():
                 try:
-                    built = build_segment(name, parts, options, roles, usual)
+                    built = build_segment(name, parts, options, roles, usual, needs_paid=needs_paid)
                 except InputError as error:
                     read.refused[name] = str(error)
                     for table, rows in parts.rows:

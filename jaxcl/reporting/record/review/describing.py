@@ -50,7 +50,7 @@ def _books_in(snapshot: Document) -> list[Document]:
 
 
 def _has_new_measures(data: Document) -> bool:
-    return not data.keys().isdisjoint(COUNTS)
+    return data["paid"] is None or not data.keys().isdisjoint(COUNTS)
 
 
 def _needs_format_3(table: Document) -> bool:
@@ -83,7 +83,7 @@ def _figures(shown: Document) -> Document:
     return {
         "amounts": {key: shown[key] for key in _AMOUNTS},
         **{key: totals(key) for key in ("movement", "actual_against_expected", "quantiles", "one_year", "bridge")},
-        "cash_flows": dict(zip(shown["periods"], shown["cash_flows"], strict=True)),
+        "cash_flows": dict(zip(shown["periods"] or (), shown["cash_flows"] or (), strict=True)),
     }
 
 
@@ -92,5 +92,5 @@ def _segment(segment: Segment, shown: Document) -> dict[str, Any]:
         basis: {"ratios": np.asarray(own.ratios).tolist(), "tail": float(own.tail), "solver": own.fit.solver}
         for basis, own in segment.patterns.by_basis.items()
     }
-    methods = {name: own["reserve"] for name, own in shown["methods"].items()}
+    methods = {name: segment.reserve_by(name) for name in segment.estimates}
     return _figures(shown) | {"methods": methods, "patterns": patterns}

@@ -6,6 +6,7 @@ from jaxcl.data.segment import MEASURES
 from jaxcl.reporting.record import entries as shared
 from jaxcl.reporting.record.digests import digest, labels_of
 from jaxcl.reporting.record.entries import Difference, Entries, Entry, Items, differing, flat
+from jaxcl.reporting.record.review.faults import first_triangle
 from jaxcl.reporting.record.text import Document
 
 # The section of each group of figures that the total and every segment have, by its key in the record.
@@ -94,7 +95,7 @@ def _results(document: Document, detailed: set[str], closeness: float) -> Entrie
         for key, section in _FIGURES.items():
             add(section, prefix, segment[key], sizes[name])
         add("methods", prefix, segment["methods"], sizes[name])
-        paid = stored[name]["data"]["paid"]
+        paid = first_triangle(stored[name]["data"])
         sections["ultimates"].update(shared.ultimate_items(paid, stored[name]["ultimates"], prefix))
         for basis, pattern in segment["patterns"].items():
             sections["patterns"].update(shared.pattern_items(pattern, labels_of(paid, "ages"), f"{prefix}{basis} "))
@@ -117,10 +118,10 @@ def _data(data: Document) -> Items:
     for measure in MEASURES:
         if data.get(measure):
             yield from shared.cells(data[measure], f"{name}: {measure}, ")
-    for origin, premium in zip(labels_of(data["paid"], "origins"), data["premium"] or (), strict=False):
+    for origin, premium in zip(labels_of(first_triangle(data), "origins"), data["premium"] or (), strict=False):
         yield f"{name}: premium, origin {origin}", Entry(premium)
     for key in shared.GRAIN_KEYS:
-        yield f"{name}: {key}", Entry(data["paid"].get(key))
+        yield f"{name}: {key}", Entry(first_triangle(data).get(key))
     yield f"{name}: underwriting", Entry(data["underwriting"])
 
 

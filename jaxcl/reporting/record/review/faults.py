@@ -18,6 +18,11 @@ def review_faults(document: Document) -> Iterator[str]:
         yield from _of_snapshot("prior", document["prior"])
 
 
+def first_triangle(data: Document) -> Document:
+    """A book's paid triangle, or its incurred one in a review of that alone."""
+    return data["paid"] or data["incurred"]
+
+
 def _segment_names(snapshot: Document) -> list[str]:
     return [segment["data"]["name"] for segment in snapshot["segments"]]
 
@@ -37,7 +42,7 @@ def _of_snapshot(part: str, snapshot: Document) -> Iterator[str]:
 
 
 def _lengths_by_origin(path: str, segment: Document) -> Iterator[Length]:
-    origins = len(segment["data"]["paid"]["origins"])
+    origins = len(first_triangle(segment["data"])["origins"])
     for method, weights in segment["weights"].items():
         if isinstance(weights, list):  # one number stands for every origin
             yield Length(f"{path}.weights.{method}", weights, origins)
@@ -45,7 +50,7 @@ def _lengths_by_origin(path: str, segment: Document) -> Iterator[Length]:
 
 
 def _of_data(path: str, data: Document) -> Iterator[str]:
-    paid = data["paid"]
+    paid = first_triangle(data)
     origins = len(paid["origins"])
     ages = len(paid["ages"])
     for measure in MEASURES:

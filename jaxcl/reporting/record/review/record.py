@@ -47,7 +47,8 @@ class ReviewRecord(StoredRecord):
         total = self._document["results"]["total"]
         if total is None:
             raise InputError("This review has no total, since a segment was refused. to_dict has the others' amounts.")
-        return float(total["amounts"][key])
+        amounts = total["amounts"]
+        return float(amounts["ibnr"] if amounts[key] is None else amounts[key])  # incurred alone has no other reserve
 
     def functions_needed(self) -> dict[str, int]:
         """What a later review must be given again: how many functions, by a key such as "loss" or "methods.mine"."""

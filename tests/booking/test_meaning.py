@@ -84,11 +84,12 @@ def test_sound_books_have_no_finding():
         (lambda paid, incurred: (paid, incurred * 100), "incurred_above_paid"),
         (lambda paid, incurred: (paid * 1000, incurred), "incurred_below_paid"),
         (lambda paid, incurred: (paid, (incurred / 700).round()), "incurred_below_paid"),
+        (lambda paid, incurred: (paid, 0 * paid + 0.7 * 50_000), "incurred_below_paid"),
         (lambda paid, incurred: (paid, incurred * 0.15), "incurred_below_paid"),
         (lambda paid, incurred: (paid, incurred - paid), "incurred_below_paid"),
         (lambda paid, incurred: (incurred, paid), "incurred_below_paid"),
     ],
-    ids=["thousands", "cents", "paid in units", "a count", "recoveries", "case reserves", "swapped"],
+    ids=["thousands", "cents", "paid in units", "a count", "a large count", "recoveries", "case reserves", "swapped"],
 )
 def test_what_cannot_be_incurred_is_a_stop(spoil, name):
     paid, incurred, _ = amounts(0)

@@ -17,7 +17,7 @@ _FAR_ABOVE = 3  # times paid
 _SETTLED = 1.1  # payments that grow by less than this in a year have nearly ended
 _YOUNG_MONTHS = 60  # until then, a slow book may have paid next to nothing
 _SLIGHTLY = 0.99  # a case reserve counts as negative below this share of paid, which allows for rounding
-_FAR_BELOW = 0.9  # of paid, over all cells
+_FAR_BELOW = 0.9  # of paid
 _BEYOND_RECOVERIES = 0.5  # of paid: no book expects to recover more than this
 
 
@@ -86,9 +86,13 @@ def incurred_below_paid(book: BookToCheck) -> Iterator[Finding]:
     if cells is None:
         return
     is_negative = cells.incurred < _SLIGHTLY * cells.paid
-    if is_negative.mean() <= _MOST:
+    is_latest = cells.columns == book.data.paid.latest_index[cells.rows]
+    to_date = cells.incurred[is_latest].sum() / cells.paid[is_latest].sum()
+    # A count may be above paid at the early ages, which have most of the cells, and fall far behind it later.
+    has_fallen_behind = to_date < _FAR_BELOW and is_negative[is_latest].sum() > max(is_latest.sum() * _MOST, 1)
+    if is_negative.mean() <= _MOST and not has_fallen_behind:
         return
-    share = cells.incurred.sum() / cells.paid.sum()
+    share = np.fmin(cells.incurred.sum() / cells.paid.sum(), to_date)
     # Recoveries that are waited for arrive, and then paid falls.
     is_recovering = np.nansum(np.diff(book.data.paid.values)) <= 0
     cannot_be = share < (_BEYOND_RECOVERIES if is_recovering else _FAR_BELOW)
@@ -97,7 +101,7 @@ def incurred_below_paid(book: BookToCheck) -> Iterator[Finding]:
         names.INCURRED_BELOW_PAID,
         Level.STOP if cannot_be else Level.WARNING,
         f"Most case reserves are negative: incurred is below paid in {is_negative.sum():,} of {len(is_negative):,} "
-        f"cells, and is {times(share)} paid over all. For one, {example}.",
+        f"cells, and is {times(to_date)} paid to date. For one, {example}.",
         "Incurred must be paid plus case reserves, in the units of paid. Check that it is not a count, the recoveries "
         "or the case reserves alone, and that the two are not swapped. Name it with incurred or outstanding.",
         place=place,

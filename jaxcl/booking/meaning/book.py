@@ -33,6 +33,11 @@ class BookToCheck:
         triangle = self.data.triangles.get(INCURRED, self.data.paid)
         return ladder_ultimates(triangle) * self.passed
 
+    @property
+    def reserve(self) -> float:
+        """The size of what those leave unpaid, as a measure of what a fault in the whole book puts at stake."""
+        return float(abs(self.ultimates.sum() - self.paid.sum()))
+
     @cached_property
     def passed(self) -> np.ndarray:
         """By origin, the share of its period that has passed."""

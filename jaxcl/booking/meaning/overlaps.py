@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxcl.booking.judgements.origins import first_months
 from jaxcl.booking.meaning import names
-from jaxcl.booking.meaning.book import figure
+from jaxcl.booking.meaning.book import BookToCheck, figure
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.findings import Finding, Level
 from jaxcl.reserving import latest_amounts, listing
@@ -149,7 +149,7 @@ def _proposals(amounts: _Amounts, family: np.ndarray) -> Iterator[tuple[int, np.
     values = amounts.values[family]
     totals = values.sum(axis=1)
     slack = amounts.rounding(family, len(family)).sum(axis=1)
-    for whole in np.flatnonzero(np.abs(totals.sum() - 2 * totals) <= slack):
+    for whole in np.flatnonzero(np.abs(totals.sum() - 2 * totals) <= slack).tolist():
         yield int(family[whole]), np.delete(family, whole)
 
     # A subtotal often stands just after its parts, or just before them.
@@ -162,7 +162,7 @@ def _proposals(amounts: _Amounts, family: np.ndarray) -> Iterator[tuple[int, np.
                 yield int(family[whole]), family[first:last]
 
     recoveries = -values.clip(max=0).sum(axis=0)
-    for whole in np.argsort(totals)[-(_MOST_FITTED // len(family) + 1) :]:
+    for whole in np.argsort(totals)[-(_MOST_FITTED // len(family) + 1) :].tolist():
         rounding = amounts.rounding(family[whole], len(family))
         may_be_part = (values <= values[whole] + recoveries + rounding).all(axis=1)
         may_be_part[whole] = False
@@ -210,7 +210,7 @@ def _about_copies(amounts: _Amounts, copies: dict[int, list[int]], measure: str)
                 "If it is a copy, leave it out with skip.",
                 segment=book.name,
                 place=f"segment {book.name}",
-                amount=float(np.abs(book.case).sum()) or None,
+                amount=BookToCheck(book).reserve,
             )
 
 
@@ -228,5 +228,5 @@ def _about_sum(amounts: _Amounts, whole: int, parts: np.ndarray) -> Finding:
         "Leave it or its parts out with skip. For a subtotal, declare groups.",
         segment=book.name,
         place=f"segment {book.name}",
-        amount=float(np.abs(book.case).sum()) or None,
+        amount=BookToCheck(book).reserve,
     )

@@ -51,7 +51,7 @@ def _is_amount(key: str, value: Any) -> bool:
 
 def side_by_side(gross: Mapping[str, Segment], net: Mapping[str, Segment]) -> pd.DataFrame:
     """By gross segment, columns such as "ceded_reserve". Net and ceded are NaN for one that has no net review."""
-    columns = {}
+    columns: dict[str, pd.Series] = {}
     for amount in _COMPARED:
         gross_amounts = pd.Series({name: getattr(own, amount) for name, own in gross.items()}, dtype=float)
         net_amounts = pd.Series({name: getattr(own, amount) for name, own in net.items()}, gross_amounts.index, float)

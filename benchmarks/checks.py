@@ -29,11 +29,11 @@ def companies(vintage):
     return found.values()
 
 
-def is_slip_found(book, factor, random):
-    """Whether a finding names an amount of the latest diagonal that was multiplied by the factor."""
+def is_slip_found(book, factor, random, is_latest):
+    """Whether a finding names an amount that was multiplied by the factor."""
     measure = random.choice(["paid", "incurred"])
-    row = random.integers(YEARS)
-    column = YEARS - 1 - row
+    row = random.integers(YEARS if is_latest else YEARS - 1)
+    column = YEARS - 1 - row if is_latest else random.integers(YEARS - 1 - row)
     triangle = book.triangles[measure]
     values = triangle.values.copy()
     values[row, column] *= factor
@@ -67,9 +67,12 @@ def main():
         for what, count in sorted(own.items()):
             print(f"  {what:34}{count:6,}{count / total:8.1%}")
     random = np.random.default_rng(0)
-    print(f"Slips in one latest amount that are found, in the {len(scored):,} scored books of {VINTAGES[-1]}")
+    print(
+        f"Slips that are found, in one latest and in one earlier amount of the {len(scored):,} scored books of {VINTAGES[-1]}"
+    )
     for slip, factor in SLIPS.items():
-        print(f"  {slip:34}{np.mean([is_slip_found(book, factor, random) for book in scored]):14.0%}")
+        shares = [np.mean([is_slip_found(book, factor, random, latest) for book in scored]) for latest in (True, False)]
+        print(f"  {slip:34}{shares[0]:6.0%}{shares[1]:8.0%}")
 
 
 if __name__ == "__main__":

@@ -331,3 +331,67 @@ def test_without_a_group_premium_is_summed_and_a_note_says_so(layers):
     assert ("same_premium", "note") in found(result.findings)
     assert "The group 'Cargo': There is no segment 'big'" in str(stops(layers, groups={"Cargo": ["small", "big"]}))
     assert "each once" in str(stops(layers, groups={"Cargo": ["small", "small"]}))
+
+
+@pytest.fixture(scope="module")
+def reinsured():
+    books = [claims("Marine"), claims("Cargo", 1, 20_000)]
+    net = [claims("Marine", 2, 30_000), claims("Cargo", 3, 15_000)]
+    return pd.concat([pd.concat(books).assign(reinsurance="Gross"), pd.concat(net).assign(reinsurance="Net")])
+
+
+def test_gross_and_net_are_reviewed_apart_and_the_headline_is_gross(reinsured, tmp_path):
+    alone = {side: jaxcl.review(rows.drop(columns="reinsurance")) for side, rows in reinsured.groupby("reinsurance")}
+    result = jaxcl.review(reinsured, gross_and_net=True)
+    assert (result.reserve, result.net.reserve) == (alone["Gross"].reserve, alone["Net"].reserve)
+    assert result.quantiles.equals(alone["Gross"].quantiles)
+    ceded = alone["Gross"].by_segment["reserve"] - alone["Net"].by_segment["reserve"]
+    assert result.gross_and_net["ceded_reserve"].to_dict() == ceded.to_dict()
+    assert result.to_dict()["ceded"]["reserve"] == pytest.approx(ceded.sum())
+    assert f"{ceded.sum():,.0f} is ceded" in result.summary()
+
+    jaxcl.reporting.save(result, tmp_path / "r.json")
+    record = jaxcl.reporting.load(tmp_path / "r.json")
+    assert (record.reserve, record.differences()) == (result.reserve, [])
+    again = jaxcl.review(reinsured, prior=record)
+    assert (again.movement.total["opening"], again.net.reserve) == pytest.approx((result.reserve, result.net.reserve))
+
+
+def test_the_command_stops_on_gross_beside_net_and_says_how_to_have_both(reinsured, command, tmp_path):
+    status, _, error = command(reinsured)
+    assert (status, "gross_and_net" in error) == (2, True)
+    (tmp_path / "both.toml").write_text("gross_and_net = true")
+    status, out, _ = command(reinsured, "--config", "both.toml", "--report", "r.html", "--excel", "r.xlsx")
+    assert status == 0
+    for shown in (out, (tmp_path / "r.html").read_text("utf-8")):
+        assert "Gross, net and ceded" in shown
+        assert "What was read" in shown
+    assert openpyxl.load_workbook("r.xlsx")["As booked"]["A1"].value == "Gross, net and ceded"
+
+
+def test_a_declared_ultimate_is_gross_and_any_other_judgement_holds_for_net_too(reinsured):
+    large = {"segment": "Marine", "origins": 2020, "ultimate": 99_000, "reason": "A large claim."}
+    result = jaxcl.review(reinsured, gross_and_net=True, method="paid_ladder", judgement=[large])
+    assert result.segments["Marine"].by_origin.at[2020, "ultimate"] == 99_000
+    assert result.net.segments["Marine"].ultimate == pytest.approx(ladder_ultimate(amounts(2, 30_000)[0].round()))
+    assert ("gross_override", "warning") in found(result.findings)
+
+
+def test_net_is_checked_and_a_segment_without_it_has_no_ceded_amount(reinsured):
+    is_net = reinsured.reinsurance == "Net"
+    in_thousands = reinsured.assign(incurred=np.where(is_net, 1000, 1) * reinsured.incurred)
+    assert str(stops(in_thousands, gross_and_net=True)).startswith("In the net amounts: Segment 'Marine'")
+    swapped = jaxcl.review(reinsured.assign(reinsurance=np.where(is_net, "Gross", "Net")), gross_and_net=True)
+    assert ("net_above_gross", "warning") in found(swapped.findings)
+    result = jaxcl.review(reinsured[~is_net | (reinsured.segment == "Cargo")], gross_and_net=True)
+    assert result.gross_and_net["ceded_reserve"].isna().to_dict() == {"Marine": True, "Cargo": False}
+    assert result.to_dict()["ceded"]["reserve"] is None
+
+
+def test_the_control_totals_of_many_segments_are_summed():
+    table = pd.concat([claims(f"s{seed}", seed)[["segment", "origin", "lag", "paid"]] for seed in range(13)])
+    result = jaxcl.review(table)
+    (row,) = result.inventory_exhibit().records()
+    to_date = table.loc[table.origin + table.lag == 2021, "paid"].sum()
+    assert (row["segment"], row["rows"], row["source"], row["triangle"]) == ("13 segments", 715, to_date, to_date)
+    assert len(result.to_dict()["inventory"]["totals"]) == 13

@@ -39,6 +39,20 @@ class _Cells(NamedTuple):
         return cls(paid[rows, columns], incurred[rows, columns], rows, columns) if len(rows) >= _FEWEST_CELLS else None
 
     @property
+    def is_negative(self) -> np.ndarray:
+        """Whether each one's case reserve is."""
+        return self.incurred < _SLIGHTLY * self.paid
+
+    @property
+    def are_mostly_negative(self) -> bool:
+        return len(self.paid) >= _FEWEST_CELLS and self.is_negative.mean() > _MOST
+
+    @property
+    def share(self) -> float:
+        """Incurred over paid, in them all."""
+        return self.incurred.sum() / self.paid.sum()
+
+    @property
     def oldest(self) -> int:
         """The position of the cell of the greatest age."""
         return int(self.columns.argmax())
@@ -85,23 +99,24 @@ def incurred_below_paid(book: BookToCheck) -> Iterator[Finding]:
     cells = _Cells.of(book)
     if cells is None:
         return
-    is_negative = cells.incurred < _SLIGHTLY * cells.paid
+    # A count may be above paid at the early ages, which have most of the cells. So the latest are tried by themselves.
     is_latest = cells.columns == book.data.paid.latest_index[cells.rows]
-    to_date = cells.incurred[is_latest].sum() / cells.paid[is_latest].sum()
-    # A count may be above paid at the early ages, which have most of the cells, and fall far behind it later.
-    has_fallen_behind = to_date < _FAR_BELOW and is_negative[is_latest].sum() > max(is_latest.sum() * _MOST, 1)
-    if is_negative.mean() <= _MOST and not has_fallen_behind:
+    latest = _Cells(*(column[is_latest] for column in cells))
+    kind = "cells"
+    if latest.are_mostly_negative and latest.share < min(cells.share, _FAR_BELOW):
+        cells = latest
+        kind = "latest cells"
+    if not cells.are_mostly_negative:
         return
-    share = np.fmin(cells.incurred.sum() / cells.paid.sum(), to_date)
     # Recoveries that are waited for arrive, and then paid falls.
     is_recovering = np.nansum(np.diff(book.data.paid.values)) <= 0
-    cannot_be = share < (_BEYOND_RECOVERIES if is_recovering else _FAR_BELOW)
+    cannot_be = cells.share < (_BEYOND_RECOVERIES if is_recovering else _FAR_BELOW)
     place, example = cells.example(book, int((cells.paid - cells.incurred).argmax()))
     yield Finding(
         names.INCURRED_BELOW_PAID,
         Level.STOP if cannot_be else Level.WARNING,
-        f"Most case reserves are negative: incurred is below paid in {is_negative.sum():,} of {len(is_negative):,} "
-        f"cells, and is {times(to_date)} paid to date. For one, {example}.",
+        f"Most case reserves are negative: incurred is below paid in {cells.is_negative.sum():,} of "
+        f"{len(cells.paid):,} {kind}, and is {times(cells.share)} paid over them all. For one, {example}.",
         "Incurred must be paid plus case reserves, in the units of paid. Check that it is not a count, the recoveries "
         "or the case reserves alone, and that the two are not swapped. Name it with incurred or outstanding.",
         place=place,

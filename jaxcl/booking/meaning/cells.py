@@ -18,7 +18,8 @@ from jaxcl.findings import Finding
 _FAR = np.log(1.6)  # from what its neighbours imply, up or down
 _SPREADS = 8  # and this many times as far as the other cells of its age usually are
 _ROUGHNESS = 5  # and this many times the third largest gap of the book, since an odd cell makes two
-_SLIPPED_DIGIT = np.log(8)  # but a rough book asks for no more than this
+_FAR_IN_ANY_BOOK = np.log(30)  # but however rough the book, no more than this
+_SLIPPED_DIGIT = np.log(8)  # or than this on the latest diagonal, which no earlier review has seen
 _ALONE = 2  # how much further it must be if there is only one neighbour to go by
 _OTHER_UNITS = np.log(300)  # so far from the age before that no other neighbour need agree
 _NOT_POSITIVE = 1e-3  # of the book's usual amount, so that zero and a wrong sign are far from any amount
@@ -55,8 +56,10 @@ def _logarithms(triangle: Triangle) -> np.ndarray | None:
 
 def _gaps(logs: np.ndarray, other: np.ndarray | None, triangle: Triangle) -> np.ndarray:
     """The gap of each odd cell, and NaN for the rest."""
-    steps = _evidence(np.diff(logs), usual_if_few=0.0)
-    first_age = _among_origins(logs[:, 0])
+    is_latest = np.arange(logs.shape[1]) == triangle.latest_index[:, None]
+    most = np.where(is_latest, _SLIPPED_DIGIT, _FAR_IN_ANY_BOOK)
+    steps = _evidence(np.diff(logs), most[:, 1:], usual_if_few=0.0)
+    first_age = _among_origins(logs[:, 0], most[:, :1])
     nothing = np.full((len(logs), 1), np.nan)
     before = _Evidence(*(np.hstack(pair) for pair in zip(first_age, steps, strict=True)))
     if triangle.short_months:  # a short diagonal has had less time to grow than its ages say
@@ -68,7 +71,7 @@ def _gaps(logs: np.ndarray, other: np.ndarray | None, triangle: Triangle) -> np.
         return np.full(logs.shape, np.nan)
 
     after = -np.hstack([steps.score, nothing])
-    beside = np.full(logs.shape, np.nan) if other is None else _evidence(logs - other, usual_if_few=0.0).score
+    beside = np.full(logs.shape, np.nan) if other is None else _evidence(logs - other, most, usual_if_few=0.0).score
     direction = np.sign(before.score)
     agreement = np.fmax(direction * after, direction * beside)
     is_alone = np.isnan(agreement)
@@ -80,18 +83,19 @@ def _gaps(logs: np.ndarray, other: np.ndarray | None, triangle: Triangle) -> np.
     return np.where(is_odd, before.gap, np.nan)
 
 
-def _among_origins(logs: np.ndarray) -> _Evidence:
+def _among_origins(logs: np.ndarray, most: np.ndarray) -> _Evidence:
     """The first age has no age before it, so each origin is set against the others, with any steady growth."""
     positions = np.arange(len(logs))
     slopes = (logs[:, None] - logs) / (positions[:, None] - positions)
     growth = np.nan_to_num(_medians(slopes.reshape(-1, 1)))  # Theil and Sen's, which one odd origin does not move
-    return _evidence((logs - growth * positions)[:, None], usual_if_few=np.nan)
+    return _evidence((logs - growth * positions)[:, None], most, usual_if_few=np.nan)
 
 
-def _evidence(differences: np.ndarray, usual_if_few: float) -> _Evidence:
+def _evidence(differences: np.ndarray, most: np.ndarray, usual_if_few: float) -> _Evidence:
     """How far each difference [origin, age] is from the usual one of its age.
 
-    An age with few origins is taken to lie between the last age that has enough and `usual_if_few`.
+    An age with few origins is taken to lie between the last age that has enough and `usual_if_few`. By cell,
+    `most` is the largest gap that the book's roughness can excuse.
     """
     has_enough = (~np.isnan(differences)).sum(axis=0) >= _FEWEST_IN_A_COLUMN
     source = np.maximum.accumulate(np.where(has_enough, np.arange(len(has_enough)), -1))
@@ -100,7 +104,7 @@ def _evidence(differences: np.ndarray, usual_if_few: float) -> _Evidence:
     gap = differences - np.clip(differences, np.minimum(usual, limit), np.maximum(usual, limit))
     spread = _medians(np.abs(gap))[source]
     third_largest = np.sort(np.abs(gap[~np.isnan(gap)]))[:-2].max(initial=0)
-    least = np.clip(_ROUGHNESS * third_largest, _FAR, _SLIPPED_DIGIT)
+    least = np.clip(_ROUGHNESS * third_largest, _FAR, most)
     return _Evidence(gap, gap / np.maximum(least, _SPREADS * spread))
 
 

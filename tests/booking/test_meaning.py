@@ -280,6 +280,17 @@ def test_the_prior_must_be_of_the_same_book_in_the_same_units():
     assert jaxcl.review(claims("Renamed"), prior=last).source_findings == ()
 
 
+def test_only_a_record_that_was_checked_stops_as_a_prior(tmp_path):
+    jaxcl.reporting.save(jaxcl.review(claims()), tmp_path / "last.json")
+    in_thousands = claims().assign(paid=claims().paid / 1000, incurred=claims().incurred / 1000)
+    assert "other units" in str(stops(in_thousands, prior=jaxcl.reporting.load(tmp_path / "last.json")))
+    document = json.loads((tmp_path / "last.json").read_text("utf-8"))
+    del document["versions"]["checks"]
+    (tmp_path / "last.json").write_text(json.dumps(document))
+    result = jaxcl.review(in_thousands, prior=jaxcl.reporting.load(tmp_path / "last.json"))
+    assert ("prior_units", "warning") in found(result.findings)
+
+
 def test_a_prior_without_a_total_is_named():
     table = pd.concat([claims(), claims("Cargo", 1)], ignore_index=True)
     with pytest.warns(jaxcl.JaxclWarning):

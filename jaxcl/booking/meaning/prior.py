@@ -1,6 +1,7 @@
 """Is the prior review of the same book, in the same units, and complete? The payments that both have should agree."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,12 @@ _SAME_BOOK = "Give the record of this book's last review as prior."
 
 
 def prior_against_today(prior: Snapshot, books: Sequence[SegmentData]) -> Iterator[Finding]:
-    """`books` are today's, without those that are skipped."""
+    """`books` are today's, without those that are skipped. A record from before the checks only warns."""
+    for finding in _differences(prior, books):
+        yield finding if prior.was_checked else replace(finding, level=Level.WARNING)
+
+
+def _differences(prior: Snapshot, books: Sequence[SegmentData]) -> Iterator[Finding]:
     then = {name: own.data for name, own in prior.segments.items()}
     for book in books:
         if book.name in then:

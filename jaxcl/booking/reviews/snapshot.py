@@ -60,6 +60,7 @@ class Snapshot:
         correlation: That of every two segments for which none was declared.
         source: The name of the file, or None.
         warnings: Doubts about the snapshot itself, such as that its record was edited.
+        was_checked: False for a record from before the checks of meaning, whose data may have been misread.
     """
 
     segments: Mapping[str, Booked]
@@ -71,6 +72,7 @@ class Snapshot:
     correlation: float
     source: str | None
     warnings: tuple[str, ...] = ()
+    was_checked: bool = True
 
     @classmethod
     def of(

@@ -8,6 +8,7 @@ from jaxcl.reporting.record.schema import FORMAT, KINDS
 from jaxcl.reporting.record.text import Document
 
 _LIBRARIES = ("jax", "jaxlib", "optax", "numpy", "pandas", "scipy")
+CHECKS = "checks"  # among the versions, that of the checks of meaning. A record from before them lacks it.
 
 
 def new_document(kind: str, parts: Document, format_version: int | None = None) -> Document:
@@ -22,4 +23,4 @@ def versions() -> dict[str, str]:
     from importlib.metadata import version  # slow to import, and only a record needs it
 
     libraries = {name: version(name) for name in _LIBRARIES}
-    return {"jaxcl": __version__, "python": platform.python_version(), **libraries}
+    return {"jaxcl": __version__, "python": platform.python_version(), **libraries, CHECKS: "1"}

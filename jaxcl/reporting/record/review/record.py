@@ -7,6 +7,7 @@ from typing import Any
 
 from jaxcl.booking import Review, Snapshot, released_bridge, restore, roll_forward
 from jaxcl.errors import InputError
+from jaxcl.reporting.record.describing import CHECKS
 from jaxcl.reporting.record.digests import edits
 from jaxcl.reporting.record.entries import BRIDGE, Difference, replay_sentences
 from jaxcl.reporting.record.functions import FunctionReader, counts_of
@@ -66,7 +67,8 @@ class ReviewRecord(StoredRecord):
         edited = tuple(f"The prior's record: {sentence}" for sentence in edits(self._document))
         try:
             reader = FunctionReader(snapshot_uses(self._document["review"]), functions)
-            return replace(self._snapshot("review", reader), warnings=edited)
+            was_checked = CHECKS in self._document["versions"]
+            return replace(self._snapshot("review", reader), warnings=edited, was_checked=was_checked)
         except InputError as error:
             raise InputError(f"The prior's record cannot be used: {error}") from None
 

@@ -18,8 +18,8 @@ from jaxcl.findings import Finding
 _FAR = np.log(1.6)  # from what its neighbours imply, up or down
 _SPREADS = 8  # and this many times as far as the other cells of its age usually are
 _ROUGHNESS = 5  # and this many times the third largest gap of the book, since an odd cell makes two
-_FAR_IN_ANY_BOOK = np.log(30)  # but however rough the book, no more than this
-_SLIPPED_DIGIT = np.log(8)  # or than this on the latest diagonal, which no earlier review has seen
+_FAR_IN_ANY_BOOK: float = np.log(30)  # but however rough the book, no more than this
+_SLIPPED_DIGIT: float = np.log(8)  # or than this on the latest diagonal, which no earlier review has seen
 _ALONE = 2  # how much further it must be if there is only one neighbour to go by
 _OTHER_UNITS = np.log(300)  # so far from the age before that no other neighbour need agree
 _NOT_POSITIVE = 1e-3  # of the book's usual amount, so that zero and a wrong sign are far from any amount
@@ -56,7 +56,7 @@ def _logarithms(triangle: Triangle) -> np.ndarray | None:
 
 def _gaps(logs: np.ndarray, other: np.ndarray | None, triangle: Triangle) -> np.ndarray:
     """The gap of each odd cell, and NaN for the rest."""
-    is_latest = np.arange(logs.shape[1]) == triangle.latest_index[:, None]
+    is_latest: np.ndarray = np.arange(logs.shape[1]) == triangle.latest_index[:, None]
     most = np.where(is_latest, _SLIPPED_DIGIT, _FAR_IN_ANY_BOOK)
     steps = _evidence(np.diff(logs), most[:, 1:], usual_if_few=0.0)
     first_age = _among_origins(logs[:, 0], most[:, :1])

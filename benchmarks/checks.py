@@ -68,7 +68,7 @@ def main():
             print(f"  {what:34}{count:6,}{count / total:8.1%}")
     random = np.random.default_rng(0)
     print(
-        f"Slips that are found, in one latest and in one earlier amount of the {len(scored):,} scored books of {VINTAGES[-1]}"
+        f"Slips found in a latest and in an earlier amount, in the {len(scored):,} scored books of {VINTAGES[-1]}"
     )
     for slip, factor in SLIPS.items():
         shares = [np.mean([is_slip_found(book, factor, random, latest) for book in scored]) for latest in (True, False)]

@@ -67,9 +67,7 @@ def main():
         for what, count in sorted(own.items()):
             print(f"  {what:34}{count:6,}{count / total:8.1%}")
     random = np.random.default_rng(0)
-    print(
-        f"Slips found in a latest and in an earlier amount, in the {len(scored):,} scored books of {VINTAGES[-1]}"
-    )
+    print(f"Slips found in a latest and in an earlier amount, in the {len(scored):,} scored books of {VINTAGES[-1]}")
     for slip, factor in SLIPS.items():
         shares = [np.mean([is_slip_found(book, factor, random, latest) for book in scored]) for latest in (True, False)]
         print(f"  {slip:34}{shares[0]:6.0%}{shares[1]:8.0%}")

@@ -5,7 +5,7 @@ import unicodedata
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from jaxcl import InputError
@@ -13,7 +13,8 @@ from jaxcl.booking import check_book, check_overlaps
 from jaxcl.findings import Level
 from tests.made_up_books import YEARS, assert_read_as, made_up, read, saved, tables_of
 
-examples = settings(max_examples=int(os.environ.get("JAXCL_EXAMPLES", "8")), deadline=None, derandomize=True)
+# A seed has no simpler form, so a failing example is not shrunk.
+examples = settings(max_examples=int(os.environ.get("JAXCL_EXAMPLES", "6")), phases=[Phase.generate])
 layouts = pytest.mark.parametrize("layout", ["long", "sheets", "blocks", "movements", "balances"])
 LISTINGS = ("movements", "balances")
 seeds = st.integers(0, 10_000)

@@ -33,6 +33,11 @@ _READING = {
     ("--open-count", "That of the number open.", text("NAME")),
     ("--premium", "That of the premium, or a file of it by origin.", text("NAME|FILE")),
     ("--year-end", "Group origins into fiscal years that end with this month.", text("MONTH", type=int)),
+    ("--claims", "A second file, with each claim's loss date and segment.", path()),
+    ("--currency", "The reporting currency.", text("CODE")),
+    ("--fx", "What one unit of another currency is worth in it. Repeatable.", text("CODE=RATE", multiple=True)),
+    ("--gross-and-net", "Review both, side by side.", {"is_flag": True, "default": None}),
+    ("--empty-origins", "Book the origins that have no claims yet.", {"is_flag": True, "default": None}),
     ("--skip", "Leave this segment out. Repeatable.", text("SEGMENT", multiple=True)),
     ("--accept", "Go on past the finding of this name, which would stop. Repeatable.", text("NAME", multiple=True)),
 )

@@ -94,6 +94,20 @@ def split_pair(text: str, mark: str, flag: str, example: str) -> tuple[str, str]
     return left.strip(), right.strip()
 
 
+def exchange_rates(given: Sequence[str]) -> dict[str, float] | None:
+    """The rate that --fx gives each currency, or None if it gives none."""
+    rates = {}
+    for pair in given:
+        code, rate = split_pair(pair, "=", "--fx", "JPY=0.0067")
+        if code in rates:
+            raise InputError(f"--fx gives {code} twice.")
+        try:
+            rates[code] = float(rate)
+        except ValueError:
+            raise InputError(f"--fx takes a value such as JPY=0.0067, not {pair!r}.") from None
+    return rates or None
+
+
 def where_pairs(given: Sequence[str]) -> dict[str, str]:
     """The value that --where asks for in each column."""
     where = dict(split_pair(pair, "=", "--where", "line=motor") for pair in given)

@@ -16,6 +16,7 @@ SCORES = ("paper", "ave", "cdr", "reserve")
 SETTINGS = ("select", "guard", "refine", "rho_score", "max_splits", "keep", "score")
 BOOK_READING = (
     *("by", "paid", "incurred", "outstanding", "bulk", "premium", "year_end"),
+    *("claims", "currency", "fx", "gross_and_net", "empty_origins"),
     *("origin", "development", "where", "cumulative", "duplicates", "origin_months", "age_months"),
     *("sheet", "cell_range", "decimal", "date_order", "encoding", "as_of"),
 )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from jaxcl.cli import console
 from jaxcl.cli.terms import hyperparameter_names, term_keywords
-from jaxcl.cli.values import as_list, where_pairs
+from jaxcl.cli.values import as_list, exchange_rates, where_pairs
 from jaxcl.cli.words import EXCLUSIONS
 from jaxcl.cli.work.train import split_grid
 from jaxcl.exhibits import counted
@@ -56,7 +56,8 @@ def _shortfalls(table: pd.DataFrame) -> list[str]:
 
 def given_flags(flags: dict[str, Any]) -> dict[str, Any]:
     """Those that were given, with the repeatable ones for reading as the library takes them."""
-    repeatable = {"by": list(flags["by"]) or None, "where": where_pairs(flags["where"]) or None}
+    repeatable: dict[str, Any] = {"by": list(flags["by"]) or None, "where": where_pairs(flags["where"]) or None}
+    repeatable["fx"] = exchange_rates(flags["fx"])
     return {name: value for name, value in (flags | repeatable).items() if value is not None}
 
 

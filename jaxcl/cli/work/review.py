@@ -10,7 +10,7 @@ from jaxcl.cli import console, runtime, status
 from jaxcl.cli.plugins import current_plugins
 from jaxcl.cli.recorded import functions_for
 from jaxcl.cli.review_settings import with_functions
-from jaxcl.cli.values import is_file, parse_numbers, where_pairs
+from jaxcl.cli.values import exchange_rates, is_file, parse_numbers, where_pairs
 from jaxcl.data.schedule_p import CREDIT, company_table
 from jaxcl.errors import InputError
 from jaxcl.exhibits import Text
@@ -27,7 +27,7 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
     outputs = {flag: path for flag, path in given.items() if path is not None}
     runtime.start()
     if console.is_writer():
-        inputs = [file, config, prior, flags["premium"], flags.get("claims"), flags["discount"]]
+        inputs = [file, config, prior, flags["premium"], flags["claims"], flags["discount"]]
         _check_outputs(outputs, inputs)
         if "init" in outputs:
             check_starter_path(outputs["init"])
@@ -80,6 +80,7 @@ def _settings(flags: Mapping[str, Any]) -> dict[str, Any]:
     settings = {name: value for name, value in flags.items() if value != ()}
     for name in ("tail", "tail_half_life", "discount", "quantiles"):
         settings[name] = _numbers_or_text(flags[name])
+    settings["fx"] = exchange_rates(flags["fx"])
     settings["where"] = where_pairs(flags["where"]) or None
     return settings
 

@@ -178,7 +178,7 @@ def _without(title: str, matches: list[re.Match[str]]) -> str:
         letters[match.start() : match.end()] = "\0" * len(match[0])
     marked = re.sub(rf"[(\[][\0{re.escape(_SEPARATORS)}]*[)\]]", "\0", "".join(letters))  # brackets left empty
     gaps = rf"(?:[{re.escape(_SEPARATORS.replace('+', ''))}]|(?<=[\0 ])\+)*"
-    return " ".join(re.sub(rf"{gaps}\0(?:\0|{gaps})", " ", marked).split())
+    return " ".join(re.sub(rf"{gaps}\0+{gaps}", " ", marked).split())
 
 
 def loose_name(name: str) -> str:

@@ -94,13 +94,13 @@ def solve_bound(
         judged.paid - 1,
     )
 
-    def step_on(amounts: Array, both: tuple[runoff.RunOffStep, _BoundStep]) -> tuple[Array, tuple[Computed, Computed]]:
+    def step_on(amounts: Array, both: tuple[runoff.RunOffStep, _BoundStep]) -> tuple[Array, Computed]:
         step, bound = both
         coefficients = _bound_coefficients(weights, book, amounts, step, bound)
         amounts = runoff.advance(weights, book, amounts, step._replace(coefficients=coefficients))
         return amounts, (coefficients, amounts)
 
-    by_step: Computed = jax.lax.scan(step_on, first, (steps, bound_steps))[1]
+    _, by_step = jax.lax.scan(step_on, first, (steps, bound_steps))
     coefficients, later = by_step
     return free._replace(coefficients=jnp.moveaxis(coefficients, 0, -1), amounts=runoff.joined(first, later))
 

@@ -84,7 +84,7 @@ def solve_bound(
     first, steps = runoff.steps_of(book, free.coefficients, is_picked=judged.is_picked)
     early = book.amounts[PAID, :, 0] - first_paid
     kept = share_kept(early.sum() + _payments(book, free.amounts).sum(), limit)
-    first = jnp.asarray(first).at[PAID].add(jnp.where(judged.is_picked.all(), 0, (kept - 1) * early))
+    capped_first: Array = jnp.asarray(first).at[PAID].add(jnp.where(judged.is_picked.all(), 0, (kept - 1) * early))
     bound_steps = _BoundStep(
         covariances(objective),
         jnp.moveaxis(objective.level_spread, -1, 0),
@@ -100,9 +100,9 @@ def solve_bound(
         amounts = runoff.advance(weights, book, amounts, step._replace(coefficients=coefficients))
         return amounts, (coefficients, amounts)
 
-    _, by_step = jax.lax.scan(step_on, first, (steps, bound_steps))
+    _, by_step = jax.lax.scan(step_on, capped_first, (steps, bound_steps))
     coefficients, later = by_step
-    return free._replace(coefficients=jnp.moveaxis(coefficients, 0, -1), amounts=runoff.joined(first, later))
+    return free._replace(coefficients=jnp.moveaxis(coefficients, 0, -1), amounts=runoff.joined(capped_first, later))
 
 
 def _future(book: JointBook) -> _Future:

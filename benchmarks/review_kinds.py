@@ -24,9 +24,9 @@ from jaxcl.data.segment import SegmentData
 from jaxcl.portfolio.backtesting.cases import roll_back
 from jaxcl.reserving import find_resources
 
-SEED = 1
+SEED = 2
 BOOKS = 40
-VINTAGES = (1994, 1996, 1998)  # the limits were chosen on those up to 1993
+VINTAGES = (1988, 1989, 1990, 1991, 1993, 1994, 1996, 1998)
 SHIFTS = {"case_adequacy", "settlement_speed"}
 
 

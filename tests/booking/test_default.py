@@ -122,7 +122,7 @@ def test_faster_settlement_takes_weight_from_paid():
     segment = segment_of(table_of(paid + early, case - early))
     assert "settled faster" in findings(segment)["settlement_speed"].message
     assert "case_adequacy" not in findings(segment)
-    assert segment.default_weights == {"joint": 0.85, "incurred_pattern": 0.15}
+    assert segment.default_weights == {"joint": 0.7, "incurred_pattern": 0.3}
 
 
 def test_seasons_are_not_averaged_away():

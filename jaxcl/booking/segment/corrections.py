@@ -1,7 +1,7 @@
 """Where the usual weights do not suit a segment. Each correction gives other weights, and the finding that says why.
 
 Their tests read the triangles, the plain chain ladders and the joint ladder as it is before any judgement binds it.
-The limits were chosen on benchmarks/kinds.py, and on Schedule P's vintages up to 1993.
+The limits were chosen on benchmarks/kinds.py, and on Schedule P. docs/review.md says how often we looked.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,15 +21,16 @@ from jaxcl.reserving import chain_ladder_error, latest_amounts
 _LEAST_HISTORY = 0.5  # the share of the steps that must have been seen
 # Case reserves over the next year's payments. Schedule P's median is 1.6, and fewer than 1% of its books are thin.
 _THIN_COVER = 0.4
-_WEAK_COVER = 0.8
+_SMOOTH = 0.12  # lumpiness. Above it, a shift that seems clear often rests on a few claims.
+_UNLESS_SMOOTH = 0.3  # the part of a move to paid that is made then
 _LUMPY = 0.2
 _LATE_REPORTS = 0.25  # the share of incurred that is known after a year
 _LOW_JOINT = 0.9  # of the lower chain ladder's reserve
-_FOR_LUMPS = 0.75  # the part of the joint ladder's weight that moves
+_FOR_LUMPS = 0.6  # the part of the joint ladder's weight that moves
 _LEAST_SWING = 1.15
 _LEAST_GAP = 0.15  # between the chain ladders, as a share of their mean reserve
 _EVEN_ERRORS = 2.0  # with a gap of so many of the paid ladder's standard errors, paid is trusted half-way
-_CLEAR_ERRORS = 4.0
+_CLEAR_ERRORS = 3.0
 _STEP = 0.05  # a share is rounded to this, so that it can be read and is the same on every machine
 
 
@@ -58,7 +59,8 @@ def _without_history(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] | No
     if not mix.shares.get(JOINT):
         return None
     seen = {basis: steps_seen(triangles[basis].values) for basis in (PAID, INCURRED)}
-    seen[PAID] &= latest_amounts(triangles[PAID]).any()
+    for basis in seen:
+        seen[basis] &= bool(np.nansum(np.abs(triangles[basis].values)))  # zeros throughout are no history
     shared = seen[PAID] & seen[INCURRED]
     known = tuple(basis for basis in mix.bases if seen[basis].mean() >= _LEAST_HISTORY)
     if shared.mean() >= _LEAST_HISTORY or not known:
@@ -126,12 +128,14 @@ def _with_a_shift(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] | None:
     if shift is None or (shift.factor > 1) != (gap > 0):
         return None
     error = chain_ladder_error(inputs.data.paid)
+    is_smooth = lumpiness(inputs.data) < _SMOOTH
     if shift.basis == INCURRED:
-        part = _STEP * round(gap**2 / (gap**2 + (_EVEN_ERRORS * error) ** 2) / _STEP)
+        trust = gap**2 / (gap**2 + (_EVEN_ERRORS * error) ** 2)
+        part = _STEP * round((trust if is_smooth else _UNLESS_SMOOTH * trust) / _STEP)
         return mix.moved(JOINT, PAID, part).moved(INCURRED, PAID, part), _about_adequacy(shift, part, abs(gap))
-    is_clear = abs(gap) > _CLEAR_ERRORS * error
+    is_clear = is_smooth and abs(gap) > _CLEAR_ERRORS * error
     if is_clear:
-        mix = mix.moved(PAID, JOINT if mix.shares.get(JOINT) else INCURRED)
+        mix = mix.moved(PAID, INCURRED if mix.shares.get(INCURRED) else JOINT)
     return mix, _about_speed(shift, is_clear, abs(gap))
 
 
@@ -161,7 +165,7 @@ def _about_speed(shift: Shift, is_clear: bool, gap: float) -> Finding:
     change, effect = ("slower", "low") if shift.factor > 1 else ("faster", "high")
     action = "The default gives them no weight."
     if not is_clear:
-        action = "The default is not changed, as the gap is not far beyond their usual error."
+        action = "The default is not changed, as payments are too erratic to be sure."
     return Finding.warning(
         "settlement_speed",
         f"{_shift_words(shift)}, and it is paid that has developed unusually. So claims seem to be settled {change}, "
@@ -181,15 +185,14 @@ def _with_lumpy_payments(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] 
     if lower <= 0 or by_joint >= _LOW_JOINT * lower:
         return None
     scatter = lumpiness(data)
-    is_late = first_year_share(data.triangles[INCURRED], inputs.patterns.by_basis[INCURRED].plain) < _LATE_REPORTS
-    if scatter <= _LUMPY or not (is_late or case_cover(data) < _WEAK_COVER):
+    reported = first_year_share(data.triangles[INCURRED], inputs.patterns.by_basis[INCURRED].plain)
+    if scatter <= _LUMPY or reported >= _LATE_REPORTS:
         return None
-    cause = "claims are reported late" if is_late else "case reserves are small beside them"
     return mix.moved(JOINT, INCURRED, _FOR_LUMPS), Finding.warning(
         "lumpy_payments",
-        f"Payments miss their pattern by {scatter:.0%} on average, and {cause}. The joint ladder is low on such books, "
-        f"and here it is {1 - by_joint / lower:.0%} below the lower chain ladder, so the default moves "
-        f"{_FOR_LUMPS:.0%} of its weight to incurred.",
+        f"Payments miss their pattern by {scatter:.0%} on average, and only {reported:.0%} of incurred is known after "
+        f"a year. The joint ladder is low on such books, and here it is {1 - by_joint / lower:.0%} below the lower "
+        f"chain ladder, so the default moves {_FOR_LUMPS:.0%} of its weight to incurred.",
         "Consider reviewing large claims apart.",
     )
 

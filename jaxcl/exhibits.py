@@ -42,6 +42,8 @@ def formatted(value: Any, form: str = "") -> str:
     """A value as text. A missing one is blank, and words stay as they are in any format."""
     if isinstance(value, str):
         return printable(value)
+    if isinstance(value, float):  # most cells of a large report, so it is worth the short way
+        return "" if math.isnan(value) else format(value, form)
     return "" if pd.isna(value) else printable(format(value, form))
 
 
@@ -79,6 +81,7 @@ class Column:
         total: the value in a last row of totals, which the exhibit has if any column gives one.
         interval: each value's low end and its high end, which are shown after it in brackets.
         prose: whether the values are words to be read, and so are set from the left and may wrap.
+        marks: for each of the first rows, a word that says how a page sets its cell apart, such as "excluded", or none.
     """
 
     values: Any
@@ -87,6 +90,7 @@ class Column:
     total: float | None = None
     interval: tuple[Any, Any] | None = None
     prose: bool = False
+    marks: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         listed = self.values.tolist() if hasattr(self.values, "tolist") else list(self.values)

@@ -22,7 +22,7 @@ from jaxcl.cli import _jaxcl
 INTERNAL = {
     jaxcl.core.Context: {"cells", "free", "growth", "mean_variances", "present", "reference_growth"},
     jaxcl.Review: {
-        *("amount_format", "as_snapshot", "benchmarks", "passages", "shortfall"),
+        *("conclusion", "developments", "amount_format", "as_snapshot", "benchmarks", "passages", "shortfall"),
         *("general_notes", "general_warnings", "reading_notes", "source_warnings"),
         *("acceptance", "inventory", "inventory_exhibit", "source_findings", "subtotal_exhibits"),
         *("bridge_exhibit", "cash_flow_exhibit", "judgement_exhibit", "segment_exhibit", "worth_exhibit"),

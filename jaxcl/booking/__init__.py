@@ -7,11 +7,12 @@ from jaxcl.booking.judgements.judgement import Judgement
 from jaxcl.booking.meaning.gate import ReviewStopped
 from jaxcl.booking.meaning.table import check_book, check_overlaps
 from jaxcl.booking.methods.estimates import method_of
+from jaxcl.booking.methods.ladders import JOINT, booked_joint
 from jaxcl.booking.methods.method import Method
 from jaxcl.booking.methods.own import checked_functions, checked_ultimates
 from jaxcl.booking.methods.payments import common_periods, mid_periods, period_labels
 from jaxcl.booking.methods.premium import benktander, cape_cod
-from jaxcl.booking.methods.table import METHODS, method_label
+from jaxcl.booking.methods.table import INCURRED_LADDER, METHODS, PAID_LADDER, method_label
 from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviewing import review
 from jaxcl.booking.reviews.appraising import appraise_together, look_back_together
@@ -22,17 +23,23 @@ from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.reviews.starter import check_starter_path, write_starter
 from jaxcl.booking.rollforward.rollforward import roll_forward
-from jaxcl.booking.segment.amounts import Amounts
+from jaxcl.booking.segment.amounts import MATERIAL, Amounts
 from jaxcl.booking.segment.bridge import released_bridge
+from jaxcl.booking.segment.development import Development
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.tables import NEGATIVE_IBNR
 from jaxcl.booking.settings.settings import READING, ReviewSettings, read_settings
 
 __all__ = [
+    "INCURRED_LADDER",
+    "JOINT",
+    "MATERIAL",
     "METHODS",
     "NEGATIVE_IBNR",
+    "PAID_LADDER",
     "READING",
     "Amounts",
+    "Development",
     "Judgement",
     "Method",
     "Review",
@@ -43,6 +50,7 @@ __all__ = [
     "Snapshot",
     "appraise_together",
     "benktander",
+    "booked_joint",
     "cape_cod",
     "check_book",
     "check_overlaps",

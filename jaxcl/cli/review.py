@@ -70,6 +70,7 @@ _READING = {
     ("--record", "Write a record, for jaxcl replay and for the next review's --prior.", path()),
     ("--report", "Write an HTML report.", path()),
     ("--excel", "Write a workbook in which the weights and overrides can be changed.", path()),
+    ("--full", "Print every exhibit, note and warning, and not only what is material.", {"is_flag": True}),
     ("--json", "Print JSON in place of tables.", {"is_flag": True}),
 )
 def command(file: str | None, config: str | None, json: bool, **flags: Any) -> int:

@@ -21,8 +21,14 @@ from jaxcl.reserving.engine.resources import HARDWARE, Resources, find_resources
 from jaxcl.reserving.example import PAPER_BOOK, Example, outcome_table, worked_example
 from jaxcl.reserving.fitting.dating import with_dated_tail
 from jaxcl.reserving.fitting.fit import fit
-from jaxcl.reserving.fitting.notes import each_origin, invented_ratio_findings, invented_ratios, listing
-from jaxcl.reserving.fitting.observed import individual_ratios
+from jaxcl.reserving.fitting.notes import (
+    each_origin,
+    invented_ratio_findings,
+    invented_ratios,
+    lacks_variances,
+    listing,
+)
+from jaxcl.reserving.fitting.observed import individual_ratios, usual_averages
 from jaxcl.reserving.fitting.pattern import Members, Pattern
 from jaxcl.reserving.fitting.result import Adjustment, Fit, adjustment_words, make_fit
 from jaxcl.reserving.fitting.steps import averaged_steps, pattern_steps

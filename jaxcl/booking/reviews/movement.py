@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from jaxcl.booking.judgements.keys import BASES
@@ -28,7 +29,11 @@ CAUSES = (*_ALWAYS_SHOWN, "dropped_origins", "new_segments", "dropped_segments")
 NEWLY_INCURRED = "newly_incurred"  # takes the place of payments in a review of incurred alone
 
 _COMPARED = tuple(f"{kind}_{basis}" for basis in BASES for kind in ("actual", "expected"))
+_VARIANCES = tuple(f"variance_{basis}" for basis in BASES)
+_LARGE = 2  # standard deviations
+_CHANGE = "+z,.1%"
 _EXPECTED = "Payments were expected by its cash flows, and incurred amounts by the emergence of its IBNR."
+_FLAGGED = "A difference is flagged if it is over twice the standard deviation that the segment's own ratios give it."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +60,9 @@ class Movement:
     _comparisons: Mapping[str, pd.DataFrame]  # by segment, actual and expected amounts by origin
     _segments: Mapping[str, Segment]
     _is_whole: bool
+    _ultimates: Mapping[str, pd.DataFrame]  # by segment, the "prior" and the "current" ultimate of each shared origin
+    _earlier: Mapping[str, Segment]  # the prior's segments, as they were computed again
+    _restated: tuple[str, ...]  # those whose data have changed since
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -96,8 +104,13 @@ class Movement:
 
     @cached_property
     def _compared(self) -> pd.DataFrame:
-        sums = [table.sum() for table in self._comparisons.values()]
-        return pd.DataFrame(sums, pd.Index(list(self._comparisons), name="segment"), list(_COMPARED), dtype=float)
+        return self._compared_with_variances[list(_COMPARED)]
+
+    @cached_property
+    def _compared_with_variances(self) -> pd.DataFrame:
+        sums = [table.sum(min_count=min(len(table), 1)) for table in self._comparisons.values()]
+        segments = pd.Index(list(self._comparisons), name="segment")
+        return pd.DataFrame(sums, segments, [*_COMPARED, *_VARIANCES], dtype=float)
 
     def _format(self, segment: str | None) -> str:
         chosen = [self._segments[segment]] if segment and segment in self._segments else self._segments.values()
@@ -135,7 +148,8 @@ class Movement:
         """
         table = self._sums if segment is None else self._tables[segment]
         table = table[_shown(table)].assign(closing=table.sum(axis=1))
-        return self._exhibit(f"The movement by {table.index.name} since {self.since}", table, segment)
+        columns = {str(table.index.name): Column(table.index), **self._amount_columns(table, segment)}
+        return Exhibit(f"The movement by {table.index.name} since {self.since}", columns)
 
     def experience_exhibit(self, segment: str | None = None) -> Exhibit:
         """Actual against expected, for paid and for incurred.
@@ -146,29 +160,82 @@ class Movement:
         Returns:
             The table, which has no rows for a segment that is new.
         """
-        table = self._compared if segment is None else self._comparisons.get(segment, self._compared[:0])
-        columns: dict[Any, pd.Series] = {}
+        by_segment = self._compared_with_variances
+        table = by_segment if segment is None else self._comparisons.get(segment, by_segment[:0])
+        columns = {str(table.index.name): Column(table.index)}
         for basis in BASES:
             actual = table.get(f"actual_{basis}")
-            if actual is not None and actual.notna().any():
-                expected = table[f"expected_{basis}"]
-                columns |= {actual.name: actual, expected.name: expected, f"{basis}_difference": actual - expected}
-        table = pd.DataFrame(columns, table.index)
-        caption = f"The change since {self.since} in the origins that the prior review had."
+            if actual is None or actual.isna().all():
+                continue
+            expected = table[f"expected_{basis}"]
+            difference = actual - expected
+            amounts = {actual.name: actual, expected.name: expected, f"{basis}_difference": difference}
+            columns |= self._amount_columns(pd.DataFrame(amounts), segment)
+            columns[f"{basis}_percent"] = self._percent_column(difference, expected, segment)
+            is_large = difference.abs() > _LARGE * np.sqrt(table[f"variance_{basis}"])
+            if is_large.any():
+                flags = np.where(is_large, np.where(difference > 0, "high", "low"), "")
+                columns[f"{basis}_flag"] = Column(flags, heading="flag")
+        sentences = [f"The change since {self.since} in the origins that the prior review had."]
         if NEWLY_INCURRED not in self._sums:
-            caption += f" {_EXPECTED}"
-        return self._exhibit("Actual against expected", table, segment, caption)
+            sentences.append(_EXPECTED)
+        return Exhibit("Actual against expected", columns, " ".join([*sentences, _FLAGGED]))
 
-    def _exhibit(self, title: str, table: pd.DataFrame, segment: str | None, caption: str = "") -> Exhibit:
+    def ultimate_exhibit(self, segment: str | None = None) -> Exhibit:
+        """The prior review's ultimates beside today's, for the origins that both have.
+
+        Args:
+            segment: The name of one segment, for a row for each of its origins. By default each segment has a row.
+
+        Returns:
+            The table, which has no rows for a segment that is new.
+        """
+        sums = [table.sum() for table in self._ultimates.values()]
+        by_segment = pd.DataFrame(sums, pd.Index(list(self._ultimates), name="segment"), ["prior", "current"], float)
+        table = by_segment if segment is None else self._ultimates.get(segment, by_segment[:0])
+        table = table.assign(change=table["current"] - table["prior"])
+        columns = {
+            str(table.index.name): Column(table.index),
+            **self._amount_columns(table, segment),
+            "percent": self._percent_column(table["change"], table["prior"], segment),
+        }
+        return Exhibit(f"The ultimates at {self.since} and today", columns, "Of the origins that both reviews have.")
+
+    def prior_selection(self, segment: str, basis: str) -> tuple[str, np.ndarray] | None:
+        """The prior's selected ratios at today's ages and last its tail, with a label; or None if its ages differ."""
+        old = self._earlier.get(segment)
+        if old is None or basis not in old.patterns.by_basis:
+            return None
+        then = old.data.paid
+        now = self._segments[segment].data.paid
+        if (then.first_age_months, then.age_months) != (now.first_age_months, now.age_months):
+            return None
+        pattern = old.patterns.by_basis[basis]
+        steps = now.shape[1] - 1
+        ratios = np.full(steps + 1, np.nan)
+        ratios[: min(steps, len(pattern.ratios))] = pattern.ratios[:steps]
+        ratios[-1] = pattern.tail * np.prod(pattern.ratios[steps:])
+        label = f"selected at {self.since}"
+        return (f"{label}, on restated data" if segment in self._restated else label), ratios
+
+    def _has_total(self, segment: str | None) -> bool:
+        return self._is_whole or segment is not None
+
+    def _amount_columns(self, table: pd.DataFrame, segment: str | None) -> dict[str, Column]:
         form = self._format(segment)
-        is_whole = self._is_whole or segment is not None
-        columns = {str(key): Column(own, form, total=own.sum() if is_whole else None) for key, own in table.items()}
-        return Exhibit(title, {str(table.index.name): Column(table.index), **columns}, caption)
+        has_total = self._has_total(segment)
+        return {str(key): Column(own, form, total=own.sum() if has_total else None) for key, own in table.items()}
+
+    def _percent_column(self, change: pd.Series, base: pd.Series, segment: str | None) -> Column:
+        """It is blank where the base is not positive, since a share of that would mislead."""
+        has_total = self._has_total(segment) and base.sum() > 0
+        total = change.sum() / base.sum() if has_total else None
+        return Column(change / base.where(base > 0), _CHANGE, "in per cent", total)
 
     def exhibits(self) -> list[Exhibit]:
         """Those that the review's summary shows: by origin if there is one segment, and otherwise by segment."""
         only = next(iter(self._tables)) if len(self._tables) == 1 else None
-        return [self.experience_exhibit(only), self.table_exhibit(only), self.exhibit()]
+        return [self.experience_exhibit(only), self.ultimate_exhibit(only), self.table_exhibit(only), self.exhibit()]
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that it adds to the review's plain data, with those of each segment under "segments"."""
@@ -176,7 +243,7 @@ class Movement:
         sums = self._sums.to_dict("index")
         compared = dict(zip(self._comparisons, records(self._compared), strict=True))
         for name, table in self._comparisons.items():
-            compared[name]["origins"] = records(table.reset_index())
+            compared[name]["origins"] = records(table.drop(columns=list(_VARIANCES), errors="ignore").reset_index())
         (overall,) = records(self._compared.sum(min_count=1).to_frame().T)
         return {
             "prior": {"valuation": self.since, "source": self.prior.source},

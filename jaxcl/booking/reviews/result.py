@@ -19,6 +19,7 @@ from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.segment import tables
 from jaxcl.booking.segment.amounts import Amounts, HasTotal
 from jaxcl.booking.segment.bridge import Step, in_order
+from jaxcl.booking.segment.development import Development
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.worth import summed_worth, worth_data, worth_frame, worth_table
 from jaxcl.booking.settings.groups import groups_among
@@ -347,9 +348,17 @@ class Review(HasTotal):
         table = reinsurance.side_by_side(self.segments, net.segments)
         return reinsurance.reinsurance_table(table, self.amount_format, self.complete)
 
-    def inventory_exhibit(self) -> Exhibit:
-        """The control totals of what was read. Those of many segments are summed, unless they differ."""
-        return in_short(self.inventory, _MOST_IN_FULL).exhibit()
+    def inventory_exhibit(self, most_segments: int = _MOST_IN_FULL) -> Exhibit:
+        """The control totals of what was read. Those of more than `most_segments` are summed, unless they differ."""
+        return in_short(self.inventory, most_segments).exhibit()
+
+    def developments(self, segment: str) -> list[Development]:
+        """The development exhibits of each basis of a segment that has a pattern."""
+        own = self.segments[segment]
+        return [
+            Development(own, basis, self.movement.prior_selection(segment, basis) if self.movement else None)
+            for basis in own.patterns.by_basis
+        ]
 
     def judgement_exhibit(self) -> Exhibit:
         """What was chosen for which segments and origins, and why."""
@@ -398,10 +407,12 @@ class Review(HasTotal):
         count = counted(len(self.segments) + len(self.refused), "segment")
         passages += [f"Review of {count}, valued at {self.valuation}", *map(tables.titled, exhibits)]
         if self.complete:
-            passages.append(self._conclusion())
+            passages.append(self.conclusion)
         return passages
 
-    def _conclusion(self) -> str:
+    @property
+    def conclusion(self) -> str:
+        """The booked reserve in a sentence or two. The review must be `complete`."""
         form = self.amount_format
         said = f"The booked reserve is {self.reserve:{form}}, of which {self.ibnr:{form}} is IBNR."
         if not self.has_paid:
@@ -434,6 +445,7 @@ class Review(HasTotal):
         }
         data: dict[str, Any] = {
             **(totals if self.complete else dict.fromkeys(totals) | {"partial": totals}),
+            "about": self.settings.about.to_dict(),
             "complete": self.complete,
             "refused": dict(self.refused),
             "valuation": self.valuation,

@@ -120,6 +120,9 @@ def _lines(
         yield from ("", *_comment(_HALF_LIFE), *toml_pairs({"tail_half_life": BY_PATTERN}))
     if "joint_follows" not in given:
         yield from ("", *_comment(_JOINT_FOLLOWS), *toml_pairs({"joint_follows": _joint_follows(segments.values())}))
+    if "about" not in given:
+        yield from ("", *_comment("The front page. It may also have a reviewer and a commentary."))
+        yield from _example({"about": {"title": "", "entity": "", "units": "", "author": ""}})
     if has_paid and "discount" not in given:
         yield from ("", *_comment("An annual rate, or spot rates by year, as in { 1 = 0.03, 10 = 0.04 }."))
         yield from _example({"discount": 0.04})

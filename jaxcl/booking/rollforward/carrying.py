@@ -86,6 +86,7 @@ def carry(prior: Snapshot, segments: Sequence[SegmentData], others: Collection[s
         skip=tuple(name for name in old.skip if name in names),
         accept=(),  # it was said of other data, and would hide a new fault of the same kind
         groups=groups_among(old.groups, names),
+        about=old.about.carried(),
         general=carried[0],
         judgements=tuple(judgement for judgement in carried[1:] if judgement.declared),
         uncertainty=replace(old.uncertainty, correlation=correlation),

@@ -6,13 +6,17 @@ from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.payments import NO_GROWTH, dated_amounts, of_ones, period_ends, widened
 from jaxcl.booking.rollforward.alignment import latest_months, rows_in, taken
 from jaxcl.booking.segment.segment import Segment
+from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
-from jaxcl.reserving import from_ratios, latest_amounts
+from jaxcl.reserving import from_ratios, history_of, lacks_variances, latest_amounts, make_problem
 
 
 def actual_and_expected(old: Segment, new: SegmentData) -> dict[str, np.ndarray]:
-    """By old origin, the change in paid and in incurred since then, and what was expected up to its latest amount."""
+    """By old origin, the change in paid and in incurred since then, and what was expected up to its latest amount.
+
+    Each has the variance that the book's own history gives it.
+    """
     found: dict[str, np.ndarray] = {}
     for basis, flows in ((PAID, _expected_payments(old)), (INCURRED, _expected_incurred(old))):
         if flows is not None and basis in new.triangles:
@@ -21,7 +25,18 @@ def actual_and_expected(old: Segment, new: SegmentData) -> dict[str, np.ndarray]
             actual = taken(latest_amounts(triangle), rows) - latest_amounts(old.data.triangles[basis])
             months = taken(latest_months(triangle), rows) - old.data.valuation_month
             found |= {f"actual_{basis}": actual, f"expected_{basis}": _within(flows, old.data.paid, months)}
+            found[f"variance_{basis}"] = _variance(old.data.triangles[basis], months)
     return found
+
+
+def _variance(triangle: Triangle, months: np.ndarray) -> np.ndarray:
+    """Of each origin's change over its next `months`, by Mack's variances; or NaN if the triangle shows none."""
+    if triangle.shape[1] < 2 or lacks_variances(make_problem(triangle)):
+        return np.full(len(months), np.nan)
+    by_step = smoothed_variances(history_of(triangle))
+    ahead = np.arange(int(np.nanmax(months, initial=0)) // triangle.age_months + 2)
+    steps = np.minimum(triangle.latest_index.clip(0)[:, None] + ahead, len(by_step) - 1)  # the last goes on for ever
+    return _within(by_step[steps] * np.abs(latest_amounts(triangle))[:, None], triangle, months)
 
 
 def _within(flows: np.ndarray, triangle: Triangle, months: np.ndarray) -> np.ndarray:

@@ -9,9 +9,10 @@ from jaxcl.booking.reviews.snapshot import Booked, Snapshot
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.data.segment import SegmentData
 from jaxcl.exhibits import counted
-from jaxcl.findings import Finding
+from jaxcl.findings import Finding, Level
 from jaxcl.reserving import listing
 
+_YEAR = 12  # months
 _TOLERANCE = 1e-5  # of the ultimate: that of a replay
 
 
@@ -39,10 +40,13 @@ def movement_notes(
         )
     within = [name for name, segment in kept.items() if _is_within_a_step(segment.data, then[name].data)]
     if within:
-        yield Finding.note(
+        is_annual = any(then[name].data.paid.age_months >= _YEAR for name in within)
+        yield Finding(
             "within_a_step",
+            Level.WARNING if is_annual else Level.NOTE,
             f"For segment {listing(within)}, what was expected in part of a development step is that part of the whole "
             "step's. Development is usually faster early in a step, so some of the experience may be only timing.",
+            "With annual steps that can mislead: give quarterly ones if the data allow." if is_annual else "",
         )
     own = dict.fromkeys(name for old in olds.values() for name in old.used if name in old.patterns.own)
     if own:

@@ -110,7 +110,17 @@ def roll_forward(
         *movement_warnings(prior, review, shared, olds, restatements),
     )
     since = valuation_label(_latest(own.data for own in then.values()).paid)
-    return replace(review, movement=Movement(since, findings, prior, tables, comparisons, today, review.complete))
+    ultimates = {name: _ultimates_then_and_now(then[name], today[name]) for name in shared}
+    movement = Movement(
+        since, findings, prior, tables, comparisons, today, review.complete, ultimates, olds, tuple(restatements)
+    )
+    return replace(review, movement=movement)
+
+
+def _ultimates_then_and_now(then: Booked, new: Segment) -> pd.DataFrame:
+    """Of the origins that both reviews have."""
+    current = taken(new.booked_ultimates, rows_in(new.data.paid, then.data.paid))
+    return pd.DataFrame({"prior": then.ultimates, "current": current}, then.data.paid.origins).dropna()
 
 
 def _share_an_origin(new: SegmentData, old: SegmentData) -> bool:

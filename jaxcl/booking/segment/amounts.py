@@ -17,6 +17,7 @@ def is_nothing(reserves: Any, paid: Any) -> Any:
 
 
 OF_PAYMENTS = ("paid", "case", "reserve", "beyond_last_age", "present_value")  # incurred alone gives none of these
+MATERIAL = 0.005  # of a reserve: a finding with less than this at stake is not put before the reader
 
 
 def is_negative_ibnr(ibnr: Any, ultimate: Any, case: Any) -> Any:

@@ -10,20 +10,21 @@ from jaxcl.booking.judgements.choices import Applied, is_open
 from jaxcl.booking.judgements.following import follows_all, moves_ratios
 from jaxcl.booking.judgements.keys import FOLLOWS_ALL, Key, Scope
 from jaxcl.booking.methods.estimates import method_of
-from jaxcl.booking.methods.ladders import JOINT
+from jaxcl.booking.methods.ladders import JOINT, run_off
 from jaxcl.booking.methods.table import METHODS, PAID_LADDER
 from jaxcl.booking.methods.tails import half_life_of
 from jaxcl.booking.segment import cautions, judged
-from jaxcl.booking.segment.amounts import ROUNDING
+from jaxcl.booking.segment.amounts import MATERIAL, ROUNDING
 from jaxcl.booking.segment.booked import Booking
 from jaxcl.booking.segment.inflating import about_inflation
 from jaxcl.data.segment import INCURRED, PAID
 from jaxcl.exhibits import amount_formatter
-from jaxcl.findings import Finding
+from jaxcl.findings import Finding, Level
 from jaxcl.reserving import listing
 
 _STILL_GROWING = 0.01  # a year, at the last age
 _LITTLE_WEIGHT = 0.5
+_OF_SCORES = ("small_holdout", "scores_tie", "scores_without_variances", "unstable_triangle", "edge_of_grid")
 _BY_AMOUNTS = {"average_case_reserves": "case_adequacy", "closure_rates": "settlement_speed"}
 
 
@@ -116,7 +117,9 @@ def _about_the_methods(segment: Booking) -> Iterator[Finding]:
     used = [method_of(name) for name in segment.used]
     for basis, pattern in segment.patterns.by_basis.items():
         if any(method.pattern == basis for method in used):
-            yield from (finding.about(f"The {basis} pattern") for finding in pattern.findings)
+            for finding in pattern.findings:
+                own = _with_effect_of_training(finding, segment, basis) if finding.name in _OF_SCORES else finding
+                yield own.about(f"The {basis} pattern")
     for method in used:
         if method.doubts:
             subject = f"The method {method.name}" if method.is_own else f"The {method.label}"
@@ -125,6 +128,15 @@ def _about_the_methods(segment: Booking) -> Iterator[Finding]:
         is_own = name not in (*METHODS, PAID, INCURRED)
         if is_own:
             yield Finding.warning("own_method_failed", f"The method {name} is left out, since {why}.")
+
+
+def _with_effect_of_training(finding: Finding, segment: Booking, basis: str) -> Finding:
+    """A doubt about the scores is only a note, unless the trained pattern changes what is booked."""
+    weights = sum(segment.weights_in_force(name) for name in segment.used if method_of(name).pattern == basis)
+    trained, plain = (run_off(segment.inputs, basis, is_plain=own).ultimates.to_numpy() for own in (False, True))
+    amount = abs(float((weights * segment.exposure.earned) @ (trained - plain)))
+    level = finding.level if amount > MATERIAL * abs(segment.reserve) else Level.NOTE
+    return replace(finding, level=level, amount=amount)
 
 
 def _about_case_reserves(segment: Booking) -> Iterator[Finding]:

@@ -13,6 +13,7 @@ from jaxcl.booking.judgements.values import as_list, as_names, keyed, plain
 from jaxcl.booking.meaning.names import STOPS
 from jaxcl.booking.methods.own import OwnFunction, checked_functions
 from jaxcl.booking.methods.table import METHODS
+from jaxcl.booking.settings.about import About
 from jaxcl.booking.settings.discounting import Discount
 from jaxcl.booking.settings.groups import Groups, checked_groups
 from jaxcl.booking.settings.uncertainty import UNCERTAINTY, Uncertainty
@@ -24,7 +25,7 @@ from jaxcl.output import AnyPath, located
 from jaxcl.reserving import JointWeights, as_weights, checks
 from jaxcl.toml import read_toml
 
-_OF_THE_WHOLE = ("discount", "skip", "accept", "groups", "joint_weights", "methods", "judgement", *UNCERTAINTY)
+_OF_THE_WHOLE = ("about", "discount", "skip", "accept", "groups", "joint_weights", "methods", "judgement", *UNCERTAINTY)
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class ReviewSettings:
         methods: By name, the user's own functions.
         accept: The names of the findings that would stop the review, and are not to.
         groups: By the name of each subtotal, its segments.
+        about: What the front page says.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -54,6 +56,7 @@ class ReviewSettings:
     methods: Mapping[str, OwnFunction] = field(default_factory=FrozenDict)
     accept: tuple[str, ...] = ()
     groups: Groups = field(default_factory=FrozenDict)
+    about: About = field(default_factory=About)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "reading", deeply_frozen(dict(self.reading)))
@@ -88,6 +91,7 @@ class ReviewSettings:
             methods=methods,
             accept=_accepted(given.get("accept", [])),
             groups=checked_groups(given.get("groups", {})),
+            about=About.from_dict(given.get("about", {})),
         )
         settings.how_to_read()
         return settings
@@ -115,6 +119,8 @@ class ReviewSettings:
             given["accept"] = list(self.accept)
         if self.groups:
             given["groups"] = {name: list(parts) for name, parts in self.groups.items()}
+        if self.about.to_dict():
+            given["about"] = self.about.to_dict()
         if self.discount:
             given["discount"] = self.discount.to_plain()
         if self.joint_weights:

@@ -1,7 +1,7 @@
 """The work of `jaxcl review`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,16 +13,18 @@ from jaxcl.cli.review_settings import with_functions
 from jaxcl.cli.values import exchange_rates, is_file, parse_numbers, where_pairs
 from jaxcl.data.schedule_p import CREDIT, company_table
 from jaxcl.errors import InputError
-from jaxcl.exhibits import Text
+from jaxcl.exhibits import Text, counted
 from jaxcl.output import all_or_none, check_outputs, has_content
-from jaxcl.reporting import ReviewRecord, load, report, save, workbook
+from jaxcl.reporting import ReviewRecord, front, load, report, save, workbook
 from jaxcl.reporting.record.review.functions import snapshot_uses
 
-_MOST_REMARKS = 40
+_MOST_REMARKS = 40  # of each kind
+_MOST_ON_ONE_SCREEN = 5
 _OUTPUTS = {"init": ".toml", "record": ".json", "report": ".html", "excel": ".xlsx"}
 
 
 def run(file: str | None, config: str | None, json: bool, prior: str | None, company: str | None, **flags: Any) -> int:
+    is_full = flags.pop("full") or json
     given = {flag: flags.pop(flag) for flag in _OUTPUTS}
     outputs = {flag: path for flag, path in given.items() if path is not None}
     runtime.start()
@@ -44,14 +46,17 @@ def run(file: str | None, config: str | None, json: bool, prior: str | None, com
         console.remark("Note", [CREDIT])
 
     # What is printed is made first, so that no file is replaced by a run that then fails.
-    printed = console.json_text(result.to_dict()) if json else Text.of(*result.passages())
+    if json:
+        printed = console.json_text(result.to_dict())
+    else:
+        printed = Text.of(*(result.passages() if is_full else front.one_screen(result)))
     # A review that lacks a segment ends with status 2, so it may make new files and may replace none.
     kept = [] if result.complete else [path for path in outputs.values() if has_content(path)]
     if console.is_writer() and not kept:
         _write(result, outputs, file)
-    console.remark(f"Read {file or 'Schedule P'}", _at_most(result.reading_notes))
+    console.remark(f"Read {file or 'Schedule P'}", _at_most(result.reading_notes, is_full))
     console.show(printed)
-    _remark_on(result)
+    _remark_on(result, is_full)
     if result.complete:
         return status.DONE
     if kept:
@@ -95,11 +100,18 @@ def _write(result: Review, outputs: Mapping[str, str], file: str | None) -> None
                 write(result, outputs[flag])
 
 
-def _remark_on(result: Review) -> None:
+def _remark_on(result: Review, is_full: bool) -> None:
     refusals = len(result.refused)  # the warnings begin with one for each segment that was refused
-    console.remark("Note", _at_most(result.notes))
-    console.remark("Warning", _at_most(result.warnings[refusals:]))
-    console.remark("Error", _at_most(result.warnings[:refusals]))
+    if is_full:
+        console.remark("Note", _at_most(result.notes, is_full))
+        console.remark("Warning", _at_most(result.warnings[refusals:], is_full))
+    else:
+        material, immaterial = front.ranked(result)
+        messages = [finding.message for finding in material if finding.name != "not_reviewed"]
+        console.remark("Warning", _at_most(messages, is_full))
+        rest = f"{counted(len(immaterial), 'immaterial finding')} and {counted(len(result.notes), 'note')}"
+        console.remark("Note", [f"--full shows every method, origin and cash flow, with {rest}."])
+    console.remark("Error", _at_most(result.warnings[:refusals], is_full=True))
 
 
 def _prior(path: str | None) -> Snapshot | None:
@@ -112,10 +124,12 @@ def _prior(path: str | None) -> Snapshot | None:
     raise InputError(f"{path} is the record of a single fit, and --prior needs one that jaxcl review --record wrote.")
 
 
-def _at_most(sentences: tuple[str, ...]) -> list[str]:
-    shown = list(sentences[:_MOST_REMARKS])
+def _at_most(sentences: Sequence[str], is_full: bool) -> list[str]:
+    shown = list(sentences[: _MOST_REMARKS if is_full else _MOST_ON_ONE_SCREEN])
     if len(sentences) > len(shown):
-        shown.append(f"There are {len(sentences) - len(shown):,} more, which --json gives.")
+        shown.append(
+            f"There are {len(sentences) - len(shown):,} more, which {'--json' if is_full else '--full'} gives."
+        )
     return shown
 
 

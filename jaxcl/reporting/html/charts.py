@@ -9,11 +9,15 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from jaxcl.exhibits import Exhibit
+from jaxcl.exhibits import RATIO, Exhibit
 
 _LABEL_CHARACTERS = 50  # that fit along the horizontal axis
 _LONGEST_LABEL = 12
+_BAND_CHARACTERS = 108  # of the columns of a table that fit across a sheet of A4, beside the labels
+_COLUMN_GAP = 2  # characters
 _BOOKED = "booked reserve"
+
+PAGE_FORMATS = {RATIO: "z,.4f"}  # a page is for reading, so its ratios have four decimals
 
 _INTERVALS = 5  # between the grid lines, at most
 _ROUND_STEPS = (1, 2, 5, 10)  # times a power of ten
@@ -44,6 +48,7 @@ class Table:
         anchors: The anchor of the section of each of the first rows.
         legend: The kind and the name of each part that needs explaining.
         origin: The amount at the left end of the scale, unless a bar reaches below it.
+        is_band: Whether it is a part of a wide table, which is set close and without its blank cells.
     """
 
     exhibit: Exhibit
@@ -51,6 +56,7 @@ class Table:
     anchors: Sequence[str] = ()
     legend: Sequence[tuple[str, str]] = ()
     origin: float = 0.0
+    is_band: bool = False
 
     def __len__(self) -> int:
         return len(self.exhibit)
@@ -70,7 +76,7 @@ class Table:
 
 
 class Line(NamedTuple):
-    """One value for each label. Its `kind` is a class of the style sheet, and the legend lists each `group` once."""
+    """One value for each label, or NaN. Its `kind` is a class of the style sheet. The legend lists each `group`."""
 
     name: str
     values: np.ndarray
@@ -97,7 +103,8 @@ class LineChart:
     def _ticks(self) -> dict[float, str]:
         """The value and the label of each grid line. They are round numbers that enclose every line."""
         values = np.array([line.values for line in self.lines])
-        low, high = float(values.min()), float(values.max())
+        low = float(np.nanmin(values))
+        high = float(np.nanmax(values))
         span = max(high - low, _LEAST_SPAN * max(-low, high))
         least_step = span / _INTERVALS or 1.0
         power_of_ten = 10.0 ** math.floor(math.log10(least_step))
@@ -136,12 +143,36 @@ class LineChart:
         """Each line and its SVG path, in the order of drawing. The last step makes a lone point show."""
         for line in reversed(self.lines):
             points = zip(self._places, self._heights(line.values), strict=True)
-            yield line, f"M{' '.join(f'{x:g} {y:g}' for x, y in points)}h.1"
+            known = [f"{x:g} {y:g}" for x, y in points if not math.isnan(y)]
+            if known:
+                yield line, f"M{' '.join(known)}h.1"
 
     @property
     def legend(self) -> list[tuple[str, str]]:
         """The kind and the name of each group of lines."""
         return list(dict.fromkeys((line.kind, line.group) for line in self.lines))
+
+
+def in_bands(exhibit: Exhibit) -> list[Table]:
+    """A wide table as several, one under another, that each fit a page. A band has only the rows that it needs."""
+    (label_key, labels), *others = exhibit.columns.items()
+    texts = {key: column.texts(PAGE_FORMATS.get(column.form, column.form)) for key, column in others}
+    words = (word for heading in exhibit.headings[1:] for word in heading.split())
+    width = max(map(len, [*words, *(text for own in texts.values() for text in own)]), default=0) + _COLUMN_GAP
+    bands = math.ceil(len(others) / max(_BAND_CHARACTERS // width, 1))
+    tables = []
+    for number, places in enumerate(np.array_split(np.arange(len(others)), bands)):
+        own = [others[place] for place in places]
+        rows = [row for row in range(len(exhibit)) if any(texts[key][row] for key, _ in own)]
+        columns = {label_key: replace(labels, values=[labels.values[row] for row in rows])}
+        for key, column in own:
+            marks = [column.marks[row] for row in rows if row < len(column.marks)]
+            columns[key] = replace(column, values=[texts[key][row] for row in rows], marks=marks)
+        band = replace(exhibit, columns=columns)
+        if number:
+            band = replace(band, title=f"{exhibit.title}, continued", caption="")
+        tables.append(Table(band, is_band=True))
+    return tables
 
 
 def waterfall(exhibit: Exhibit) -> Table:

@@ -45,6 +45,7 @@ class Details:
 
     title: str
     elements: Sequence["Element"]
+    is_open: bool = False
 
 
 SideBySide: TypeAlias = Sequence[Tile] | Sequence[Figure | LineChart | Exhibit | Table]

@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterator
 from jaxcl.booking import Review, Segment
 from jaxcl.exhibits import amount_formatter, counted
 from jaxcl.reporting.html.charts import Table
-from jaxcl.reporting.html.elements import Bullets, Details, Element, Page, Section, Tile, warnings
+from jaxcl.reporting.html.development import evidence
+from jaxcl.reporting.html.elements import Bullets, Element, Page, Section, Tile, warnings
+from jaxcl.reporting.html.review import attention, titled_page
 from jaxcl.reporting.incurred_alone import overall_exhibits, segment_exhibits
 
 
 def page(review: Review, advance: Callable[[int], object]) -> Page:
     """`advance` counts each segment as its section is written."""
-    subtitle = f"Valued at {review.valuation}, {counted(len(review.segments), 'segment')}, from incurred amounts alone."
+    scope = f"{counted(len(review.segments), 'segment')}, from incurred amounts alone"
+    amount = amount_formatter(review.partial.ultimate)
     anchors = {name: f"segment-{number}" for number, name in enumerate(review.segments, 1)}
     opening: list[Element] = [Table(review.segment_exhibit(), anchors=list(anchors.values()))]
     if review.complete:
-        amount = amount_formatter(review.ultimate)
         ibnr = Tile("Booked IBNR", amount(review.ibnr), "Case reserves are not in it")
         opening.insert(0, [ibnr, Tile("Ultimate", amount(review.ultimate), "Incurred plus IBNR")])
 
@@ -26,11 +28,10 @@ def page(review: Review, advance: Callable[[int], object]) -> Page:
             yield Section(name, _elements(review, review.segments[name]), anchor)
             advance(1)
 
-    title = review.source or f"IBNR at {review.valuation}"
-    return Page("Review of IBNR", title, subtitle, [*opening, *warnings(review.warnings)], sections())
+    opening += [*review.settings.about.paragraphs, *attention(review, amount)]
+    return titled_page(review, "Review of IBNR", f"IBNR at {review.valuation}", scope, opening, sections())
 
 
 def _elements(review: Review, segment: Segment) -> list[Element]:
-    diagnostics = list(map(Table, filter(len, segment.diagnostics.exhibits().values())))
     exhibits = [segment.origin_exhibit(), *segment_exhibits(review, segment)]
-    return [*map(Table, exhibits), Details("Diagnostics", diagnostics)]
+    return [*warnings(segment.warnings), *map(Table, exhibits), *evidence(review, segment)]

@@ -1,15 +1,17 @@
 """`jaxcl.reporting.report`: choosing the page for a result, and writing it."""
 
 from collections.abc import Mapping
+from html import escape
 from importlib import resources
 
 from jaxcl._version import __version__
 from jaxcl.booking import Review
 from jaxcl.errors import InputError
-from jaxcl.exhibits import RATIO, Exhibit, printable, sentence_case
+from jaxcl.exhibits import Exhibit, printable, sentence_case
 from jaxcl.output import AnyPath, check_outputs, write_whole
 from jaxcl.portfolio.backtesting.result import Backtest
 from jaxcl.reporting.html import backtest, demo, incurred_alone, projection, review, selection
+from jaxcl.reporting.html.charts import PAGE_FORMATS
 from jaxcl.reporting.html.elements import Figure, Page
 from jaxcl.reporting.projections import projection_contents
 from jaxcl.reporting.results import PatternResult, contents_of
@@ -74,7 +76,7 @@ def _rendered(page: Page) -> str:
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"svg": _svg, "printable": printable, "kind": lambda element: type(element).__name__}
-    environment.filters |= {"rows": _rows, "width": _width, "sentence_case": sentence_case}
+    environment.filters |= {"rows": _rows, "cells": _cells, "width": _width, "sentence_case": sentence_case}
     template = environment.from_string((folder / "page.html").read_text("utf-8"))
     return template.render(page=page, style=(folder / "page.css").read_text("utf-8"), version=__version__)
 
@@ -86,8 +88,17 @@ def _svg(figure: Figure) -> str:
 
 
 def _rows(exhibit: Exhibit) -> list[list[str]]:
-    """A page is for reading, so its ratios have four decimals."""
-    return exhibit.rows({RATIO: "z,.4f"})
+    return exhibit.rows(PAGE_FORMATS)
+
+
+def _cells(row: list[str], exhibit: Exhibit, number: int, is_band: bool) -> str:
+    """The cells after a row's label. HTML needs no end tags for them, and a large report is a fifth smaller so."""
+    cells = row[1:]
+    while is_band and cells and not cells[-1]:
+        cells.pop()
+    marks = [column.marks[number] if number < len(column.marks) else "" for column in exhibit.columns.values()][1:]
+    tags = [f"<td class={escape(mark)}>" if mark else "<td>" for mark in marks]
+    return "".join(tag + escape(cell) for tag, cell in zip(tags, cells, strict=False))
 
 
 def _width(rows: list[list[str]], headings: list[str]) -> int:

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import pandas as pd
 
-from jaxcl.booking import Review, Segment, appraise_together, look_back_together
+from jaxcl.booking import JOINT, Review, Segment, appraise_together, look_back_together
 from jaxcl.exhibits import Column, Exhibit, amount_formatter, counted
-from jaxcl.reporting.html import segment
+from jaxcl.findings import Finding
+from jaxcl.reporting import front
+from jaxcl.reporting.html import development, segment
 from jaxcl.reporting.html.charts import BarPart, Table, waterfall
-from jaxcl.reporting.html.elements import Bullets, Element, Page, Section, Tile
+from jaxcl.reporting.html.elements import Bullets, Details, Element, Heading, Page, Section, Tile
 
-_MOST_WARNINGS = 5  # of segments, in the summary
+_MOST_FINDINGS = 8  # on the front page
 _MOST_BARS = 12
 _MOST_HINDSIGHTS = 12  # each costs three more reviews of its segment
 _TERMS = (
@@ -25,7 +27,6 @@ def page(review: Review, advance: Callable[[int], object]) -> Page:
     segments = counted(len(review.segments) + len(review.refused), "segment")
     if not review.complete:
         segments = f"{len(review.segments):,} of {segments} reviewed"
-    subtitle = f"Valued at {review.valuation}, {segments}. Amounts are in the units of the source."
     anchors = {name: f"segment-{number}" for number, name in enumerate(review.segments, 1)}
     quantiles = review.ranges.by_segment
     appraise_together(review.segments.values())
@@ -41,8 +42,24 @@ def page(review: Review, advance: Callable[[int], object]) -> Page:
             yield Section(name, elements, anchor)
             advance(1)
 
-    title = review.source or f"The reserve at {review.valuation}"
-    return Page("Reserve review", title, subtitle, _summary(review, anchors, quantiles), sections())
+    opening = _summary(review, anchors, quantiles)
+    return titled_page(review, "Reserve review", f"The reserve at {review.valuation}", segments, opening, sections())
+
+
+def titled_page(
+    review: Review, kind: str, title: str, scope: str, opening: list[Element], sections: Iterator[Section]
+) -> Page:
+    """With what `[about]` says. The `title` stands unless that has one, and the `scope` follows the valuation date."""
+    about = review.settings.about
+    sentences = [
+        f"Valued at {review.valuation}, {scope}.",
+        f"Amounts are in {about.units or 'the units of the source'}.",
+    ]
+    for label, name in (("Source:", review.source), ("Prepared by", about.author), ("Reviewed by", about.reviewer)):
+        if name:
+            sentences.append(f"{label} {name.removesuffix('.')}.")
+    heading = f"{kind}, {about.entity}" if about.entity else kind
+    return Page(heading, about.title or title, " ".join(sentences), opening, sections)
 
 
 def _summary(review: Review, anchors: dict[str, str], quantiles: pd.DataFrame) -> list[Element]:
@@ -57,7 +74,8 @@ def _summary(review: Review, anchors: dict[str, str], quantiles: pd.DataFrame) -
     if review.movement and moved is not None:
         charts.append(segment.movement_steps(review.movement.exhibit(), moved, amount))
     subtotals = map(Table, review.subtotal_exhibits())
-    return [tiles, Table(booked, anchors=list(anchors.values())), *subtotals, charts, _attention(review)]
+    booked_table = Table(booked, anchors=list(anchors.values()))
+    return [tiles, *review.settings.about.paragraphs, booked_table, *subtotals, charts, *attention(review, amount)]
 
 
 def _partial_tiles(review: Review, amount: Callable[[float], str]) -> list[Tile]:
@@ -92,32 +110,48 @@ def _composition(review: Review, anchors: dict[str, str], quantiles: pd.DataFram
     legend = [("case", "case reserves"), ("ibnr", "IBNR")]
     if any(own.ibnr < 0 for own in largest):
         legend.append(("released", "negative IBNR"))
-    legend.append(("range", segment.range_words(low, high)))
+    legend.append(("range", front.range_words(low, high)))
     return Table(Exhibit(title, columns), bars, [anchors[own.name] for own in largest], legend)
 
 
-def _attention(review: Review) -> Element:
-    """Every refusal and general warning, and then the warnings of the largest segments."""
-    # A review's warnings begin with one for each refusal, and then the general ones.
-    items = list(review.warnings[: len(review.refused) + len(review.general_warnings)])
-    of_segments = [f"{own.name}: {warning}" for own in _largest_first(review) for warning in own.warnings]
-    items += of_segments[:_MOST_WARNINGS]
-    left_out = len(of_segments) - _MOST_WARNINGS
-    if left_out > 0:
-        items.append(f"The segments' own sections have {counted(left_out, 'more warning')}.")
-    return Bullets(items, "What needs attention") if items else "The review raised no warning."
+def attention(review: Review, amount: Callable[[float], str]) -> list[Element]:
+    """The findings that matter most, in words and without their advice, which is for whoever sets the reserve."""
+    material, immaterial = front.ranked(review)
+    names = [*review.segments, *review.refused, *review.settings.methods]
+
+    def said(finding: Finding) -> str:
+        sentence = front.in_words(finding.sentence, names)
+        return f"{sentence} At stake: {amount(abs(finding.amount))}." if finding.amount else sentence
+
+    shown: list[Element] = ["The review has no material finding."]
+    if material:
+        shown = [Bullets(list(map(said, material[:_MOST_FINDINGS])), "What needs attention")]
+    for findings, kind in ((material[_MOST_FINDINGS:], "further finding"), (immaterial, "immaterial finding")):
+        if findings:
+            shown.append(Details(counted(len(findings), kind), [Bullets(list(map(said, findings)))]))
+    return shown
 
 
 def _totals(review: Review) -> Iterator[Section]:
     movement = review.movement
     if movement:
-        tables = [Table(movement.table_exhibit()), Table(movement.experience_exhibit())]
+        tables = [
+            Table(movement.table_exhibit()),
+            Table(movement.ultimate_exhibit()),
+            Table(movement.experience_exhibit()),
+        ]
         yield Section("How the reserve has moved", tables)
     yield Section("How uncertain it is", [Table(review.ranges.exhibit()), Table(review.one_year.exhibit())])
     chosen: list[Element] = [Table(review.judgement_exhibit())]
     if review.complete:
         chosen += map(Table, filter(len, [review.worth_exhibit()]))
-        chosen += [waterfall(review.bridge_exhibit()), segment.cash_flows(review.cash_flow_exhibit())]
+        chosen += [segment.method_bars(list(review.segments.values()), review.amount_format)]
+        chosen += [waterfall(front.with_tiny_steps_grouped(review.bridge_exhibit()))]
+        chosen += [segment.cash_flows(review.cash_flow_exhibit())]
+    if any(JOINT in own.used for own in review.segments.values()):
+        chosen += [Heading("What the joint ladder is"), *development.joint_ladder_explained(review)]
+    if review.general_warnings:
+        chosen.append(Details("The findings about the whole review, in full", [Bullets(review.general_warnings)]))
     if review.inventory.totals:
         chosen.append(Table(review.inventory_exhibit()))
     yield Section("What it rests on", [*chosen, *segment.notes(review.general_notes)])

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from jaxcl.booking import Amounts, Review, Segment, method_label
-from jaxcl.exhibits import Column, Exhibit, amount_formatter
-from jaxcl.reporting.html.charts import BarPart, Line, LineChart, Table, waterfall
+from jaxcl.exhibits import Exhibit, amount_formatter
+from jaxcl.reporting import front
+from jaxcl.reporting.html import development
+from jaxcl.reporting.html.charts import BarPart, Line, LineChart, Table, in_bands, waterfall
 from jaxcl.reporting.html.elements import Bullets, Details, Element, Heading, Tile
 
 # The plain chain ladders are always told apart in a chart. These are their classes in the style sheet.
@@ -24,28 +26,34 @@ def elements(review: Review, name: str, quantiles: pd.Series, *, with_hindsight:
     movement = review.movement
     moved = movement.by_segment.loc[name] if movement else None
     amount = amount_formatter(np.abs(segment.booked_ultimates).sum())
-    charts: list[LineChart | Table] = [_ultimates(segment), _reserves(segment)]
-    supporting = [segment.method_exhibit(), segment.weight_exhibit(), segment.pattern_exhibit()]
+    findings = front.ranked(review, segment)
+    charts: list[LineChart | Table] = [_ultimates(segment), method_bars([segment], segment.amount_format)]
+    supporting = [*in_bands(segment.method_exhibit()), Table(segment.weight_exhibit())]
 
     found: list[Element] = []
     if segment.valuation != review.valuation:
         found.append(f"Valued at {segment.valuation}.")
     found.append(tiles(review, segment.total, quantiles, moved, amount))
-    if segment.warnings:
-        found.append(Bullets(segment.warnings, "What needs attention"))
+    if findings.material:
+        found.append(Bullets([own.message for own in findings.material], "What needs attention"))
     found.append(charts)
     found.append(Table(replace(segment.judgement_exhibit(), title="The selection and its reasons")))
-    found += map(Table, filter(len, [segment.worth_exhibit()]))
+    found.append(Table(segment.worth_exhibit()))
     found.append(Table(segment.origin_exhibit()))
+    found.append(Table(segment.method_exhibit().only(["origin", *front.main_methods(segment), "booked"])))
     if movement:
-        found.append(Table(movement.experience_exhibit(name)))
+        found += [Table(movement.ultimate_exhibit(name)), Table(movement.experience_exhibit(name))]
         found.append(movement_steps(movement.exhibit(name), moved, amount))
-        supporting.append(movement.table_exhibit(name))
-    found.append(waterfall(segment.bridge_exhibit()))
+        supporting.append(Table(movement.table_exhibit(name)))
+    found.append(waterfall(front.with_tiny_steps_grouped(segment.bridge_exhibit())))
     found.append(_hindsight(segment) if with_hindsight else _NO_HINDSIGHT)
-    folded = [*map(Table, supporting), cash_flows(segment.cash_flow_exhibit())]
-    found.append(Details("Supporting tables and notes", [*folded, *notes([*segment.data.notes, *segment.notes])]))
-    return found
+    found += development.evidence(review, segment)
+
+    folded: list[Element] = [*supporting, cash_flows(segment.cash_flow_exhibit())]
+    if findings.immaterial:
+        folded += [Heading("Findings that are immaterial"), Bullets([own.message for own in findings.immaterial])]
+    folded += notes([*segment.data.notes, *segment.notes])
+    return [*found, Details("Every method, the cash flows and the notes", folded)]
 
 
 def tiles(
@@ -60,7 +68,7 @@ def tiles(
         found.append(Tile(f"Movement since {review.movement.since}", sign + amount(change), detail))
     low, high = quantiles.index[[0, -1]]
     ends = " to ".join(amount(quantiles[end]) for end in dict.fromkeys((low, high)))  # one quantile is shown once
-    found.append(Tile("Range of outcomes", ends, f"The {range_words(low, high)}, undiscounted"))
+    found.append(Tile("Range of outcomes", ends, f"The {front.range_words(low, high)}, undiscounted"))
     discount = review.settings.discount
     if discount:
         found.append(Tile("Present value", amount(total.present_value), f"Discounted {discount.words}"))
@@ -82,12 +90,9 @@ def movement_steps(exhibit: Exhibit, moved: pd.Series, amount: Callable[[float],
     return waterfall(replace(exhibit, caption=f"The estimate for earlier origins {change}."))
 
 
-def range_words(low: float, high: float) -> str:
-    return f"{100 * low:g}% quantile" if low == high else f"{100 * low:g}% to {100 * high:g}% quantiles"
-
-
 def cash_flows(exhibit: Exhibit) -> Table:
-    return Table(exhibit, [[BarPart(0, flow, "ibnr")] for flow in exhibit.columns["cash_flow"].values])
+    grouped = front.with_tiny_flows_grouped(exhibit)
+    return Table(grouped, [[BarPart(0, flow, "ibnr")] for flow in grouped.columns["cash_flow"].values])
 
 
 def notes(sentences: Sequence[str]) -> list[Element]:
@@ -103,20 +108,15 @@ def _ultimates(segment: Segment) -> LineChart:
     kinds = {name: f"line-{n % _COLOURS}" for n, name in enumerate(segment.used)}
     kinds |= {name: kind for name, kind in _LADDERS.items() if name in segment.estimates and name not in kinds}
     lines = [Line("booked", segment.booked_ultimates, "booked", "booked")]
-    for name in dict.fromkeys([*kinds, *segment.estimates]):
-        group = method_label(name) if name in kinds else "other methods"
-        lines.append(Line(method_label(name), segment.estimates[name].ultimates, kinds.get(name, "other"), group))
+    for name, kind in kinds.items():
+        lines.append(Line(method_label(name), segment.estimates[name].ultimates, kind, method_label(name)))
     caption = "The methods that have weight are in colour."
     return LineChart("The ultimate by origin and method", caption, list(map(str, segment.origins)), lines)
 
 
-def _reserves(segment: Segment) -> Table:
-    reserves = {method_label(name): own.ultimates.sum() - segment.paid for name, own in segment.estimates.items()}
-    used = [method_label(name) for name in segment.used]
-    bars = [[BarPart(0, reserve, "ibnr" if name in used else "unused")] for name, reserve in reserves.items()]
-    columns = {
-        "method": Column([*reserves, "booked"]),
-        "reserve": Column([*reserves.values(), segment.reserve], segment.amount_format),
-    }
-    exhibit = Exhibit("The reserve by each method", columns, marked=["booked"])
-    return Table(exhibit, [*bars, [BarPart(0, segment.reserve, "case")]])
+def method_bars(segments: list[Segment], form: str) -> Table:
+    exhibit = front.method_reserves(segments, form)
+    *reserves, booked = exhibit.columns["reserve"].values
+    kinds = ["ibnr" if weight else "unused" for weight in exhibit.columns["weight"].values]
+    bars = [[BarPart(0, reserve, kind)] for reserve, kind in zip(reserves, kinds, strict=False)]
+    return Table(exhibit, [*bars, [BarPart(0, booked, "case")]])

@@ -1,16 +1,24 @@
 """What the triangle itself shows: its individual ratios, and their averages before any penalty."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from jaxcl.core.book.context import data_weights, period_means
-from jaxcl.core.book.history import kept, origin_rows
+from jaxcl.core.book.history import Rules, kept, origin_rows
 from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods.ladder import history_of
+
+_USUAL_RULES = {
+    "all": Rules(),
+    "latest 5": Rules(window=5),
+    "latest 3": Rules(window=3),
+    "no high or low": Rules(high=1, low=1),
+}
 
 
 def excludes_by_name(problem: Problem) -> bool:
@@ -63,3 +71,14 @@ def individual_ratios(problem: Problem, pattern: np.ndarray | None = None) -> pd
         expected = pattern[periods] if pattern.ndim == 1 else pattern[columns["origin"], periods]
         columns["residual"] = (ratios - expected) * np.sqrt(volume / smoothed_variances(history)[periods])
     return pd.DataFrame(columns)
+
+
+def usual_averages(problem: Problem) -> Iterator[tuple[str, np.ndarray]]:
+    """The averages that an actuary sets beside a selection, with NaN where there is no ratio.
+
+    They go without the ratios that are excluded by name, and have their own rules in place of the problem's.
+    """
+    for weighting, gamma in (("by volume", 1.0), ("simple", 0.0)):
+        for which, rules in _USUAL_RULES.items():
+            own = replace(problem, rules=rules._replace(short_diagonal=bool(problem.triangle.short_months)))
+            yield f"{weighting}, {which}", after_exclusions(own, gamma=gamma, otherwise=np.nan)

@@ -17,7 +17,7 @@ from jaxcl.reporting.record.text import Document
 
 _AMOUNTS = ("paid", "case", "ibnr", "reserve", "ultimate", "beyond_last_age", "present_value", "premium")
 _KEYS_OF_FORMAT_3 = {
-    *("accept", "groups", "claims", "currency", "fx", "gross_and_net", "empty_origins"),
+    *("about", "accept", "groups", "claims", "currency", "fx", "gross_and_net", "empty_origins"),
     *("ibnr", "min_ibnr", "ratio_average", "default_weights", "joint_follows", "cell_weights"),
     *("severity_trend", "inflation", *COUNTS),
 }

@@ -91,6 +91,12 @@ def main_methods(segment: Segment) -> list[str]:
     return [name for name in segment.estimates if name in (*segment.used, PAID_LADDER, INCURRED_LADDER)]
 
 
+def by_segment(review: Review) -> Exhibit:
+    """Without its flags of negative IBNR, which the findings give if it is material. Those of refusals stay."""
+    exhibit = review.segment_exhibit()
+    return exhibit.only(key for key in exhibit.columns if key != "flag" or not review.complete)
+
+
 def method_reserves(segments: list[Segment], form: str) -> Exhibit:
     """The reserve by each main method that every segment has, with its share of the weight, and last the booked one."""
     names = dict.fromkeys(name for segment in segments for name in main_methods(segment))
@@ -102,12 +108,11 @@ def method_reserves(segments: list[Segment], form: str) -> Exhibit:
     for name in names:
         weighted = sum(own.weights_in_force(name) @ size for own, size in zip(segments, sizes, strict=True))
         weights.append(weighted / total if weighted else None)
+    heading = "reserve" if segments[0].has_paid else "IBNR"
     columns = {
         "method": Column([*map(method_label, names), "booked"]),
         "weight": Column([*weights, None], SHARE),
-        "reserve": Column(
-            [*reserves, sum(own.reserve for own in segments)], form, "" if segments[0].has_paid else "IBNR"
-        ),
+        "reserve": Column([*reserves, sum(own.reserve for own in segments)], form, heading),
     }
     return Exhibit("The reserve by method", columns, marked=["booked"])
 
@@ -168,7 +173,7 @@ def one_screen(review: Review) -> list[Passage]:
     if len(segments) == 1 and review.complete:
         passages.append(_largest_rows(segments[0].origin_exhibit(), "origin"))
     else:
-        passages.append(_largest_rows(review.segment_exhibit(), "segment"))
+        passages.append(_largest_rows(by_segment(review), "segment"))
     passages += review.subtotal_exhibits()
     if not review.complete:
         return passages

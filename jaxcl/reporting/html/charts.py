@@ -13,7 +13,7 @@ from jaxcl.exhibits import RATIO, Exhibit
 
 _LABEL_CHARACTERS = 50  # that fit along the horizontal axis
 _LONGEST_LABEL = 12
-_BAND_CHARACTERS = 108  # of the columns of a table that fit across a sheet of A4, beside the labels
+_BAND_CHARACTERS = 112  # of the columns of a table that fit across a sheet of A4, beside the labels
 _COLUMN_GAP = 2  # characters
 _BOOKED = "booked reserve"
 
@@ -127,7 +127,7 @@ class LineChart:
     @cached_property
     def _places(self) -> list[float]:
         shares = (np.arange(len(self.labels)) + 0.5) / len(self.labels)
-        return (self.left + shares * (self.width - _RIGHT_MARGIN - self.left)).round(1).tolist()
+        return (self.left + shares * (self.width - _RIGHT_MARGIN - self.left)).round().tolist()
 
     def levels(self) -> Iterator[tuple[float, str]]:
         """The height and the label of each grid line."""

@@ -92,7 +92,7 @@ def _rows(exhibit: Exhibit) -> list[list[str]]:
 
 
 def _cells(row: list[str], exhibit: Exhibit, number: int, is_band: bool) -> str:
-    """The cells after a row's label. HTML needs no end tags for them, and a large report is a fifth smaller so."""
+    """The cells after a row's label."""
     cells = row[1:]
     while is_band and cells and not cells[-1]:
         cells.pop()

@@ -63,7 +63,7 @@ def titled_page(
 
 
 def _summary(review: Review, anchors: dict[str, str], quantiles: pd.DataFrame) -> list[Element]:
-    booked = replace(review.segment_exhibit(), caption=review.shortfall or _TERMS)
+    booked = replace(front.by_segment(review), caption=review.shortfall or _TERMS)
     amount = amount_formatter(sum(abs(own.ultimate) for own in review.segments.values()))
     moved = review.movement.total if review.movement else None
     if review.complete:

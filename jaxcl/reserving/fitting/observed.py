@@ -1,7 +1,6 @@
 """What the triangle itself shows: its individual ratios, and their averages before any penalty."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -80,5 +79,7 @@ def usual_averages(problem: Problem) -> Iterator[tuple[str, np.ndarray]]:
     """
     for weighting, gamma in (("by volume", 1.0), ("simple", 0.0)):
         for which, rules in _USUAL_RULES.items():
-            own = replace(problem, rules=rules._replace(short_diagonal=bool(problem.triangle.short_months)))
-            yield f"{weighting}, {which}", after_exclusions(own, gamma=gamma, otherwise=np.nan)
+            own = rules._replace(short_diagonal=bool(problem.triangle.short_months))
+            weights = data_weights(problem.history, problem.triangle.valuation, 1.0, gamma, own)
+            _, growth = period_means(problem.history, weights, np.nan)
+            yield f"{weighting}, {which}", 1 + growth

@@ -66,18 +66,23 @@ class Cells(NamedTuple):
     median: Array  # [period], of `growth`
 
 
-def cells(history: History, unit_weights: Array, total: Array, mean: Array) -> Cells:
-    """The ratios that have a weight, given each period's `total` weight and `mean` growth.
+def ratio_shares(history: History, unit_weights: Array, mean: Array) -> tuple[Computed, Computed]:
+    """Each ratio's share of its period's weight, and by period the shift that brings their mean growth to `mean`.
 
     A step out of a zero or negative amount has no ratio that could be judged. What it adds to the column sums is
     shared among the period's ratios, so that a squared loss gives exactly the usual fit.
     """
+    weights = namespace(history, unit_weights).where(history.regular, unit_weights * history.start, 0)
+    shares = divide(weights, weights.sum(0), weights.sum(0) > 0)
+    return shares, mean - (shares * history.growth).sum(0)
+
+
+def cells(history: History, unit_weights: Array, total: Array, mean: Array) -> Cells:
+    """The ratios that have a weight, given each period's `total` weight and `mean` growth."""
     xp = namespace(history, unit_weights)
     history = history._replace(used=history.regular & (unit_weights > 0))
-    weights = xp.where(history.used, unit_weights * history.start, 0)
+    shares, shift = ratio_shares(history, unit_weights, mean)
     volume = xp.where(history.used, history.start, 1)
-    shares = divide(weights, weights.sum(0), weights.sum(0) > 0)
-    shift = mean - (shares * history.growth).sum(0)
     median = _median(history.growth, history.used)
     deviations = xp.sqrt(_robust_variances(history, median, volume) / volume)
     return Cells((shares * total).T, (history.growth + shift).T, deviations.T, median + shift)

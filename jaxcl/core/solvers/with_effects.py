@@ -16,6 +16,7 @@ from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.book.cells import by_origin
 from jaxcl.core.book.context import Context
 from jaxcl.core.book.history import History
+from jaxcl.core.book.variances import ratio_shares
 from jaxcl.core.terms.cell_functions import Effect, Unknowns, cell_ratios
 from jaxcl.core.terms.newton import minimiser
 from jaxcl.core.terms.objective import Alphas, Objective, Term
@@ -29,29 +30,28 @@ class CellData(NamedTuple):
     cut: Array
     weights: Array  # w
     growth: Array
-    from_nothing: Array  # the weighted steps out of zero, which have no ratio and still count in the column sums
 
 
 def cell_data(effects: tuple[Effect, ...], history: History, cut: Array, unit_weights: Array, ctx: Context) -> CellData:
-    unit_weights = jnp.where(ctx.free, unit_weights, 0)
-    from_nothing = jnp.where(history.start == 0, unit_weights * history.step, 0)
-    parts = (unit_weights * history.start, history.growth, from_nothing)
+    """Left as it is, a step out of a zero or negative amount would reward an effect without limit."""
+    shares, shift = ratio_shares(history, unit_weights, ctx.growth)
+    parts = (shares * ctx.weights, history.growth + shift)
     return CellData(cut, *(by_origin(jnp.asarray(part), effects[0].offsets) for part in parts))
 
 
 def data_term(effects: tuple[Effect, ...], f: Array, unknowns: Unknowns, data: CellData, hyper: Alphas) -> Array:
     """Σ w (f_ij - r_ij)², where r is the pattern `f` under the effects."""
-    counts = (data.weights != 0) | (data.from_nothing != 0)
-    growth = jnp.where(counts, cell_ratios(effects, f, data.cut, hyper, unknowns) - 1, 0)
-    return jnp.sum(data.weights * (data.growth - growth) ** 2 - 2 * data.from_nothing * growth)
+    growth = jnp.where(data.weights > 0, cell_ratios(effects, f, data.cut, hyper, unknowns) - 1, 0)
+    return jnp.sum(data.weights * (data.growth - growth) ** 2)
 
 
-def effect_penalty(effect: Effect, unknowns: Unknowns, ctx: Context) -> Array:
-    """Σ W (mean - 1)² times the squared distance of the unknowns from their starts.
+def effect_penalty(effect: Effect, unknowns: Unknowns, data: CellData, ctx: Context) -> Array:
+    """Σ w (f_ij - 1)² times the squared distance of the unknowns from their starts.
 
-    The first factor is what the data term charges for losing all the growth, so the weight has no units.
+    The first factor is the data term of a pattern with no growth. So the weight has no units, and the noisier the
+    ratios are, the more it holds the effect back.
     """
-    size = jnp.sum(ctx.weights * ctx.growth**2)
+    size = jnp.sum(data.weights * data.growth**2)
     distance = sum(
         jnp.sum((unknowns[effect.name][name] - start.astype(size.dtype)) ** 2) for name, start in effect.starts.items()
     )
@@ -84,7 +84,7 @@ def solve(
         for effect in penalised:
             # Even with no weight, an unknown that the data say nothing of must stay at its start.
             weight = hyper[effect.alpha] + tolerances(dtype).accumulated
-            total += weight * effect_penalty(effect, unknowns, ctx)
+            total += weight * effect_penalty(effect, unknowns, data, ctx)
         return total / _unit(ctx) + jnp.sum(jnp.where(ctx.free, 0, moves) ** 2)
 
     found = minimiser(value, start[None], (data, ctx, hyper))

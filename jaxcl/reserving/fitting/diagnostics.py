@@ -47,7 +47,7 @@ def _measure(
         if model.effects:
             data = book.cell_data(model, 0, ctx, hyper)
             measured[0] = jax.value_and_grad(partial(data_term, model.effects))(f, own_unknowns, data, hyper)
-            measured += [(effect_penalty(effect, own_unknowns, ctx), 0 * f) for effect in _penalised(model)]
+            measured += [(effect_penalty(effect, own_unknowns, data, ctx), 0 * f) for effect in _penalised(model)]
         values = jnp.stack([value for value, _ in measured])
         grads = jnp.stack([grad for _, grad in measured])
         # The usual data term measures from the period means, so add the ratios' scatter about those.

@@ -41,7 +41,7 @@ def by_scipy(values, rho, smooth, alpha_speed, alpha_level):
     ratios = np.nan_to_num(ratios)
     total = w.sum(0)
     mean = (w * ratios).sum(0) / total
-    size = total @ (mean - 1) ** 2
+    size = (w * (ratios - 1) ** 2).sum()
 
     def misses(x):
         f, speed, changes = x[: n - 1], x[n - 1], x[n:]
@@ -139,6 +139,14 @@ def test_a_heavy_weight_gives_the_chain_ladder_even_with_zeros_and_gaps():
     values[3, 0], values[4, 0], values[2, 4], values[6, 3] = 0, -50, np.nan, np.nan
     fit = jaxcl.fit(values, effects=BOTH, alpha_speed=1e12, alpha_level=1e12)
     pd.testing.assert_frame_equal(fit.completed(), jaxcl.fit(values).completed(), rtol=1e-9)
+
+
+def test_a_step_out_of_zero_does_not_drive_an_effect_without_limit():
+    values = VALUES.copy()
+    values[:4, 0] = 0
+    fit = jaxcl.fit(values, effects=BOTH, alpha_speed=1, alpha_level=1)
+    assert abs(fit.unknowns["speed"]["speed"]) < 0.05
+    assert fit.reserve == pytest.approx(jaxcl.fit(values).reserve, rel=0.2)
 
 
 def test_an_effect_of_ones_own_has_hyperparameters_and_needs_no_weight_without_unknowns():

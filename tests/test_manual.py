@@ -57,6 +57,7 @@ def test_the_readme_lists_every_page():
     [
         ("falling_pattern", "alpha_falling"),
         ("inverse_power", "Declared curve, by dense"),
+        ("learned_weights", "Judged on 1998: the median error is 0.24"),
         ("own_transforms", "gradient"),
     ],
 )

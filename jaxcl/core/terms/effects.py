@@ -29,7 +29,7 @@ class ReadyEffect(Parametric):
         >>> paid = jaxcl.datasets.schedule_p(6947, "othliab").paid
         >>> fit = jaxcl.fit(paid, effects={"speed": jaxcl.effects.settlement_speed}, alpha_speed=1)
         >>> round(fit.unknowns["speed"]["speed"], 3), round(fit.reserve)
-        (0.063, 3065)
+        (0.061, 3092)
     """
 
     name: str

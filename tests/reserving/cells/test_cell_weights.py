@@ -9,6 +9,7 @@ import pytest
 import jaxcl
 from jaxcl import InputError, core
 from jaxcl.penalties import parametric
+from jaxcl.reserving import Resources, make_job, make_settings, train_many
 
 PAID = jaxcl.datasets.schedule_p(6947, "othliab").paid
 VALUES = PAID.values
@@ -66,6 +67,12 @@ def test_an_array_holds_in_every_split_of_a_large_grid():
     run = jaxcl.train(PAID, {"rho": [0.7], "alpha_smooth": np.linspace(0, 2, 600)}, cell_weights=WEIGHTS)
     expected = score(lambda known: WEIGHTS[: len(known), : len(known) - 1], rho=0.7, smooth=2)
     assert run.scores["score"].iloc[-1] == pytest.approx(expected, rel=1e-10)
+
+
+def test_an_array_stays_with_its_cells_when_books_are_padded_to_one_shape():
+    jobs = [make_job(PAID.cut(n - 1), {"rho": [0.7]}, cell_weights=WEIGHTS[:n, : n - 1]) for n in (10, 7)]
+    _, shorter = train_many(jobs, make_settings(), Resources())
+    np.testing.assert_allclose(shorter.fit.ratios, solved(PAID.cut(6).values, WEIGHTS[:7, :6], 0.7), rtol=1e-12)
 
 
 @pytest.fixture(scope="module")

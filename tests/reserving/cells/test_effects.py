@@ -10,6 +10,8 @@ from scipy.optimize import least_squares
 import jaxcl
 from jaxcl import InputError, core, penalties
 from jaxcl.effects import calendar, settlement_speed
+from jaxcl.reserving import Resources, make_job, make_settings
+from jaxcl.reserving.engine.evaluation import collect, evaluate, stack
 
 BOOK = jaxcl.datasets.schedule_p(6947, "othliab")
 PAID = BOOK.paid
@@ -134,6 +136,18 @@ def test_the_truth_is_found_where_the_chain_ladder_misses_it(speed, changes, wei
     assert ours < ladders / 2
 
 
+def test_the_truth_is_found_for_years_that_develop_by_half_year_at_an_interim_valuation():
+    origin = 2 * np.arange(5)[:, None]
+    full = 1000 * np.cumprod(np.c_[np.ones(5), PATTERN ** np.exp(0.03 * (8 - origin))], axis=1)
+    diagonal = origin + np.arange(10)
+    halfway = (full + np.roll(full, 1, axis=1)) / 2
+    values = np.where(diagonal < 9, full, np.where(diagonal == 9, halfway, np.nan))
+    triangle = jaxcl.Triangle(values[:, :9], origin_months=12, age_months=6, short_months=3)
+    fit = jaxcl.fit(triangle, effects=SPEED, alpha_speed=0)
+    assert fit.unknowns["speed"]["speed"] == pytest.approx(0.03)
+    np.testing.assert_allclose(fit.ultimates, full[:, 8], rtol=1e-9)
+
+
 def test_a_heavy_weight_gives_the_chain_ladder_even_with_zeros_and_gaps():
     values = VALUES.copy()
     values[3, 0], values[4, 0], values[2, 4], values[6, 3] = 0, -50, np.nan, np.nan
@@ -199,16 +213,19 @@ def test_cores_score_is_the_trainings_and_has_its_slope(trained):
     assert slope == pytest.approx((up - down) / 0.002, rel=1e-5)
 
 
-def test_float32_gives_nearly_the_same_scores_with_a_weight_function_too():
-    def scores(dtype):
-        def score(alpha):
-            hyper = {"alpha_speed": alpha, "alpha_level": alpha}
-            return core.score(VALUES, hyper, effects=BOTH, cell_weights=lambda cells: cells.amount**-0.5, dtype=dtype)
+def test_the_accelerators_kernel_gives_the_scores_in_float32_with_a_weight_function_too(trained):
+    def decay(cells):
+        """It is that of `trained` only if it is shown the amounts in their own units."""
+        return jnp.where(cells.amount > 100, 0.9**cells.ago, 1)
 
-        with jax.enable_x64(dtype == np.float64):
-            return np.array(jax.jit(jax.vmap(score))(np.array([0.1, 1, 10], dtype)))
-
-    np.testing.assert_allclose(scores(np.float32), scores(np.float64), rtol=1e-4)
+    grid = {"alpha_speed": [1, 30], "alpha_level": [0.3, 3]}
+    job = make_job(PAID, grid, effects=BOTH, cell_weights=decay, alpha_smooth=0.5)
+    model = job.model(make_settings())
+    book = stack([job.problem.book(model.cuts, rho_score=0.9)])
+    found = collect(evaluate(model, book, job.candidates, "scores", Resources(precision="float32", kernel="vmapped")))
+    assert found.score.dtype == np.float32
+    assert not found.status.any()
+    np.testing.assert_allclose(found.score, trained.scores["score"], rtol=1e-4)
 
 
 def test_adjustments_the_bridge_and_a_record_follow_the_effects(fit, trained, tmp_path):

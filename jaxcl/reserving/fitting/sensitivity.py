@@ -1,6 +1,6 @@
 """How the reserve moves with each hyperparameter and each cell, by implicit differentiation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from jaxcl.core.api import implicit
 from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array
+from jaxcl.core.book.cells import by_origin
 from jaxcl.core.book.history import History
 from jaxcl.core.book.projection import latest_cells
 from jaxcl.core.sweep import by_candidate
@@ -41,6 +42,7 @@ class Sensitivities:
         0.67
     """
 
+    _cell_weights: pd.DataFrame = field(kw_only=True)
     _hyperparameters: pd.Series
     _cells: pd.DataFrame
 
@@ -51,6 +53,14 @@ class Sensitivities:
         One that has no derivative here is left out.
         """
         return copy_of_data(self._hyperparameters)
+
+    @property
+    def cell_weights(self) -> pd.DataFrame:
+        """The change in the reserve for each unit of each ratio's cell weight, by origin and the age that it leaves.
+
+        Unless `cell_weights` was an array, this is for a further factor on the ratio's weight, which stands at 1.
+        """
+        return copy_of_data(self._cell_weights)
 
     @property
     def cells(self) -> pd.DataFrame:
@@ -64,11 +74,11 @@ class Sensitivities:
 @partial(devices.on_host, static=2)
 def _pull_back(
     model: Model, objective: Objective, book: BookArrays, columns: Columns, weights: Array, by_ratio: Fitted
-) -> tuple[Array, Array, Columns]:
-    """Carry the derivative in the ratios back to the history and the hyperparameters, one member at a time."""
+) -> tuple[tuple[Array, Array], Array, Columns]:
+    """Carry the derivative in the ratios back to the history, the cell weights and the hyperparameters, by member."""
 
-    def effect(start: Array, step: Array, hyper: Columns, weight: Array) -> Array:
-        changed = book._replace(history=History(start, step, book.history.used))
+    def effect(amounts: tuple[Array, Array], factors: Array, hyper: Columns, weight: Array) -> Array:
+        changed = book._replace(history=History(*amounts, book.history.used), cell_weights=factors)
         by_pattern, by_cell = by_ratio
         if by_cell is None:
             return weight * by_pattern @ implicit.fit_split(model, changed, jnp.int32(0), hyper, objective)[0]
@@ -77,12 +87,17 @@ def _pull_back(
         return weight * (by_pattern @ found.growth + jnp.sum(by_cell * found.cell_growth))
 
     def add(total: Any, member: tuple[Columns, Array]) -> tuple[Any, None]:
-        gradients = jax.grad(effect, (0, 1, 2))(book.history.start, book.history.step, *member)
+        gradients = jax.grad(effect, (0, 1, 2))((book.history.start, book.history.step), _factors(book), *member)
         return jax.tree.map(jnp.add, total, gradients), None
 
     zeros = jnp.zeros_like(book.history.start)
-    nothing: Any = (zeros, zeros, dict.fromkeys(columns, jnp.zeros(())))
+    nothing: Any = ((zeros, zeros), zeros, dict.fromkeys(columns, jnp.zeros(())))
     return jax.lax.scan(add, nothing, (columns, weights))[0]
+
+
+def _factors(book: BookArrays) -> Array:
+    """The book's cell weights, which are 1 if it has none."""
+    return np.ones(book.history.start.shape) if book.cell_weights is None else book.cell_weights
 
 
 def sensitivities(pattern: Pattern) -> Sensitivities:
@@ -96,10 +111,12 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
     every_term = Model(problem.terms(columns), model.cuts, model.periods, "lbfgs", loss=loss_term(problem.loss))
     every_term = checked(every_term, problem, members.first)
 
-    def reserve(values: Array, fitted: Fitted, hyper: Columns) -> Array:
+    def reserve(values: Array, fitted: Fitted, hyper: Columns, factors: Array | None = None) -> Array:
         by_period, by_cell = fitted
         picked = with_picks(by_period, problem.pick)
-        tail = problem.tail_at(hyper, history_of(triangle, problem.excluded, values)) if hyper else problem.tail
+        tail = (
+            problem.tail_at(hyper, history_of(triangle, problem.excluded, values), factors) if hyper else problem.tail
+        )
         ratios = applied_ratios(problem, tail.attached(picked), by_cell)
         tail_factor, _ = tail.factors(picked, interim_of(triangle))
         return latest_cells(values).sum(-1) @ (factors_to_last_age(triangle, ratios) * tail_factor - 1)
@@ -116,8 +133,13 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
     fitted = pattern.fitted, pattern.fitted_cells
     direct, by_ratio, by_tail = devices.on_host(jax.grad(reserve, (0, 1, 2)))(triangle.values, fitted, in_tail)
     book = problem.book(model.cuts)
-    by_start, by_step, by_name = _pull_back(model, every_term.objective, book, columns, members.weights, by_ratio)
-    cells = direct + devices.on_host(back_to_cells)(triangle.values, (by_start, by_step))
+    by_history, by_weight, by_name = _pull_back(model, every_term.objective, book, columns, members.weights, by_ratio)
+    cells = direct + devices.on_host(back_to_cells)(triangle.values, by_history)
+    if in_tail:
+        by_weight = by_weight + devices.on_host(jax.grad(reserve, 3))(triangle.values, fitted, in_tail, _factors(book))
+    has_ratio = ~np.isnan(np.diff(triangle.values))
+    by_weight = np.where(has_ratio, by_origin(by_weight, triangle.offsets), np.nan)
+    weight_slopes = pd.DataFrame(by_weight, triangle.origins, problem.period_labels)
 
     slopes = pd.Series({name: float(by_name[name] + by_tail.get(name, 0)) for name in columns}, name="sensitivity")
     if problem.jumps_at_gamma_one and (columns["gamma"] == 1).any():
@@ -127,7 +149,9 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
             "The reserve has no derivative at this fit: a penalty has no second derivative at the solution."
         )
     observed_cells = np.where(np.isnan(triangle.values), np.nan, cells)
-    return Sensitivities(slopes, pd.DataFrame(observed_cells, triangle.origins, triangle.ages))
+    return Sensitivities(
+        slopes, pd.DataFrame(observed_cells, triangle.origins, triangle.ages), _cell_weights=weight_slopes
+    )
 
 
 def _differentiable_columns(pattern: Pattern) -> Columns:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.base.arrays import Computed
+from jaxcl.core.base.arrays import Array, Computed
 from jaxcl.core.book.cells import by_position
 from jaxcl.core.book.context import data_weights, period_means
 from jaxcl.core.book.history import History, Rules
@@ -134,14 +134,19 @@ class Problem(FitOptions):
         """The hyperparameters that decide the ratios' weights."""
         return (*WEIGHTING, *(self.weight_function.defaults if self.weight_function else ()))
 
-    def unit_weights(self, hyper: Mapping[str, Any], history: History | None = None) -> Computed:
-        """Each transition's weight for a unit of its starting amount. With another `history` it works under JAX."""
+    def unit_weights(
+        self, hyper: Mapping[str, Any], history: History | None = None, factors: Array | None = None
+    ) -> Computed:
+        """Each transition's weight for a unit of its starting amount.
+
+        It works under JAX with another `history`, and with `factors` in the place of `BookArrays.cell_weights`.
+        """
         history = history or self.history
         valuation = self.triangle.valuation
-        factors = None
         if self.weight_function:
-            factors = self.weight_function(history, valuation, hyper)
-        elif self.declared_weights is not None:
+            own = self.weight_function(history, valuation, hyper)
+            factors = own if factors is None else own * factors
+        elif factors is None and self.declared_weights is not None:
             factors = by_position(self.declared_weights, self.triangle.offsets, history, otherwise=1)
         rho, gamma = (hyper.get(name, NEUTRAL[name]) for name in WEIGHTING)
         return data_weights(history, valuation, rho, gamma, self.rules, factors)
@@ -243,13 +248,13 @@ class Problem(FitOptions):
     def curves(self) -> dict[str, Curve]:
         return {name: penalty for name, penalty in self.penalties.items() if isinstance(penalty, Curve)}
 
-    def tail_at(self, hyper: Mapping[str, Any], history: History | None = None) -> Tail:
+    def tail_at(self, hyper: Mapping[str, Any], history: History | None = None, factors: Array | None = None) -> Tail:
         """The tail, with any penalty's curve weighted as at those hyperparameters. It works under JAX."""
         if self.tail.curve != PENALTY:
             return self.tail
         ((name, curve),) = self.curves.items()  # `_reconciled` has made sure that there is exactly one
         history = history or self.history
-        unit_weights = self.unit_weights(hyper, history)
+        unit_weights = self.unit_weights(hyper, history, factors)
         weights = covered_weights(period_means(history, unit_weights)[0], curve.gathered(name, hyper)["start"])
         return replace(self.tail, fitted=FittedCurve(curve, weights))
 

@@ -182,6 +182,18 @@ def test_sensitivities_pass_through_a_function():
     assert found.hyperparameters["cell_weights_power"] == pytest.approx(difference / 2e-5, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    "options", [{"gamma": 0.5}, {"penalties": {"c": jaxcl.penalties.inverse_power}, "alpha_c": 1, "tail": "penalty"}]
+)
+def test_the_reserve_has_a_slope_in_each_weight(options):
+    found = jaxcl.fit(PAID, cell_weights=WEIGHTS, **options).sensitivities().cell_weights
+    step = np.zeros((10, 9))
+    step[2, 3] = 1e-3
+    up, down = (jaxcl.fit(PAID, cell_weights=WEIGHTS + each, **options).reserve for each in (step, -step))
+    assert found.iloc[2, 3] == pytest.approx((up - down) / 2e-3, rel=1e-4)
+    assert found.count().sum() == 45
+
+
 def test_a_period_that_is_weighed_at_nothing_is_a_warning():
     weights = np.ones((10, 9))
     weights[:, 4] = 0

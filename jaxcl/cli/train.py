@@ -12,7 +12,11 @@ from jaxcl.cli.sections import one_of, section, text
 _TRAINING = section(
     "Training",
     ("--grid", "In place of the default grid, one that leans neither way.", one_of("neutral")),
-    ("--select", "Average the leaders' patterns (the default), or take the best.", one_of("average", "best")),
+    (
+        "--select",
+        "Average the leaders' patterns (the default) or all, or take the best.",
+        one_of("average", "average_all", "best"),
+    ),
     ("--guard/--no-guard", "Rule out fits that stray far from the data; on by default.", {"default": None}),
     ("--refine", "Descend the score from the best grid points.", {"is_flag": True}),
     (

@@ -83,7 +83,7 @@ from jaxcl.reserving.methods.projection import (
 )
 from jaxcl.reserving.methods.tables import cash_flow_table, exposure_table, triangle_table
 from jaxcl.reserving.methods.tails import Tail
-from jaxcl.reserving.training.batching import books_at_once, train_many
+from jaxcl.reserving.training.batching import books_at_once, own_drift_breaks, train_many
 from jaxcl.reserving.training.evidence import (
     candidate_table,
     is_full_grid,
@@ -116,6 +116,7 @@ from jaxcl.reserving.uncertainty.one_year import (
 from jaxcl.reserving.uncertainty.ranges import Ranges, checked_ranges, range_table, ranges
 from jaxcl.reserving.uncertainty.year_view import YearView, year_view
 from jaxcl.reserving.views import (
+    ages_on_a_curve,
     baseline_name,
     completed_amounts,
     findings_of,

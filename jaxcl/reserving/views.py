@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxcl.exhibits import Exhibit, Passage
 from jaxcl.findings import Finding
-from jaxcl.reserving.fitting import observed, summary
+from jaxcl.reserving.fitting import notes, observed, summary
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods.exposure import ExposureMethod, ExposureProjection
@@ -33,6 +33,12 @@ def method_of(result: ExposureProjection) -> ExposureMethod:
 def pattern_result(result: Any) -> Any:
     """The fit that an exposure method was applied to. Any other result is returned as it is."""
     return result._method.source if isinstance(result, ExposureProjection) else result
+
+
+def ages_on_a_curve(fit: Fit) -> list[Any]:
+    """The ages without a ratio that take the value of a penalty's curve."""
+    problem = fit._pattern.problem
+    return problem.period_labels[notes.on_a_curve(problem, fit._pattern.members)].tolist()
 
 
 def training_of(result: Any) -> Training | None:

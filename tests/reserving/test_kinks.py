@@ -233,8 +233,8 @@ def test_the_commands_take_the_ready_penalties(cli, tmp_path):
     record = jaxcl.reporting.load(tmp_path / "run.json")
     assert (record.reserve, record.differences()) == (pytest.approx(expected), [])
     assert cli("portfolio", path, "--curve", "weibull")[::2] == (2, "Error: --curve needs --alpha-curve.\n")
-    refusal = cli("backtest", path, "--as-of", 1995, "--constraint", "monotone", "--loss", "huber")[2]
-    assert "cannot combine the constraint 'monotone' with --loss huber" in refusal
+    refusal = cli("backtest", path, "--as-of", 1995, "--constraint", "monotone", "--alpha-shift", 1)[2]
+    assert "cannot combine the constraint 'monotone' with the penalty 'shift'" in refusal
 
 
 def test_a_constraint_does_not_make_the_neutral_grid_lean_to_the_lines_median():

@@ -115,7 +115,7 @@ def test_the_bootstrap_is_centred_on_it_and_mack_refuses(fit):
         ({"loss": lambda z: z**2 if z > 0 else z}, "jnp.where"),
         ({"loss": lambda z: jnp.stack([z, z])}, "one real number"),
         ({"loss": "huber", "solver": "dense"}, "cannot handle loss='huber'"),
-        ({"loss": "huber", "constraints": {"c": jaxcl.penalties.monotone}}, "constraint 'c' with loss='huber'"),
+        ({"loss": "huber", "constraints": {"c": jaxcl.penalties.monotone}, "solver": "qp"}, "handle loss='huber'"),
     ],
 )
 def test_what_cannot_work_is_refused_by_name(keywords, message):

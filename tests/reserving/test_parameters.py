@@ -144,7 +144,10 @@ def test_a_hinge_takes_hyperparameters():
         ({"tail": "penalty"}, "exactly one curve"),
         ({**CURVE, "tail": {"curve": "penalty", "first_age": 24}}, "takes no first_age"),
         ({**CURVE, "alpha_curve": 1, "curve_start": 12}, "Lower its start"),
-        ({**CURVE, "alpha_curve": 1, "constraints": {"c": penalties.monotone}}, "with the penalty 'curve'"),
+        (
+            {**CURVE, "alpha_curve": 1, "constraints": {"c": penalties.monotone}, "solver": "qp"},
+            "handle the penalty 'curve'",
+        ),
     ],
 )
 def test_what_cannot_work_is_refused_by_name(keywords, message):

@@ -113,7 +113,7 @@ def test_float32_on_the_accelerators_kernel_and_a_portfolio_agree():
     [
         ({"smoothing": "log"}, "log_growth"),
         ({**LOGS, "solver": "banded"}, "cannot handle smoothing='log_growth'"),
-        ({**LOGS, "constraints": {"c": jaxcl.penalties.monotone}}, "with smoothing='log_growth'"),
+        ({**LOGS, "constraints": {"c": jaxcl.penalties.monotone}, "solver": "qp"}, "handle smoothing='log_growth'"),
     ],
 )
 def test_what_cannot_work_is_refused_by_name(keywords, message):

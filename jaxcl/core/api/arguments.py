@@ -24,6 +24,7 @@ from jaxcl.core.terms.cell_functions import (
     weight_function_for,
     weighted,
     with_cell_functions,
+    with_own_hyperparameters,
 )
 from jaxcl.core.terms.keywords import BUILT_IN, check_penalties, constraints_for, loss_term, terms_for
 from jaxcl.core.terms.losses import Loss
@@ -193,7 +194,8 @@ def checked_problem(
     weight_function = weight_function_for(cell_weights, offsets)
     cell_effects = effects_for(effects, offsets, valuation)
     check_penalties(penalties)
-    functions = with_cell_functions(penalties, cell_weights, effects)
+    rows = constraints_for({} if constraints is None else constraints)
+    functions = with_own_hyperparameters(with_cell_functions(penalties, cell_weights, effects), constraints, loss)
     hyper = _checked_hyperparameters(hyperparameters, functions, dtype)
     factors = None
     if cell_weights is not None and weight_function is None:
@@ -214,7 +216,6 @@ def checked_problem(
     if not callable(rot_transform):
         rot_transform = TRANSFORMS[_word(rot_transform, "rot_transform", TRANSFORMS)]
     terms = terms_for(hyper, penalties, rot_transform, smoothing)
-    rows = constraints_for({} if constraints is None else constraints)
     solving = choose_solver(
         terms, rows, bounds is not None, solver, sweep=False, loss=loss_term(loss), effects=cell_effects
     )

@@ -11,9 +11,10 @@ from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import Context
 from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.holdout import split_score
+from jaxcl.core.solvers import dense
 from jaxcl.core.solvers.qp import Solved
 from jaxcl.core.sweep import by_candidate, dispatch
-from jaxcl.core.sweep.model import NEUTRAL, BookArrays, Model
+from jaxcl.core.sweep.model import NEUTRAL, WITH_ROWS, BookArrays, Model
 from jaxcl.core.terms.newton import differentiable_root
 from jaxcl.core.terms.objective import Alphas, Objective
 
@@ -33,21 +34,26 @@ def fit_split(
     rho = hyper.get("rho", NEUTRAL["rho"])
     gamma = hyper.get("gamma", NEUTRAL["gamma"])
     ctx = book.context(model, split, rho, gamma, hyper)
-    objective = objective or model.objective
-    defaults = {name: x for term in objective.terms for name, x in term.defaults.items()}
+    objective = book.with_gaps_filled(objective or model.objective, ctx)
+    defaults = objective.defaults | model.objective.defaults
     alphas = {name: jnp.asarray(hyper.get(name, x), ctx.weights.dtype) for name, x in defaults.items()}
 
     # The solver takes a block of one candidate, and no derivative passes through its steps.
-    lane = {name: alphas[name][None] for term in model.terms for name in term.defaults}
+    lane = {name: alphas[name][None] for name in model.objective.defaults}
     fixed_book, fixed_ctx, fixed_lane = jax.lax.stop_gradient((book, ctx, lane))
     found = dispatch.solve(model, fixed_book, fixed_ctx, fixed_lane, jnp.zeros(1, ctx.weights.dtype))
     found = jax.tree.map(lambda x: jax.lax.stop_gradient(x[..., 0]), found)
 
-    with_derivatives = _by_programme if model.solver == "qp" else _by_gradient
-    growth = with_derivatives(model, book, ctx, objective, alphas, found) - 1
+    status = found.status
+    if model.solver in ("banded", "dense") and model.objective.built_in:
+        saddle = dense.is_saddle(model.objective, fixed_ctx, jax.lax.stop_gradient(alphas))
+        status = jnp.where(saddle, Status.NO_MINIMUM, status)
+
+    with_derivatives = _by_programme if model.solver in WITH_ROWS else _by_gradient
+    growth = objective.filled(with_derivatives(model, book, ctx, objective, alphas, found), ctx, alphas) - 1
     if "drift" in hyper:
         growth = drifted_growth(growth, hyper["drift"], ctx.present.sum())
-    return growth, unless_not_finite(found.status, growth)
+    return growth, unless_not_finite(status, growth)
 
 
 def unless_not_finite(status: Array, pattern: Array) -> Array:

@@ -27,6 +27,7 @@ class Status(IntEnum):
     NO_MINIMUM = 6
     INFEASIBLE = 7
     NOT_AFFINE = 8
+    NOT_QUADRATIC = 9
 
     @property
     def reason(self) -> str:
@@ -73,5 +74,9 @@ _WORDS = {
     Status.NOT_AFFINE: (
         "has an absolute value, a hinge or a constraint whose function is not affine in the ratios",
         "Make each entry a weighted sum of the ratios plus a constant.",
+    ),
+    Status.NOT_QUADRATIC: (
+        "has a penalty that is declared quadratic, and is not",
+        "Pass the penalty without quadratic().",
     ),
 }

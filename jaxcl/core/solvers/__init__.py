@@ -1,1 +1,1 @@
-"""The four ways to minimise the objective."""
+"""The ways to minimise the objective."""

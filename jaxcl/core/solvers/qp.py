@@ -4,7 +4,7 @@ Each entry of an absolute value, a hinge, a constraint or a bound is one row, an
 has converged when its duality gap is within rounding error of zero, which proves that it is the minimum.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,12 +14,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from jaxcl.core.base.arrays import Array, divide
+from jaxcl.core.base.arrays import Array, Mask, divide
 from jaxcl.core.base.status import Status
 from jaxcl.core.base.tolerances import tolerances
 from jaxcl.core.book.context import Context
 from jaxcl.core.solvers import active_set
-from jaxcl.core.solvers.active_set import Rows, times
+from jaxcl.core.solvers.active_set import Minimum, Rows, times
+from jaxcl.core.solvers.dense import falsely_quadratic
+from jaxcl.core.terms.gaps import GapFilling
 from jaxcl.core.terms.objective import Alphas, Objective, Term
 
 _PROOF_SLACK = 4  # the proof works out each row afresh, so it allows more rounding than the solver did
@@ -42,6 +44,44 @@ class Solved(NamedTuple):
     active: Array  # the rows that are held at zero
 
 
+class Step(NamedTuple):
+    """The move to the minimum of a quadratic with rows, and the form in which the active-set method found it."""
+
+    move: Array
+    root: Array  # not finite if the quadratic is not convex
+    rows: Rows  # in w, each scaled to a length of 1
+    lengths: Array  # before that scaling
+    minimum: Minimum
+
+    @property
+    def multipliers(self) -> Array:
+        return self.minimum.multipliers / self.lengths
+
+
+def quadratic_step(grad: Array, hessian: Array, free: Array, rows: Rows, tolerance: Array) -> Step:
+    """Minimise the quadratic and the rows over a move of the `free` ratios."""
+    # With move = the quadratic's own minimum + root @ w, the quadratic is ½ |w|² and a constant.
+    root = _inverse_root(hessian, free)
+    newton = -times(root, times(root.T, jnp.where(free, grad, 0)))
+    in_w = times(rows.matrix[:, None], root.T)
+    lengths = jnp.sqrt((in_w**2).sum(1))
+    lengths = jnp.where(lengths > 0, lengths, 1)
+    scaled = Rows(
+        matrix=in_w / lengths[:, None],
+        values=(rows.values + times(rows.matrix, newton)) / lengths,
+        low=rows.low * lengths,
+        high=rows.high * lengths,
+    )
+    found = active_set.minimise(scaled, tolerance / lengths)
+    return Step(newton + times(root, found.w), root, scaled, lengths, found)
+
+
+def row_tolerance(rows: Rows, f: Array) -> Array:
+    """How near to zero each row counts as zero, at the ratios `f`."""
+    sizes = times(jnp.abs(rows.matrix), jnp.maximum(jnp.abs(f), 1)) + jnp.abs(rows.values)
+    return tolerances(f.dtype).accumulated * sizes
+
+
 @dataclass(frozen=True)
 class Programme:
     """One candidate's problem in one split. `bounds` is None if there are none, which saves their rows."""
@@ -50,31 +90,18 @@ class Programme:
     ctx: Context
     alphas: Alphas
     bounds: tuple[Array, Array] | None
+    at: Array | None = None  # where the rows are measured from, if not from the data's mean
 
     def solve(self) -> Solved:
-        """The minimum, with the verdict of its proof."""
+        """The minimum, if the smooth terms are quadratic, with the verdict of its proof."""
         ctx = self.ctx
-        start = self._start
-        grad, hessian = self._smooth(self.objective).grad_and_hessian(start, ctx, self.alphas)
-        # With f = the smooth terms' minimum + root @ w, those terms are ½ |w|² and a constant.
-        root = _inverse_root(hessian, ctx.free)
-        newton = -times(root, times(root.T, jnp.where(ctx.free, grad, 0)))
-        matrix, values, low, high = self._rows
+        start = self.start
+        smooth = self.smooth(self.objective)
+        grad, hessian = smooth.grad_and_hessian(start, ctx, self.alphas)
+        matrix, values, _, high = self.rows
         precision = tolerances(start.dtype).accumulated
-        tolerance = precision * (times(jnp.abs(matrix), jnp.maximum(jnp.abs(start), 1)) + jnp.abs(values))
-
-        # The active-set method takes the rows in w, each scaled to a length of 1.
-        in_w = times(matrix[:, None], root.T)
-        lengths = jnp.sqrt((in_w**2).sum(1))
-        lengths = jnp.where(lengths > 0, lengths, 1)
-        rows = Rows(
-            matrix=in_w / lengths[:, None],
-            values=(values + times(matrix, newton)) / lengths,
-            low=low * lengths,
-            high=high * lengths,
-        )
-        found = active_set.minimise(rows, tolerance / lengths)
-        move = newton + times(root, found.w)
+        tolerance = row_tolerance(self.rows, start)
+        move, root, rows, lengths, found = quadratic_step(grad, hessian, ctx.free, self.rows, tolerance)
 
         # The proof takes the rows' values from the functions themselves, and so also tests that they are affine.
         r = self._values(start + move)
@@ -87,15 +114,22 @@ class Programme:
         failures = {  # each can cause those above it, so the last that applies is reported
             Status.INFEASIBLE: found.infeasible,
             Status.NOT_AFFINE: ~affine,
+            Status.NOT_QUADRATIC: falsely_quadratic(smooth, ctx, self.alphas, start, move, grad, hessian),
             Status.NOT_FINITE: ~jnp.isfinite(move.sum() + rows.values.sum()),
             Status.NO_MINIMUM: negative_weight | not_convex,
         }
-        status = jnp.where(proved, Status.OK, jnp.int32(Status.UNCONVERGED))
+        growth = ctx.growth + (start - ctx.mean) + move
+        return self.concluded(growth, proved, failures, found.multipliers / lengths, found.active)
+
+    def concluded(
+        self, growth: Array, converged: Array, failures: Mapping[Status, Mask], multipliers: Array, active: Array
+    ) -> Solved:
+        """The solution, which is NaN after any of the `failures`."""
+        status = jnp.where(converged, Status.OK, jnp.int32(Status.UNCONVERGED))
         for failure, happened in failures.items():
             status = jnp.where(happened, jnp.int32(failure), status)
-            move = jnp.where(happened, jnp.nan, move)
-        growth = self._on_bounds(ctx.growth + (start - ctx.mean) + move, found.active)
-        return Solved(growth, status, found.multipliers / lengths, found.active)
+            growth = jnp.where(happened, jnp.nan, growth)
+        return Solved(self._on_bounds(growth, active), status, multipliers, active)
 
     def optimality(self, solved: Solved, objective: Objective) -> Callable[[Array], Array]:
         """The Karush-Kuhn-Tucker equations of the solution's active set, in the ratios and then the multipliers.
@@ -103,9 +137,17 @@ class Programme:
         `objective` may add to the programme's terms some that have no weight.
         """
         ctx = self.ctx
-        start = self._start
-        matrix, values, low, high = self._rows
-        r = jax.lax.stop_gradient(values + times(matrix, 1 + solved.growth - start))
+        start = self.start
+        matrix, values, low, high = self.rows
+
+        def rows_at(f: Array) -> tuple[Array, Array]:
+            """The rows' slopes and values. A curve that fills a gap bends the rows that read it."""
+            if isinstance(self.objective, GapFilling):
+                moved = replace(self, at=f).rows
+                return moved.matrix, moved.values
+            return matrix, values + times(matrix, f - start)
+
+        _, r = jax.lax.stop_gradient(rows_at(1 + solved.growth))
         # A multiplier at a limit moves with the term's weight, even from a weight of zero.
         y, frozen_low, frozen_high = jax.lax.stop_gradient((solved.multipliers, low, high))
         weightless = frozen_high == 0
@@ -119,10 +161,11 @@ class Programme:
         def equations(unknowns: Array) -> Array:
             f = unknowns[: len(start)]
             y = unknowns[len(start) :]
-            _, smooth_grad = self._smooth(objective).value_and_grad(f, ctx, self.alphas)
-            grad = smooth_grad + times(matrix.T, y)
+            _, smooth_grad = self.smooth(objective).value_and_grad(f, ctx, self.alphas)
+            slopes, row_values = rows_at(f)
+            grad = smooth_grad + times(slopes.T, y)
             # An active row stays at zero, and any other keeps its multiplier.
-            by_row = divide(values + times(matrix, f - start), lengths, solved.active, y - inactive)
+            by_row = divide(row_values, lengths, solved.active, y - inactive)
             return jnp.concatenate([jnp.where(ctx.free, grad / curvature, f - start), by_row])
 
         return equations
@@ -133,15 +176,17 @@ class Programme:
         parts = zip(self.objective.piecewise, self._linearised, jnp.split(solved.multipliers, ends), strict=False)
         return {term: times(matrix.T, y) for term, (matrix, _), y in parts}
 
-    def _smooth(self, objective: Objective) -> Objective:
+    def smooth(self, objective: Objective) -> Objective:
         """The objective without the terms that are rows of this programme."""
         in_rows = {term.name for term in self.objective.piecewise}
         return replace(objective, terms=tuple(t for t in objective.terms if t.name not in in_rows), constraints=())
 
     @cached_property
-    def _start(self) -> Array:
-        """The data's mean, with the fixed ratios brought within the bounds."""
+    def start(self) -> Array:
+        """Where the rows are measured from: by default the data's mean, with the fixed ratios within the bounds."""
         ctx = self.ctx
+        if self.at is not None:
+            return self.at
         if self.bounds is None:
             return ctx.mean
         lower, upper = self.bounds
@@ -156,28 +201,28 @@ class Programme:
             entries = self.objective.entries(f, self.ctx, self.alphas)
             return entries, entries  # one to differentiate, and one to keep
 
-        jacobians, values = jax.jacfwd(entries_twice, has_aux=True)(self._start)
+        jacobians, values = jax.jacfwd(entries_twice, has_aux=True)(self.start)
         return list(zip(jacobians, values, strict=True))
 
     @cached_property
-    def _rows(self) -> Rows:
+    def rows(self) -> Rows:
         """The rows in the distance from the start: the penalties', the constraints', and then the bounds'."""
-        dtype = self._start.dtype
+        dtype = self.start.dtype
         terms = self.objective.piecewise + self.objective.constraints
         parts = []
         for term, (matrix, values) in zip(terms, self._linearised, strict=True):
             high = jnp.full_like(values, jnp.inf if term.constraint else self.alphas[term.alpha])
             low = -high if term.form == "absolute" else jnp.zeros_like(values)
             parts.append(Rows(matrix, values, low, high))
-        for bound in self._sides(self._start):
+        for bound in self._sides(self.start):
             matrix = bound.sign * jnp.diag(bound.applies.astype(dtype))
             parts.append(Rows(matrix, bound.excess, jnp.zeros_like(bound.excess), jnp.full_like(bound.excess, jnp.inf)))
         zero = jnp.zeros(1, dtype)  # an empty last row, since a short pattern may have no other
-        parts.append(Rows(jnp.zeros((1, len(self._start)), dtype), zero, zero, zero))
+        parts.append(Rows(jnp.zeros((1, len(self.start)), dtype), zero, zero, zero))
         return Rows(*map(jnp.concatenate, zip(*parts, strict=True)))
 
     def _values(self, f: Array) -> Array:
-        """The value of each of `_rows` at `f`, from the functions themselves."""
+        """The value of each of `rows` at `f`, from the functions themselves."""
         declared = self.objective.entries(f, self.ctx, self.alphas)
         beyond_bounds = [bound.excess for bound in self._sides(f)]
         return jnp.concatenate([*declared, *beyond_bounds, jnp.zeros(1, f.dtype)])

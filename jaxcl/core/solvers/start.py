@@ -46,7 +46,7 @@ def gauss_newton(
     core = objective.core
     tolerance = tolerances(ctx.weights.dtype)
     linearise = jax.vmap(partial(_linearised, core, ctx, bands), in_axes=-1, out_axes=-1)
-    alphas = {term.alpha: alphas[term.alpha] for term in core.terms}
+    alphas = {name: alphas[name] for name in core.defaults}
 
     def next_ratios(at: _Iterate) -> Array:
         if not core.on_logs:
@@ -103,7 +103,8 @@ def _linearised(
 ) -> tuple[Array, Array, Matrix]:
     """One candidate's value, gradient and matrix, all halved and in `bands.unit`."""
     value, grad = (x / (2 * bands.unit) for x in core.value_and_grad(f, ctx, alphas))
-    data = core.data.penalty
+    data_term = core.data.at(f, ctx, alphas)
+    data = data_term.penalty
     weights = data.reweighted(f, ctx) if isinstance(data, DataTerm) else ctx.weights
     diagonal = jnp.where(ctx.free, weights / bands.unit, 1) + alphas.get("alpha_ref", 0) * bands.ref
     bends = bands  # the bands of the smoothing
@@ -113,7 +114,7 @@ def _linearised(
         bends = banded.bands(ctx._replace(weights=ctx.weights * jnp.maximum(ctx.mean_variances, _LEAST_VARIANCE)))
         slopes = penalties.log_slope(f)
         # Data that pull a ratio towards 1 or across it add curvature on the log scale.
-        pull = jax.grad(core.data)(f, ctx) / (2 * bands.unit)
+        pull = jax.grad(data_term)(f, ctx) / (2 * bands.unit)
         diagonal += jnp.maximum(pull * (f - 1) * slopes**2, 0)
     scale = alphas.get("alpha_smooth", 0) * bends.unit / bands.unit * slopes
     smooth_diagonal = scale * bends.smooth * slopes

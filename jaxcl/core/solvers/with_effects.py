@@ -18,6 +18,7 @@ from jaxcl.core.book.context import Context
 from jaxcl.core.book.history import History
 from jaxcl.core.book.variances import ratio_shares
 from jaxcl.core.terms.cell_functions import Effect, Unknowns, cell_ratios
+from jaxcl.core.terms.gaps import filled_growth, with_gaps_filled
 from jaxcl.core.terms.newton import minimiser
 from jaxcl.core.terms.objective import Alphas, Objective, Term
 
@@ -72,14 +73,15 @@ def solve(
     starts = {effect.name: {name: jnp.asarray(x, dtype) for name, x in effect.starts.items()} for effect in effects}
     start, unravel = ravel_pytree((jnp.zeros_like(ctx.growth), starts))
 
-    def growth_after(moves: Array, ctx: Context) -> Array:
+    def growth_after(moves: Array, ctx: Context, hyper: Alphas) -> Array:
         """The search is in moves from the means, as shares of any that is large."""
-        return ctx.growth + jnp.where(ctx.free, moves, 0) * jnp.maximum(jnp.abs(ctx.mean), 1)
+        growth = ctx.growth + jnp.where(ctx.free, moves, 0) * jnp.maximum(jnp.abs(ctx.mean), 1)
+        return filled_growth(with_gaps_filled(objective, ctx), growth, ctx, hyper)
 
     def value(x: jax.Array, inputs: Any) -> Array:
         data, ctx, hyper = inputs
         moves, unknowns = unravel(x)
-        f = 1 + growth_after(moves, ctx)
+        f = 1 + growth_after(moves, ctx, hyper)
         total = data_term(effects, f, unknowns, data, hyper) + penalties.value(f, ctx, hyper)
         for effect in penalised:
             # Even with no weight, an unknown that the data say nothing of must stay at its start.
@@ -93,4 +95,4 @@ def solve(
     for effect in penalised:
         status = jnp.where(hyper[effect.alpha] < 0, Status.NO_MINIMUM, status)
     moves, unknowns = unravel(found)
-    return growth_after(moves, ctx), unknowns, status.astype(jnp.int32)
+    return growth_after(moves, ctx, hyper), unknowns, status.astype(jnp.int32)

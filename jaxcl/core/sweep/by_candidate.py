@@ -50,7 +50,7 @@ def fit_split(
     rho, gamma = (hyper.get(name, NEUTRAL[name]) for name in WEIGHTING)
     ctx = book.context(model, split, rho, gamma, hyper)
     dtype = ctx.weights.dtype
-    defaults = {name: x for term in objective.terms for name, x in term.defaults.items()}
+    defaults = objective.defaults
     defaults |= {name: x for effect in model.effects for name, x in effect.defaults.items()}
     own = {name: jnp.asarray(hyper.get(name, x), dtype) for name, x in defaults.items()}
 

@@ -8,8 +8,10 @@ import jax
 from jaxcl.core.base import runtime
 from jaxcl.core.base.arrays import Array
 from jaxcl.core.book.context import Context
-from jaxcl.core.solvers import dense, descent
-from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.solvers import dense, descent, sqp
+from jaxcl.core.solvers.qp import Programme, Solved
+from jaxcl.core.sweep.model import WITH_ROWS, BookArrays, Model
+from jaxcl.core.terms.gaps import filled_growth
 
 
 class SplitSolution(NamedTuple):
@@ -36,14 +38,23 @@ def solve(
     """
 
     def directly(alphas: Mapping[str, Array], _: Array) -> SplitSolution:
-        if model.solver == "qp":
-            solved = book.programme(model, ctx, alphas).solve()
-            return SplitSolution(1 + solved.growth, solved.growth, solved.status, solved.active, solved.multipliers)
+        if model.solver in WITH_ROWS:
+            programme = book.programme(model, ctx, alphas)
+            solved = solve_programme(model, programme)
+            growth = filled_growth(programme.objective, solved.growth, ctx, alphas)
+            return SplitSolution(1 + growth, growth, solved.status, solved.active, solved.multipliers)
         growth, status = dense.solve(model.objective, ctx, alphas)
         return SplitSolution(1 + growth, growth, status, ~ctx.free)
 
-    if model.solver in ("banded", "dense", "qp"):
+    if model.solver in ("banded", "dense", *WITH_ROWS):
         # `zero` gives `vmap` its size when there are no hyperparameters.
         return jax.vmap(directly, out_axes=-1)(lanes, zero)
-    found = descent.minimise(model.objective, ctx, lanes, (book.lower, book.upper), zero, model.optimiser, hint)
-    return SplitSolution(found.ratios, found.ratios - 1, found.status, found.active)
+    objective = book.with_gaps_filled(model.objective, ctx)
+    found = descent.minimise(objective, ctx, lanes, (book.lower, book.upper), zero, model.optimiser, hint)
+    ratios = jax.vmap(objective.filled, in_axes=(-1, None, 0), out_axes=-1)(found.ratios, ctx, lanes)
+    return SplitSolution(ratios, ratios - 1, found.status, found.active)
+
+
+def solve_programme(model: Model, programme: Programme) -> Solved:
+    """One candidate's minimum, for a model that has rows."""
+    return programme.solve() if model.solver == "qp" else sqp.solve(programme)

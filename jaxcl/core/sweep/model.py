@@ -18,10 +18,12 @@ from jaxcl.core.scoring.scores import Score
 from jaxcl.core.solvers.qp import Programme
 from jaxcl.core.solvers.with_effects import CellData, cell_data
 from jaxcl.core.terms.cell_functions import Effect, Hyperparameters, WeightFunction
+from jaxcl.core.terms.gaps import with_gaps_filled
 from jaxcl.core.terms.objective import DATA, LOG_SMOOTH, Alphas, Objective, Term
 from jaxcl.errors import InputError, suggest
 
-Solver = Literal["banded", "dense", "qp", "lbfgs", "optax", "newton"]
+Solver = Literal["banded", "dense", "qp", "sqp", "lbfgs", "optax", "newton"]
+WITH_ROWS = ("qp", "sqp")  # the solvers that take absolute values, hinges and constraints exactly
 WEIGHTING = ("rho", "gamma")
 NEUTRAL: Mapping[str, float] = {"rho": 1.0, "gamma": 1.0}  # every other hyperparameter does nothing at zero
 
@@ -64,7 +66,7 @@ class Model:
     @property
     def lane_names(self) -> tuple[str, ...]:
         """The hyperparameters that can differ between candidates of the same rho and gamma; at least one."""
-        names = [name for term in self.terms for name in term.defaults]
+        names = list(self.objective.defaults)
         names += [name for part in (self.weight_function, *self.effects) if part for name in part.defaults]
         if self.drift:
             names.append("drift")
@@ -103,7 +105,11 @@ class BookArrays(NamedTuple):
     def programme(self, model: Model, ctx: Context, alphas: Alphas) -> Programme:
         """One candidate's quadratic programme in the split that has this context."""
         bounds = (self.lower, self.upper) if model.bound_rows else None
-        return Programme(model.objective, ctx, alphas, bounds)
+        return Programme(self.with_gaps_filled(model.objective, ctx), ctx, alphas, bounds)
+
+    def with_gaps_filled(self, objective: Objective, ctx: Context) -> Objective:
+        """The objective in which any curve gives the periods without data a value, within this book's bounds."""
+        return with_gaps_filled(objective, ctx, (self.lower, self.upper))
 
     def cut(self, model: Model, split: Array | int) -> Array:
         """The calendar position of the split with that number."""
@@ -217,6 +223,8 @@ def choose_solver(
     piecewise = [_spoken(term) for term in every_term if term.form]
     not_banded = [_spoken(term) for term in every_term if not (term.quadratic and term.built_in)]
     held = [f"the constraint {term.name!r}" for term in constraints]
+    # The gradient solver alone handles the shift's kink, and keeps the ratios positive for their logs.
+    needs_descent = [_spoken(term) for term in terms if term.name in ("shift", "rot")]
     inequalities = [*piecewise, *held]
     if bounded:
         inequalities.append("bounds")
@@ -224,16 +232,18 @@ def choose_solver(
         "banded": [*not_banded, *inequalities],
         "dense": [*general, *inequalities],
         "qp": general,
+        "sqp": needs_descent,
         "lbfgs": held,
     }
     # The gradient solver takes an absolute value or a hinge only if it is asked to, as it is not exact there.
     needs_programme = bool(held) or (bool(piecewise) and asked is None)
-    if general and needs_programme:
+    if needs_descent and needs_programme:
         raise InputError(
-            f"The fit cannot combine {(held or piecewise)[0]} with {general[0]}. Absolute values, hinges and "
-            "constraints are solved as a quadratic programme, so every other term must be quadratic. Declare a penalty "
-            "with jaxcl.penalties.quadratic if it is, or leave one of the two out. drift and bounds go with either."
+            f"The fit cannot combine {(held or piecewise)[0]} with {needs_descent[0]}. Absolute values, hinges and "
+            "constraints go with any smooth term, but not with the shift or the rotation, which can have kinks and "
+            "drive a ratio to zero. Leave one of the two out. drift and bounds go with either."
         )
+    with_rows = "sqp" if general else "qp"
 
     optimiser = None
     if _is_optimiser(asked):
@@ -244,7 +254,7 @@ def choose_solver(
     elif asked is not None:
         raise InputError(f"Unknown solver {asked!r}. {suggest(asked, obstacles)} An optax optimiser is accepted too.")
     elif needs_programme:
-        solver = "qp"
+        solver = with_rows
     else:
         fastest_first = ("banded", "dense", "lbfgs") if sweep else ("dense", "lbfgs")
         solver = next(name for name in fastest_first if not obstacles[name])
@@ -252,14 +262,14 @@ def choose_solver(
     in_the_way = obstacles["lbfgs" if solver == "optax" else solver]
     if in_the_way:
         which = "An optax optimiser" if solver == "optax" else f"solver={solver!r}"
-        able = "qp" if (piecewise or held) and not general else "lbfgs"
+        able = with_rows if (piecewise or held) and not needs_descent else "lbfgs"
         raise InputError(f"{which} cannot handle {in_the_way[0]}. Leave the solver out, or use {able!r}.")
     return {
         "solver": solver,
         "optimiser": optimiser,
         "constraints": constraints,
         "loss": loss,
-        "bound_rows": bounded and solver == "qp",
+        "bound_rows": bounded and solver in WITH_ROWS,
     }
 
 

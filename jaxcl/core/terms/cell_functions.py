@@ -14,7 +14,8 @@ from jaxcl.core.base.messages import brief_cause
 from jaxcl.core.book.cells import CellContext, Offsets, by_position, dated_cells, observed_cells
 from jaxcl.core.book.history import History, known_at
 from jaxcl.core.terms.effects import ReadyEffect
-from jaxcl.core.terms.keywords import BUILT_IN, RESERVED
+from jaxcl.core.terms.keywords import BUILT_IN, RESERVED, parametric_loss
+from jaxcl.core.terms.losses import LOSS
 from jaxcl.core.terms.parametric import Parametric, check_names
 from jaxcl.errors import InputError
 
@@ -182,6 +183,21 @@ def with_cell_functions(
     _require_other_names(own, others)
     functions = dict(others)
     functions.update((name, _with_parameters(function)) for name, function in own.items())
+    check_names(functions, BUILT_IN)
+    return functions
+
+
+def with_own_hyperparameters(
+    others: Mapping[str, UsersFunction], constraints: Mapping[str, UsersFunction] | None, loss: Any
+) -> dict[str, UsersFunction]:
+    """Those functions, with each constraint and any loss that has hyperparameters. Neither has a weight."""
+    functions = dict(others)
+    for name, function in [*(constraints or {}).items(), (LOSS, parametric_loss(loss))]:
+        if not isinstance(function, Parametric):
+            continue
+        if name in functions:
+            raise InputError(f"Two functions would both begin their hyperparameters with {name!r}. Rename one.")
+        functions[name] = _with_parameters(function)
     check_names(functions, BUILT_IN)
     return functions
 

@@ -15,6 +15,7 @@ from jaxcl.core.terms.parametric import Parametric, check_names, without_paramet
 from jaxcl.core.terms.penalties import Penalty, Transform
 from jaxcl.core.terms.piecewise import Affine, Piecewise, declaration, hinge
 from jaxcl.errors import InputError, suggest
+from jaxcl.functions import NamedFunction
 
 BUILT_IN = ("ref", "smooth", "shift", "rot")
 RESERVED = (*BUILT_IN, "data", "reference", "smoothness", "rotation", "rho", "gamma", "drift")
@@ -44,12 +45,18 @@ def constraints_for(custom: Mapping[str, Affine]) -> tuple[Term, ...]:
             raise InputError(f"A constraint's name must be text, not {name!r}.")
         if not callable(function):
             raise InputError(f"Constraint {name!r} must be a function of (f, ctx), not {function!r}.")
-        if isinstance(function, Parametric):
-            raise InputError(f"Constraint {name!r} has parameters, which only a penalty can have.")
-    # A plain function is held at or below zero, as a hinge is.
-    return tuple(
-        _piecewise(name, declaration(function) or hinge(function), constraint=True) for name, function in custom.items()
-    )
+        if isinstance(function, Parametric) and function.unknowns:
+            raise InputError(f"Constraint {name!r} has unknowns, which a constraint cannot have. Use hyperparameters.")
+        if isinstance(function, Parametric) and not name.isidentifier():
+            raise InputError(f"The constraint name {name!r} must be a word, as its hyperparameters begin with it.")
+    return tuple(_constraint(name, function) for name, function in custom.items())
+
+
+def _constraint(name: str, function: Affine) -> Term:
+    """A plain function is held at or below zero, as a hinge is."""
+    plain = without_parameters(function)
+    term = _piecewise(name, declaration(plain) or hinge(plain), constraint=True)
+    return replace(term, penalty=function) if isinstance(function, Parametric) else term
 
 
 def _piecewise(name: str, penalty: Piecewise, *, constraint: bool = False) -> Term:
@@ -100,6 +107,9 @@ def _custom(name: str, penalty: Penalty) -> Term:
 
 def loss_term(loss: str | Loss | None) -> Term | None:
     """The data term for `loss=`, or None for the usual one."""
+    parametric = parametric_loss(loss)
+    if parametric is not None:
+        return Term("data", DataTerm(parametric), built_in=True)
     if callable(loss):
         return Term("data", DataTerm(_hashable(loss)), built_in=True)
     if loss is not None and not (isinstance(loss, str) and loss in (*LOSSES, "squared")):
@@ -107,6 +117,22 @@ def loss_term(loss: str | Loss | None) -> Term | None:
     if loss in LOSSES:
         return Term("data", DataTerm(LOSSES[loss]), built_in=True, variant=loss)
     return None
+
+
+def parametric_loss(loss: str | Loss | None) -> Parametric | None:
+    """The loss, if it has hyperparameters."""
+    function = loss.function if isinstance(loss, NamedFunction) else loss
+    if not isinstance(function, Parametric):
+        return None
+    if function.unknowns:
+        raise InputError(
+            "A loss cannot have unknowns, since the fit would use them to make its own misses cost nothing. Make them "
+            "hyperparameters, and train them."
+        )
+    for name, default in function.hyperparameters.items():
+        if default.ndim:
+            raise InputError(f"The loss's hyperparameter {name!r} must be one number: a loss sees a miss, not its age.")
+    return function
 
 
 def _hashable(penalty: Callable[..., Array]) -> Callable[..., Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +11,12 @@ from jaxcl.core.base.arrays import Array
 from jaxcl.core.base.messages import brief_cause
 from jaxcl.core.book.context import Context
 from jaxcl.core.book.variances import Cells
+from jaxcl.core.terms.parametric import Parametric, Values
 from jaxcl.errors import InputError
 
-Loss = Callable[[Array], Array]
+Loss = Callable[..., Array]  # of one miss, and of any hyperparameters
+
+LOSS = "loss"  # the keyword, and the start of the names of its function's hyperparameters
 
 _HUBER_THRESHOLD = 1.345  # Huber's (1964) choice, which is 95% efficient if the misses are normal
 _LEAST_MISS = 1e-3  # loss'(z) / 2z is 0 / 0 at zero, so a smaller miss is read here
@@ -34,6 +38,18 @@ class DataTerm:
     """Σ w s² loss(z), where s is a ratio's standard deviation and z = (f_ij - f_j) / s. z² gives the usual term."""
 
     loss: Loss
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        """The loss's own hyperparameters, by their names in a fit."""
+        return self.loss.defaults(LOSS) if isinstance(self.loss, Parametric) else {}
+
+    def at(self, f: Array, hyperparameters: Values) -> "DataTerm":
+        """This term with any hyperparameters of the loss set, in the precision of `f`."""
+        if not isinstance(self.loss, Parametric):
+            return self
+        settings = self.loss.settings(f, self.loss.gathered(LOSS, hyperparameters))
+        return DataTerm(partial(self.loss.function, **settings))
 
     def __call__(self, f: Array, ctx: Context) -> Array:
         cells, z = _misses(f, ctx)

@@ -16,7 +16,7 @@ from jaxcl.core.terms import penalties
 from jaxcl.core.terms.losses import DataTerm
 from jaxcl.core.terms.parametric import Parametric
 from jaxcl.core.terms.penalties import Penalty, log_smoothness
-from jaxcl.core.terms.piecewise import Piecewise
+from jaxcl.core.terms.piecewise import Piecewise, hinge
 from jaxcl.errors import InputError
 
 Alphas = Mapping[str, Array]  # by hyperparameter name, such as "alpha_ref"
@@ -52,18 +52,25 @@ class Term:
 
     @property
     def defaults(self) -> dict[str, float]:
-        """Its weight and any further hyperparameters, by their names in a fit."""
-        defaults = {self.alpha: 0.0}
+        """Any weight and any further hyperparameters, by their names in a fit."""
+        if isinstance(self.penalty, DataTerm):
+            return self.penalty.defaults
+        defaults = {} if self.constraint or self.name == DATA.name else {self.alpha: 0.0}
         if isinstance(self.penalty, Parametric):
             defaults |= self.penalty.defaults(self.name)
         return defaults
 
     def at(self, f: Array, ctx: Context, hyperparameters: Alphas) -> "Term":
         """This term with any hyperparameters of its own set, and any unknowns fitted to `f`."""
+        if isinstance(self.penalty, DataTerm):
+            return replace(self, penalty=self.penalty.at(f, hyperparameters))
         if not isinstance(self.penalty, Parametric):
             return self
         own = self.penalty.gathered(self.name, hyperparameters)
-        return replace(self, penalty=self._try(self.penalty.bound, f, ctx, own))
+        bound = self._try(self.penalty.bound, f, ctx, own)
+        if self.constraint and not isinstance(bound, Piecewise):
+            bound = hinge(bound)
+        return replace(self, penalty=bound)
 
     def unknowns(self, f: Array, ctx: Context, hyperparameters: Alphas) -> Alphas:
         """Its own unknowns by name, fitted to `f`."""
@@ -76,7 +83,7 @@ class Term:
         if isinstance(self.penalty, Parametric):
             return self.at(f, ctx, {})(f, ctx)
         if isinstance(self.penalty, DataTerm):
-            return self.penalty(f, ctx)
+            return self.penalty.at(f, {})(f, ctx)
         if self.form:
             return cast(Piecewise, self.penalty).total(self.entries(f, ctx))
         value = self._evaluate(self.penalty, f, ctx)
@@ -157,6 +164,16 @@ class Objective:
         """Whether none of the terms is a user's own."""
         return all(term.built_in for term in self.terms + self.constraints)
 
+    @property
+    def defaults(self) -> dict[str, float]:
+        """Every weight and every further hyperparameter of its parts, by their names in a fit."""
+        parts = (*self.terms, *self.constraints, self.data)
+        return {name: default for term in parts for name, default in term.defaults.items()}
+
+    def filled(self, f: Array, ctx: Context, alphas: Alphas) -> Array:
+        """A solver's ratios, with a value for each period that follows the others. See `gaps.py`."""
+        return f
+
     def value(self, f: Array, ctx: Context, alphas: Alphas) -> Array:
         def as_tuple(term: Term) -> Callable[[Array, Context], tuple[Array]]:
             return lambda f, ctx: (term(f, ctx),)
@@ -197,7 +214,7 @@ class Objective:
 
         if custom:
             results.update(zip(custom, self._by_length(of_custom, f, ctx), strict=True))
-        total = derive(self.data)(f, ctx)
+        total = derive(self.data.at(f, ctx, alphas))(f, ctx)
         for term, result in results.items():
             total = tuple(part + _scaled(alphas[term.alpha], more) for part, more in zip(total, result, strict=True))
         return total

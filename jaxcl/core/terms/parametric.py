@@ -102,6 +102,8 @@ def parametric(
 ) -> Parametric:
     """Give a penalty further hyperparameters, or unknowns of its own. It receives each as a keyword argument.
 
+    A constraint or a loss can have hyperparameters in the same way. Those of a loss are called `loss_<its name>`.
+
     Args:
         penalty: A function of `(f, ctx, **parameters)` that returns one number. If it has no unknowns, it may be one
             made by `quadratic`, `absolute` or `hinge`.

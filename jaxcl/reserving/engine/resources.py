@@ -174,7 +174,10 @@ def footprint(model: Model, detail: Detail, layout: Layout, resources: Resources
 
     # Each absolute value, hinge or constraint is taken to have one row for each period.
     rows = periods * (len(model.objective.piecewise) + len(model.constraints) + 2 * model.bound_rows)
-    for_each_period = {"banded": 12, "dense": 4 * periods, "qp": 5 * periods + 8 * rows}.get(model.solver, 80)
+    programme = 5 * periods + 8 * rows
+    hessian = 8 * periods * (1 if model.loss is None else model.cuts[-1] + 1)  # a loss's passes through every cell
+    by_solver = {"banded": 12, "dense": 4 * periods, "qp": programme, "sqp": 2 * programme + hessian}
+    for_each_period = by_solver.get(model.solver, 80)
     lane = periods * for_each_period + 12 * layout.drifts
     all_at_once = resources.kernel == "vmapped"  # otherwise each device works on one block of one split at a time
     if model.score:

@@ -13,7 +13,8 @@ from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array, divide
 from jaxcl.core.book.context import Context, scatter
 from jaxcl.core.solvers.with_effects import data_term, effect_penalty
-from jaxcl.core.sweep.model import BookArrays, Model
+from jaxcl.core.sweep.dispatch import solve_programme
+from jaxcl.core.sweep.model import WITH_ROWS, BookArrays, Model
 from jaxcl.core.terms.cell_functions import Effect
 from jaxcl.core.terms.losses import DataTerm
 from jaxcl.core.terms.objective import DATA, Alphas, Term
@@ -55,9 +56,9 @@ def _measure(
             values = values.at[0].add(scatter(book.history, book.unit_weights(model, 0, hyper)))
         alphas = jnp.stack([1.0, *(hyper[term.alpha] for term in _weighted(model))])
         grads = alphas[:, None] * grads
-        if model.solver == "qp":  # on a kink the gradient is arbitrary, and the multipliers give the true pull
+        if model.solver in WITH_ROWS:  # on a kink the gradient is arbitrary, and the multipliers give the true pull
             programme = book.programme(model, ctx, hyper)
-            for term, subgradient in programme.subgradients(programme.solve()).items():
+            for term, subgradient in programme.subgradients(solve_programme(model, programme)).items():
                 grads = grads.at[1 + model.terms.index(term)].set(subgradient)
         pulls = divide(-grads, 2 * ctx.weights, ctx.free & (alphas[:, None] != 0))
         shares = divide(ctx.weights, ctx.weights.sum(), ctx.free)
@@ -129,10 +130,10 @@ def credibility(pattern: Pattern) -> np.ndarray:
     contexts = member_contexts(pattern)
     if problem.loss is not None and alphas.any():
         loss = pattern.members.model(problem, problem.cuts(0)).loss
-        contexts = [
-            ctx._replace(weights=_reweighted(loss, 1 + growth, ctx))
-            for ctx, growth in zip(contexts, pattern.before_drift.growth, strict=True)
-        ]
+        assert loss is not None
+        for member, growth in enumerate(pattern.before_drift.growth):
+            own = {name: pattern.members.columns[name][member] for name in loss.defaults}
+            contexts[member] = contexts[member]._replace(weights=_reweighted(loss, 1 + growth, contexts[member], own))
     shares = [
         divide(ctx.weights, ctx.weights + alpha * ctx.reference_weights, ctx.free)
         for ctx, alpha in zip(contexts, alphas, strict=True)
@@ -141,9 +142,9 @@ def credibility(pattern: Pattern) -> np.ndarray:
 
 
 @partial(devices.on_host, static=1)
-def _reweighted(loss: Term, f: Array, ctx: Context) -> Array:
+def _reweighted(loss: Term, f: Array, ctx: Context, hyper: Alphas) -> Array:
     assert isinstance(loss.penalty, DataTerm)
-    return loss.penalty.reweighted(f, ctx)
+    return loss.penalty.at(f, hyper).reweighted(f, ctx)
 
 
 def fitted_unknowns(pattern: Pattern) -> Unknowns:

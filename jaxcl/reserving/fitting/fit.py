@@ -23,7 +23,7 @@ def fit(triangle: Any, **declared: float) -> Fit:
         alpha_shift   earlier (positive) or later development, in the units of the data
         alpha_rot     a steeper (positive) or flatter pattern, in the units of the data
         alpha_<name>  the weight of each of `penalties`, and of the pull on the unknowns of each of `effects`
-        <name>_<own>  an own hyperparameter of a penalty, an effect or `cell_weights`: see `jaxcl.penalties.parametric`
+        <name>_<own>  an own hyperparameter of any function that you give: see `jaxcl.penalties.parametric`
         drift         a faster (positive) or slower clock, applied after the fit
 
     Args:
@@ -49,7 +49,7 @@ def fit(triangle: Any, **declared: float) -> Fit:
             among `penalties`, and dates the tail in the cash flows.
         zeros: What a zero in the triangle means: "amount" for a true amount, or "missing" to leave out every ratio into
             or out of it.
-        solver: "banded", "dense", "qp", "lbfgs" or an optax optimiser. By default it is chosen from the terms.
+        solver: "banded", "dense", "qp", "sqp", "lbfgs" or an optax optimiser. By default the terms decide.
         cell_weights: Factors on the weights w: an array or a table [origin, period], or a JAX function of a
             `jaxcl.core.CellContext`.
         effects: JAX functions of `(f, cells)` by name, which give each origin ratios of its own, such as those of

@@ -10,10 +10,13 @@ from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import chain_ladder
 from jaxcl.core.book.history import kept
 from jaxcl.core.book.variances import raw_variances
+from jaxcl.core.terms.gaps import gaps_covered
 from jaxcl.exhibits import counted
 from jaxcl.findings import Finding
+from jaxcl.reserving.fitting.breaches import breach_warnings
 from jaxcl.reserving.fitting.pattern import Members, Pattern
 from jaxcl.reserving.fitting.smoothing import smoothing_warnings
+from jaxcl.reserving.inputs.hyperparameters import weight_name
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.methods.ladder import interim_of
 from jaxcl.reserving.methods.tails import Tail
@@ -107,10 +110,33 @@ def _weight_notes(pattern: Pattern) -> Iterator[Finding]:
         )
     empty, which = _without_weight(problem, pattern.members)
     if empty.any():
-        value = _within_bounds("the reference's ratio" if problem.reference else "1", problem)
+        value = "the reference's ratio" if problem.reference else _stand_in(problem, pattern.members, empty)
+        value = _within_bounds(value, problem)
         yield Finding.note(
             "no_weight", f"No positive weight at age {listing(problem.period_labels[empty])}{which}: fixed at {value}."
         )
+
+
+def on_a_curve(problem: Problem, members: Members) -> np.ndarray:
+    """The periods without data that take their value from a penalty's curve, for any of the members."""
+    covered = np.zeros(problem.periods, bool)
+    if problem.reference or not problem.curves:
+        return covered
+    weightings, _ = members.weightings(problem)
+    for weights in (problem.total_weights(**weighting) for weighting in weightings):
+        for name, curve in problem.curves.items():
+            start = curve.gathered(name, members.columns)["start"].min()
+            covered |= gaps_covered(curve, weights, members.columns[weight_name(name)].max(), start)
+    return covered
+
+
+def _stand_in(problem: Problem, members: Members, empty: np.ndarray) -> str:
+    """What the `empty` periods are given, without a reference."""
+    covered = on_a_curve(problem, members)[empty]
+    if not covered.any():
+        return "1"
+    has_curve_in_all = all(members.columns[weight_name(name)].all() for name in problem.curves)
+    return "the curve's value" if covered.all() and has_curve_in_all else "the curve's value, or 1 where it has none"
 
 
 def _within_bounds(value: str, problem: Problem) -> str:
@@ -157,14 +183,17 @@ def invented_ratio_findings(problem: Problem, members: Members | None = None) ->
     reference = problem.reference
     declared_count = 0 if reference is None or reference._declared is None else len(reference._declared)
     undeclared = np.arange(problem.periods) >= declared_count
-    empty, which = _without_weight(problem, members or Members.of(problem, {}))
+    members = members or Members.of(problem, {})
+    empty, which = _without_weight(problem, members)
     needed = _needed_ratios(problem)
     invented = empty & undeclared & needed.any(0)
     if not invented.any():
         return []
     observed = problem.observed_weights[invented] > 0
     cause = "left after the exclusions and weights" if observed.all() else "observed with a positive weight"
-    value = "1" if reference is None or declared_count else f"the reference's ({reference.description})"
+    value = _stand_in(problem, members, invented)
+    if reference is not None and not declared_count:
+        value = f"the reference's ({reference.description})"
     origins = listing(problem.triangle.origins[needed[:, invented].any(1)])
     sentence = (
         f"At age {listing(problem.period_labels[invented])}, no ratio is {cause}{which}, so it is taken as "
@@ -249,6 +278,7 @@ def fit_warnings(pattern: Pattern, chosen: Collection[str]) -> Iterator[Finding]
         )
     yield from _tail_warnings(pattern)
     yield from smoothing_warnings(pattern)
+    yield from breach_warnings(pattern)
     if problem.smoothing and "alpha_smooth" not in chosen:
         yield Finding.warning("smoothing_unused", "smoothing does nothing until alpha_smooth is set.")
     yield from _reference_warnings(problem)

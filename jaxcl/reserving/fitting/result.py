@@ -131,7 +131,7 @@ class Fit(PatternProjection):
 
     @property
     def solver(self) -> str:
-        """The solver that was used: "banded", "dense", "qp", "lbfgs", "optax", or with effects "newton"."""
+        """The solver that was used: "banded", "dense", "qp", "sqp", "lbfgs", "optax", or with effects "newton"."""
         return self._pattern.solver
 
     @property
@@ -289,7 +289,7 @@ class Fit(PatternProjection):
             self._origin_table(),
         ]
         # The table of terms has to be compiled, so only a fit with a non-quadratic term or a user's penalty gets it.
-        if self.solver in ("lbfgs", "optax") or self._pattern.problem.penalties:
+        if self.solver in ("sqp", "lbfgs", "optax") or self._pattern.problem.penalties:
             passages += summary.term_passages(self._diagnosis)
         return passages
 

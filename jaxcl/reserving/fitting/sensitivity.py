@@ -22,6 +22,7 @@ from jaxcl.core.terms.objective import Objective
 from jaxcl.errors import InputError
 from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.engine.candidates import Columns
+from jaxcl.reserving.fitting.one_sided import NUDGE, beside_gamma_one, kink_warnings, kinked_names, one_sided_slopes
 from jaxcl.reserving.fitting.pattern import Pattern, applied_ratios
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.methods.ladder import factors_to_last_age, history_of, interim_of
@@ -45,12 +46,14 @@ class Sensitivities:
     _cell_weights: pd.DataFrame = field(kw_only=True)
     _hyperparameters: pd.Series
     _cells: pd.DataFrame
+    _one_sided: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["below", "above"], dtype=float))
+    _jumps: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
 
     @property
     def hyperparameters(self) -> pd.Series:
         """The change in the reserve for each unit of each hyperparameter, added to every averaged candidate.
 
-        One that has no derivative here is left out.
+        At a kink it is the slope above, and `one_sided` has both. One that has no slope on either side is left out.
         """
         return copy_of_data(self._hyperparameters)
 
@@ -67,8 +70,24 @@ class Sensitivities:
         """The change in the reserve for each unit of each observed cumulative amount, by origin and age."""
         return copy_of_data(self._cells)
 
+    @property
+    def one_sided(self) -> pd.DataFrame:
+        """The slopes "below" and "above" of each hyperparameter in which the reserve has a kink, as at a drift of 0."""
+        return copy_of_data(self._one_sided)
+
+    @property
+    def jumps(self) -> pd.Series:
+        """How far the reserve jumps at the least change of a hyperparameter: at a gamma of 1, on a book with zeros."""
+        return copy_of_data(self._jumps)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each kink and each jump."""
+        return tuple(kink_warnings(self._one_sided, self._jumps))
+
     def __repr__(self) -> str:
-        return f"Sensitivities(hyperparameters={self._hyperparameters!r}, cells={self._cells!r})"
+        slopes = f"hyperparameters={self._hyperparameters!r}, cells={self._cells!r}"
+        return f"Sensitivities({slopes}, warnings={self.warnings!r})"
 
 
 @partial(devices.on_host, static=2)
@@ -131,7 +150,8 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
 
     in_tail = members.mean if pattern.tail.fitted else {}  # a penalty's curve is weighted by the hyperparameters
     fitted = pattern.fitted, pattern.fitted_cells
-    direct, by_ratio, by_tail = devices.on_host(jax.grad(reserve, (0, 1, 2)))(triangle.values, fitted, in_tail)
+    reserve_and_slopes = devices.on_host(jax.value_and_grad(reserve, (0, 1, 2)))
+    amount, (direct, by_ratio, by_tail) = reserve_and_slopes(triangle.values, fitted, in_tail)
     book = problem.book(model.cuts)
     by_history, by_weight, by_name = _pull_back(model, every_term.objective, book, columns, members.weights, by_ratio)
     cells = direct + devices.on_host(back_to_cells)(triangle.values, by_history)
@@ -142,16 +162,30 @@ def sensitivities(pattern: Pattern) -> Sensitivities:
     weight_slopes = pd.DataFrame(by_weight, triangle.origins, problem.period_labels)
 
     slopes = pd.Series({name: float(by_name[name] + by_tail.get(name, 0)) for name in columns}, name="sensitivity")
-    if problem.jumps_at_gamma_one and (columns["gamma"] == 1).any():
+
+    def slope_below(name: str) -> float:
+        nudged = {**columns, name: columns[name] - NUDGE}
+        _, _, through_ratios = _pull_back(model, every_term.objective, book, nudged, members.weights, by_ratio)
+        if not in_tail:
+            return float(through_ratios[name])
+        _, (_, _, through_tail) = reserve_and_slopes(triangle.values, fitted, in_tail | {name: in_tail[name] - NUDGE})
+        return float(through_ratios[name] + through_tail[name])
+
+    jumps = pd.Series(name="jump", dtype=float)
+    beside = beside_gamma_one(pattern)
+    if beside is not None:
         slopes = slopes.drop("gamma")
+        in_its_tail = beside.members.mean if in_tail else {}
+        amount_beside, _ = reserve_and_slopes(triangle.values, (beside.fitted, beside.fitted_cells), in_its_tail)
+        jumps["gamma"] = amount_beside - amount
     if not (np.isfinite(cells).all() and np.isfinite(slopes).all()):
         raise InputError(
             "The reserve has no derivative at this fit: a penalty has no second derivative at the solution."
         )
     observed_cells = np.where(np.isnan(triangle.values), np.nan, cells)
-    return Sensitivities(
-        slopes, pd.DataFrame(observed_cells, triangle.origins, triangle.ages), _cell_weights=weight_slopes
-    )
+    one_sided = one_sided_slopes(slopes, kinked_names(pattern, columns), slope_below)
+    by_cell = pd.DataFrame(observed_cells, triangle.origins, triangle.ages)
+    return Sensitivities(slopes, by_cell, one_sided, jumps, _cell_weights=weight_slopes)
 
 
 def _differentiable_columns(pattern: Pattern) -> Columns:

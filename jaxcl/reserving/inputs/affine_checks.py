@@ -11,7 +11,7 @@ from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array
 from jaxcl.core.base.status import Status
 from jaxcl.core.book.context import Context
-from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.objective import Alphas, Term
 from jaxcl.core.terms.parametric import without_parameters
 from jaxcl.core.terms.piecewise import declaration
 from jaxcl.errors import InputError
@@ -23,15 +23,16 @@ _INFEASIBLE = 2  # the status of SciPy's `linprog`
 
 
 @partial(devices.on_host, static=1)
-def _slopes_and_entries(term: Term, points: Array, ctx: Context) -> tuple[Array, Array]:
+def _slopes_and_entries(term: Term, points: Array, ctx: Context, hyper: Alphas) -> tuple[Array, Array]:
     """The Jacobian at the first point, and the entries at every point."""
+    term = term.at(points[0], ctx, hyper)
     return jax.jacfwd(term.entries)(points[0], ctx), jax.vmap(term.entries, in_axes=(0, None))(points, ctx)
 
 
-def require_affine(term: Term, ctx: Context, start: np.ndarray, moves: np.ndarray) -> None:
+def require_affine(term: Term, ctx: Context, start: np.ndarray, moves: np.ndarray, hyper: Mapping[str, float]) -> None:
     """Refuse a function that leaves its tangent at `start` along any of the `moves`, or their opposites."""
     moves = np.concatenate([np.zeros_like(moves[:1]), moves, -moves])
-    matrix, entries = _slopes_and_entries(term, start + moves, ctx)
+    matrix, entries = _slopes_and_entries(term, start + moves, ctx, hyper)
     if not np.isfinite(entries[0]).all():
         raise InputError(f"{term.title} has an entry that is NaN or infinite, on a pattern of {len(start)} ratios.")
     sizes = np.abs(entries[0]) + (np.abs(start) + np.abs(moves)) @ np.abs(matrix).T
@@ -66,7 +67,7 @@ def conflict(problem: Problem, cuts: Sequence[int], candidate: Mapping[str, floa
     book = problem.book(model.cuts)
     for split in reversed(range(len(cuts))):
         ctx = book.unpadded_context(model, split, candidate.get("rho", 1.0), candidate.get("gamma", 1.0))
-        demands = _demands(problem, model.constraints, ctx)
+        demands = _demands(problem, model.constraints, ctx, candidate)
         if not _feasible(demands):
             first, *rest = _irreducible(demands)
             where = "" if split == len(cuts) - 1 else f" in the validation split with {len(ctx.mean)} ratios"
@@ -78,12 +79,12 @@ def conflict(problem: Problem, cuts: Sequence[int], candidate: Mapping[str, floa
 Demands = dict[str, tuple[np.ndarray, np.ndarray]]  # by description, the A and b of A (f - mean) + b <= 0
 
 
-def _demands(problem: Problem, constraints: Sequence[Term], ctx: Context) -> Demands:
+def _demands(problem: Problem, constraints: Sequence[Term], ctx: Context, candidate: Mapping[str, float]) -> Demands:
     mean = ctx.mean
     identity = np.eye(len(ctx.mean))
     demands = {}
     for term in constraints:
-        matrix, (values,) = _slopes_and_entries(term, mean[None], ctx)
+        matrix, (values,) = _slopes_and_entries(term, mean[None], ctx, dict(candidate))
         if term.form == "absolute":  # an equality is an inequality each way
             matrix = np.r_[matrix, -matrix]
             values = np.r_[values, -values]

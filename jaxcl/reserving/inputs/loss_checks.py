@@ -1,5 +1,6 @@
 """Trying a user's loss before any work is done with it."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from jaxcl.core.base import devices
 from jaxcl.core.base.arrays import Array
 from jaxcl.core.terms.losses import DataTerm
-from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.objective import Alphas, Term
 from jaxcl.errors import InputError
 
 _SIZES = np.array([1e-9, 1e-3, 0.1, 0.5, 1.0, 2.0, 5.0, 20.0])
@@ -16,14 +17,15 @@ _LEAST_KINK = 1e-4  # a jump in the slope across zero, relative to the steepest 
 
 
 @partial(devices.on_host, static=1)
-def _values_and_slopes(term: Term, misses: Array) -> tuple[Array, Array]:
+def _values_and_slopes(term: Term, misses: Array, hyper: Alphas) -> tuple[Array, Array]:
     assert isinstance(term.penalty, DataTerm)
-    return term.penalty.each(misses), term.penalty.slopes(misses)
+    data = term.penalty.at(misses, hyper)
+    return data.each(misses), data.slopes(misses)
 
 
-def require_usable(term: Term) -> None:
+def require_usable(term: Term, hyper: Mapping[str, float]) -> None:
     """Refuse a loss that is not finite, does not grow with the miss, or has a kink at zero."""
-    values, slopes = _values_and_slopes(term, _MISSES)
+    values, slopes = _values_and_slopes(term, _MISSES, hyper)
     above, below = np.split(slopes[1:], 2)
     rounded = "Round it, as in jnp.sqrt(z**2 + 0.01), or use loss='huber'."
     finite = np.isfinite(values) & np.isfinite(slopes)

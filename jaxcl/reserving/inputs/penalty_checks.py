@@ -14,7 +14,7 @@ from jaxcl.core.base.runtime import computing, lowered_text
 from jaxcl.core.book.context import Context
 from jaxcl.core.sweep.model import Model
 from jaxcl.core.terms.losses import DataTerm
-from jaxcl.core.terms.objective import Term
+from jaxcl.core.terms.objective import Alphas, Term
 from jaxcl.core.terms.parametric import Parametric
 from jaxcl.core.terms.penalties import TRANSFORMS, Rotation
 from jaxcl.errors import InputError
@@ -55,9 +55,10 @@ def checked(model: Model, problem: Problem, start: Mapping[str, float]) -> Model
                 f"{term.title} has changed since this result was made: a value that it closes over is not "
                 "the same. Bind the value when the function is made, as with functools.partial, and fit again."
             )
+        own = {name: start.get(name, default) for name, default in term.defaults.items()}
         for ctx in contexts:
             periods = len(ctx.mean)
-            _try(stamped, ctx, np.clip(ctx.mean, book.lower[:periods], book.upper[:periods]))
+            _try(stamped, ctx, np.clip(ctx.mean, book.lower[:periods], book.upper[:periods]), own)
         return stamped
 
     with computing(), jax.default_device(devices.host()[0]):
@@ -74,24 +75,24 @@ def _is_shipped(term: Term) -> bool:
 
 
 @partial(devices.on_host, static=1)
-def _values_and_gradients(term: Term, points: Array, ctx: Context) -> tuple[Array, Array]:
-    return jax.vmap(jax.value_and_grad(term), in_axes=(0, None))(points, ctx)
+def _values_and_gradients(term: Term, points: Array, ctx: Context, hyper: Alphas) -> tuple[Array, Array]:
+    return jax.vmap(jax.value_and_grad(lambda f: term.at(f, ctx, hyper)(f, ctx)))(points)
 
 
-def _try(term: Term, ctx: Context, start: np.ndarray) -> None:
+def _try(term: Term, ctx: Context, start: np.ndarray, hyper: Mapping[str, float]) -> None:
     directions = np.random.default_rng(0).normal(size=(len(_MOVE_SIZES), len(start)))
     moves = directions * _MOVE_SIZES[:, None]
     if isinstance(term.penalty, DataTerm):
-        require_usable(term)
+        require_usable(term, hyper)
         return
     if term.form:
-        require_affine(term, ctx, start, moves)
+        require_affine(term, ctx, start, moves, hyper)
         return
     points = start[None]
     if term.quadratic:  # that claim is tested along lines through the start
         points = np.concatenate([points, start + moves, start - moves])
     try:
-        values, grads = _values_and_gradients(term, points, ctx)
+        values, grads = _values_and_gradients(term, points, ctx, hyper)
     except InputError:
         raise
     except Exception as error:

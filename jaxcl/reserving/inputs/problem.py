@@ -22,6 +22,7 @@ from jaxcl.core.terms.cell_functions import (
     effects_for,
     weight_function_for,
     with_cell_functions,
+    with_own_hyperparameters,
 )
 from jaxcl.core.terms.curves import Curve, FittedCurve, covered_weights
 from jaxcl.core.terms.keywords import constraints_for, loss_term, terms_for
@@ -112,7 +113,8 @@ class Problem(FitOptions):
     @cached_property
     def functions(self) -> dict[str, UsersFunction]:
         """The penalties, and every other function that can have hyperparameters, by the name that begins theirs."""
-        return with_cell_functions(self.penalties, self.cell_weights, self.effects)
+        functions = with_cell_functions(self.penalties, self.cell_weights, self.effects)
+        return with_own_hyperparameters(functions, self.constraints, self.loss)
 
     @property
     def declared_weights(self) -> np.ndarray | None:

@@ -18,11 +18,12 @@ from jaxcl.reserving.engine.candidates import Candidates
 from jaxcl.reserving.engine.checkpoint import OtherRun
 from jaxcl.reserving.engine.ranking import Ranking, check_size, rank
 from jaxcl.reserving.engine.resources import Resources
+from jaxcl.reserving.fitting.breaches import broken_by_drift
 from jaxcl.reserving.training.jobs import Job
 from jaxcl.reserving.training.result import Training
 from jaxcl.reserving.training.scoring import holdout_of
 from jaxcl.reserving.training.selection import Untrainable, conclude, leader_count
-from jaxcl.reserving.training.settings import Settings
+from jaxcl.reserving.training.settings import AVERAGE_ALL, MOST_AVERAGED, Settings
 from jaxcl.reserving.training.shapes import Shape, SharedShapes, shared_shapes
 
 _BOOKS_AT_ONCE = 256
@@ -45,12 +46,27 @@ def train_many(
     if shapes is None:
         shapes = shared_shapes((job.problem.triangle for job in jobs), jobs[0].grid) if jobs else {}
     try:
-        return _train_groups(jobs, settings, resources, checkpoint, shapes)
+        results = _train_groups(jobs, settings, resources, checkpoint, shapes)
     except OtherRun:  # jaxcl 0.1.0 may have begun the checkpoint, on its own default grid
         released = [job.as_released() for job in jobs]
         if all(old.grid is job.grid for old, job in zip(released, jobs, strict=True)):
             raise
-    return _train_groups(released, settings, resources, checkpoint, shapes)
+        jobs = released
+        results = _train_groups(jobs, settings, resources, checkpoint, shapes)
+
+    # Nobody asked for the default grid's drift, so it gives way to the limits that they did ask for.
+    again = [number for number, job in enumerate(jobs) if job.default_grid and own_drift_breaks(results[number])]
+    undrifted = _train_groups([jobs[number].without_drift() for number in again], settings, resources, None, shapes)
+    for number, result in zip(again, undrifted, strict=True):
+        results[number] = result
+    return results
+
+
+def own_drift_breaks(result: Training | InputError) -> bool:
+    """Whether a drift that was trained has taken a selected candidate outside its constraints or its bounds."""
+    if isinstance(result, InputError) or "drift" not in result._search.grid.columns:
+        return False
+    return bool(broken_by_drift(result.fit.experience._pattern, result._search.model.constraints))
 
 
 def _train_groups(
@@ -60,6 +76,11 @@ def _train_groups(
     groups: dict[Any, list[int]] = defaultdict(list)
     for number, job in enumerate(jobs):
         check_size(job.grid.count, settings.keep)
+        if settings.select == AVERAGE_ALL and job.grid.count > MOST_AVERAGED:
+            raise InputError(
+                f"select={AVERAGE_ALL!r} holds every candidate's pattern, so it takes at most {MOST_AVERAGED:,}, and "
+                f"the grid has {job.grid.count:,}. A few thousand points that are spread evenly give the same average."
+            )
         # Jobs share a sweep if they have one program and the same candidates, and their arrays can be stacked.
         has_arrays = job.problem.rot_weights is not None, job.problem.declared_weights is not None
         groups[job.model(settings), job.candidates.identity, has_arrays].append(number)

@@ -11,8 +11,10 @@ from jaxcl.findings import Finding
 from jaxcl.reserving.fitting import notes
 from jaxcl.reserving.inputs.problem import Problem
 from jaxcl.reserving.training import grids
+from jaxcl.reserving.training.cut import cut_warnings
 from jaxcl.reserving.training.scoring import chain_ladder_scores
 from jaxcl.reserving.training.search import Search
+from jaxcl.reserving.training.settings import BEST
 
 # Below these, or above that score, training did not beat the chain ladder on the books of 1988 to 1997.
 _FEWEST_SPLITS = 4
@@ -46,8 +48,10 @@ def cautions(search: Search, problem: Problem) -> Iterator[Finding]:
             "The leading candidates all have the same score, so it did not choose among them.",
             "Try another score.",
         )
+    yield from _false_declarations(search)
+    yield from cut_warnings(search, problem)
     # The default grid is narrow on purpose, and an average does not rest on its best point.
-    if not (search.default_grid and search.settings.select == "average"):
+    if not (search.default_grid and search.settings.select != BEST):
         yield from _limits_of_grid(search)
 
 
@@ -71,6 +75,14 @@ def _instability(search: Search, problem: Problem) -> Iterator[Finding]:
             "stable triangle scores 1 to 2.",
             _DECLARE,
         )
+
+
+def _false_declarations(search: Search) -> Iterator[Finding]:
+    """A user's function is tried only at the first candidate, and may not be what it is declared to be at another."""
+    for status in (Status.NOT_QUADRATIC, Status.NOT_AFFINE):
+        count = search.ranking.counts[status]
+        if count:
+            yield Finding.warning("false_declaration", f"Ruled out {counted(count, 'candidate')}. {status.message}")
 
 
 def _float32_losses(search: Search) -> Iterator[Finding]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from jaxcl.core.scoring.scores import score_for
 from jaxcl.core.sweep.model import Model
 from jaxcl.data.triangle import Triangle
@@ -39,6 +41,11 @@ class Job:
     def as_released(self) -> "Job":
         """On the grid that jaxcl 0.1.0 would have used."""
         return replace(self, grid=grids.released_grid(self.grid, self.problem, self.declared))
+
+    def without_drift(self) -> "Job":
+        """On the rest of its grid, which must be a full one."""
+        axes = {name: axis for name, axis in self.grid.columns.items() if name != "drift"}
+        return replace(self, grid=replace(self.grid, columns=axes or {"drift": np.zeros(1)}))
 
     def model(self, settings: Settings) -> Model:
         cuts = self.problem.cuts(settings.max_splits)

@@ -16,6 +16,7 @@ from jaxcl.exhibits import COUNT, Exhibit, Formats, Passage, Text, counted, line
 from jaxcl.findings import Finding, warnings_of
 from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.fitting import observed
+from jaxcl.reserving.fitting.one_sided import NUDGE, kinked_names, one_sided_slopes
 from jaxcl.reserving.fitting.result import Fit
 from jaxcl.reserving.inputs.penalty_checks import checked
 from jaxcl.reserving.inputs.problem import Problem
@@ -132,7 +133,8 @@ class Training:
         """The derivative of the score at `best`, in each trained hyperparameter in which it has one.
 
         Returns:
-            A Series by hyperparameter. A negative value means that a larger hyperparameter would score better.
+            A Series by hyperparameter. A negative value means that a larger hyperparameter would score better. At a
+            kink, as at a drift of 0, it is the slope above, and the Series' `attrs["below"]` has the other, by name.
         """
         search = self._search
         problem = self._problem
@@ -142,8 +144,15 @@ class Training:
         model = problem.model(active, search.model.cuts, sweep=True, guard=False)
         model = checked(scoring.stamped(replace(model, score=search.model.score)), problem, best)
         book = problem.book(model.cuts, search.settings.rho_score)
-        _, (score_slopes, _) = refinement.score_and_gradient(model, book, best, search.declared)
-        gradient = pd.Series(score_slopes, list(best), name="gradient")
+
+        def slopes_at(point: dict[str, float]) -> pd.Series:
+            _, (score_slopes, _) = refinement.score_and_gradient(model, book, point, search.declared)
+            return pd.Series(score_slopes, list(best), name="gradient")
+
+        gradient = slopes_at(best)
+        kinked = kinked_names(self.fit.experience._pattern, {name: np.array(value) for name, value in best.items()})
+        sides = one_sided_slopes(gradient, kinked, lambda name: slopes_at(best | {name: best[name] - NUDGE})[name])
+        gradient.attrs["below"] = sides["below"].to_dict()
         if best.get("gamma") == 1 and problem.jumps_at_gamma_one:
             return gradient.drop("gamma")
         return gradient
@@ -188,6 +197,13 @@ class Training:
     def _score_format(self) -> str:
         return ".4f" if self._search.scale.is_papers else self._search.scale.format
 
+    @property
+    def _lost_its_drift(self) -> bool:
+        search = self._search
+        is_default = search.default_grid and search.grid.name != grids.NEUTRAL
+        has_limits = bool(self._problem.constraints) or self._problem.bounds is not None
+        return is_default and has_limits and "drift" not in {*search.grid.columns, *search.declared}
+
     def _words(self) -> Iterator[str]:
         counts = self.counts
         splits = self._splits
@@ -198,6 +214,8 @@ class Training:
             yield f"The score is {scoring.description(self._search.model.score)}."
         if self._search.default_grid and np.any(grid.columns.get("drift", 0)):
             yield 'The default grid leans towards lower reserves. The grid "neutral" (--grid neutral) does not.'
+        if self._lost_its_drift:
+            yield "The default grid's drift is left out, since it took the pattern outside its constraints or bounds."
         for status in _REASONS_TO_RULE_OUT:
             if status.reason in counts:
                 yield f"Ruled out {counts[status.reason]:,} whose fit {status.reason}."

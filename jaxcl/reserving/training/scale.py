@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxcl.reserving.training.settings import Settings
+from jaxcl.reserving.training.settings import BEST, Settings
 
 _PAPER_FLOOR = 1e-12  # keeps a ratio finite on a triangle that some candidate predicts exactly
 _WORST = 1e100  # stands for the score of a fit that failed
@@ -54,7 +54,7 @@ class ScoreScale:
 
     def weights(self) -> np.ndarray:
         """Those of the leaders that make up the pattern."""
-        count = 1 if self.settings.select == "best" else self.settings.averaged
+        count = 1 if self.settings.select == BEST else self.settings.most_averaged
         scores = self.leading[:count]
         sharpness = self.settings.sharpness
         if self.is_papers:

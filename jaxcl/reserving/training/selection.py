@@ -20,7 +20,7 @@ from jaxcl.reserving.training.jobs import Job
 from jaxcl.reserving.training.result import Training
 from jaxcl.reserving.training.scale import ScoreScale
 from jaxcl.reserving.training.search import Search
-from jaxcl.reserving.training.settings import Settings
+from jaxcl.reserving.training.settings import BEST, Settings
 
 _LEADERS = 32  # how many of the best are fitted again in float64, unless more are to be averaged
 
@@ -31,7 +31,7 @@ class Untrainable(AdvisedError):
 
 def leader_count(settings: Settings) -> int:
     """How many of a sweep's best candidates the selection needs."""
-    return settings.averaged if settings.refine or settings.select == "average" else _LEADERS
+    return settings.most_averaged if settings.refine or settings.select != BEST else _LEADERS
 
 
 def conclude(

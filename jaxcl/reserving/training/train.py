@@ -33,8 +33,8 @@ def train(
         triangle: A `Triangle`, or cumulative amounts that make one.
         grid: A mapping from hyperparameters to their values, for every combination; a DataFrame with a row for each
             candidate; "neutral", for a grid that leans neither way; or None for the default grid.
-        select: "average" weighs the patterns of the best 512 candidates by score⁻³, and "best" takes the best one's.
-            The default is "average", or with `refine` "best".
+        select: "average" weighs the patterns of the best 512 candidates by score⁻³, "average_all" those of them all,
+            and "best" takes the best one's. The default is "average", or with `refine` "best".
         guard: Whether to rule out a candidate whose fit has a ratio that is not positive, or strays far from the data.
         refine: Whether to improve the best candidates by gradient descent on the score, within the grid's range.
         score: How a split is scored. By default, or as "paper", it is the mean squared standardised error. "ave" is

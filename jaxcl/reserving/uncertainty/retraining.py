@@ -37,7 +37,7 @@ def retrain(fit: Fit, scheme: Scheme, source: Source, samples: int, resources: R
     booked = fit._pattern.problem.book(fit._pattern.problem.cuts(0))
     # An adjustment may have changed the exclusions, and with them the history that the same draws give.
     draw_booked = bind(drawn, (scheme,), (source, booked), resources)
-    leaders = min(search.grid.count, search.settings.averaged)
+    leaders = min(search.grid.count, search.settings.most_averaged)
     # Each leader has a pattern, its splits' scores and about ten more numbers, of eight bytes, in up to four copies.
     leader_bytes = 8 * 4 * (problem.periods + len(cuts) + 10)
     for numbers in blocks(samples, source, leaders * leader_bytes, resources):
@@ -71,7 +71,7 @@ def _train(fit: Fit, books: list[BookArrays], resources: Resources) -> dict[int,
     problem = replace(fit.experience._pattern.problem, tail=Tail(), pick=None)  # each sample takes those afterwards
     job = Job(problem, search.grid, search.default_grid, search.declared)
     settings = replace(search.settings, keep=1)
-    rankings = rank(search.model, books, job.candidates, resources, leaders=settings.averaged, keep=1)
+    rankings = rank(search.model, books, job.candidates, resources, leaders=settings.most_averaged, keep=1)
     patterns = {}
     for number, (book, ranking) in enumerate(zip(books, rankings, strict=True)):
         if holdout_of(search.model, book).cells.any() and len(ranking.leaders):

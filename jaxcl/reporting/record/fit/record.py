@@ -17,7 +17,16 @@ from jaxcl.reporting.record.options import Decoder
 from jaxcl.reporting.record.stored import StoredRecord, refusal
 from jaxcl.reporting.record.text import Document
 from jaxcl.reporting.results import PatternResult
-from jaxcl.reserving import fit_of, invented_ratios, problem_of
+from jaxcl.reserving import (
+    Training,
+    ages_on_a_curve,
+    fit_of,
+    invented_ratios,
+    own_drift_breaks,
+    pattern_result,
+    problem_of,
+    training_of,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,15 +168,30 @@ class Record(StoredRecord):
             ranges = None
         fresh = _with_keys_of(document, describe_fit(result, ranges=ranges))
         rows = differing(entries(document), entries(fresh), tolerance(document))
-        return found + replay_sentences(row for row in rows if row.section in COMPUTED)
+        sentences = replay_sentences(row for row in rows if row.section in COMPUTED)
+        gaps = ages_on_a_curve(fit_of(pattern_result(result)))
+        if sentences and gaps:
+            found.append(
+                f"pattern: age {', '.join(map(str, gaps))} has no ratio, and takes the value of the penalty's curve. "
+                "An earlier jaxcl fixed such an age at 1."
+            )
+        return found + sentences
 
     def _corrections(self, result: PatternResult, decoder: Decoder) -> Iterator[str]:
-        """What jaxcl 0.1.0 got wrong, and that computing again from its inputs would only repeat."""
+        """What an earlier release got wrong, and that computing again from its inputs would only repeat."""
         if has_corrected_grid(self._document):
             corrected = fit_of(recompute(self._document, decoder, todays_grid=True)).reserve
             yield (
                 "training, grid: the default grid of jaxcl 0.1.0 can distort a pattern with steps of under a year. "
                 f"The reserve is {shown(self.reserve)} as recorded, and {shown(corrected)} on the corrected grid."
+            )
+        run = training_of(pattern_result(result))
+        if run and self._document["training"]["default_grid"] and own_drift_breaks(run):
+            again = recompute(self._document, decoder, todays_grid=True)
+            corrected = (again.fit if isinstance(again, Training) else again).reserve
+            yield (
+                "training, grid: the default grid's drift took the pattern outside its constraints or bounds. "
+                f"The reserve is {shown(self.reserve)} as recorded, and {shown(corrected)} without that drift."
             )
         if self._document["format_version"] == 1:
             problem = problem_of(fit_of(result))

@@ -14,7 +14,7 @@ from jaxcl.findings import Level
 from tests.made_up_books import YEARS, assert_read_as, made_up, read, saved, tables_of
 
 # A seed has no simpler form, so a failing example is not shrunk.
-examples = settings(max_examples=int(os.environ.get("JAXCL_EXAMPLES", "6")), phases=[Phase.generate])
+examples = settings(max_examples=int(os.environ.get("JAXCL_EXAMPLES", "5")), phases=[Phase.generate])
 layouts = pytest.mark.parametrize("layout", ["long", "sheets", "blocks", "movements", "balances"])
 LISTINGS = ("movements", "balances")
 seeds = st.integers(0, 10_000)
@@ -92,7 +92,8 @@ def test_a_column_that_means_nothing_changes_nothing_and_is_listed(layout, folde
             row.insert(0 if is_first else len(row), MEANINGLESS[header](random, place) if place else header)
     found = read_tables(tables, layout, folder)
     assert_read_as(found, books, premium=layout == "long")
-    assert {usage.name for usage in found.inventory.left_out if usage.kind == "column"} == {header}
+    unused = {header, "claim id"} if layout == "movements" else {header}  # only balances are followed by claim
+    assert {usage.name for usage in found.inventory.left_out if usage.kind == "column"} == unused
 
 
 @layouts

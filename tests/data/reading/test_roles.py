@@ -74,6 +74,13 @@ def test_balances_of_one_day_follow_the_file_or_are_in_doubt():
     assert_read_as(read(mixed, **YEARS), TWO)
 
 
+def test_one_negative_balance_does_not_make_all_into_movements():
+    table = frame(listing_rows(TWO, balances=True))
+    table.loc[2, "outstanding"] *= -1  # a later row of the same day replaces it
+    table["transaction date"] += np.where(table.paid == 0, " 09:30", " 14:00")
+    assert_read_as(read(table, **YEARS), TWO)
+
+
 @pytest.mark.parametrize("names", [("Motor 6", "Home 6"), ("1.1", "1.10"), ("6", "24")])
 def test_names_and_codes_are_kept_as_typed(names, tmp_path):
     books = dict(zip(names, TWO.values(), strict=True))

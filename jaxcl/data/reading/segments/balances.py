@@ -22,6 +22,7 @@ from jaxcl.data.vocabulary import words
 from jaxcl.findings import Finding
 
 _NEARLY_ALL = 0.9
+_STRAY_SHARE = 0.02  # of the balances, which may be negative by a slip. Of movements, most that follow the first are.
 _CENT = 0.01
 _DAYS_IN_A_MONTH = 30.4375
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)? ?([ap]m)?", re.IGNORECASE)
@@ -98,9 +99,10 @@ def _may_be_balances(measure: str, name: str, options: Options) -> bool | None:
 
 
 def _look_like_balances(measure: str, rows: pd.DataFrame, possible: Mapping[str, int]) -> bool:
-    """A reserve is never negative. A claim's incurred is at least what it has paid, and a movement seldom is."""
+    """A reserve is seldom negative. A claim's incurred is at least what it has paid, and a movement seldom is."""
     if measure != INCURRED:
-        return not (rows[measure] < 0).any()
+        later_rows = (rows["claim"].duplicated() & rows[measure].notna()).sum()
+        return bool((rows[measure] < 0).sum() <= _STRAY_SHARE * later_rows)
     if PAID not in rows:
         return False
     rows = rows.sort_values(["day", PAID, INCURRED], na_position="first")

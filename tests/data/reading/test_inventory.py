@@ -110,6 +110,13 @@ def test_one_header_or_one_row_sets_the_valuation_date(tmp_path):
     assert (stop.name, stop.segment, stop.place) == ("valuation_date", "Motor", "row 7")
 
 
+def test_a_mistyped_name_makes_a_segment_of_one_row(tmp_path):
+    rows = long_rows(TWO)
+    rows[1][0] = "Motr"
+    (finding,) = read(saved({"Data": rows}, tmp_path)).findings
+    assert (finding.name, finding.place) == ("mistyped_segment", "row 2")
+
+
 IN_YEN = {"Motor": BOOK, "Home": scaled(TWO["Home"], 200)}
 
 

@@ -1,4 +1,8 @@
-"""The checks that need the source's own rows: control totals, and a valuation date that rests on one row."""
+"""The checks that need the source's own rows: control totals, and what rests on one row."""
+
+import difflib
+import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -7,6 +11,7 @@ from jaxcl.data.matching import origin_rows
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.segments.balances import days_of
+from jaxcl.data.reading.segments.parts import Parts
 from jaxcl.data.reading.triangles.assembly import Assembly
 from jaxcl.data.reading.triangles.diagonals import positions_of
 from jaxcl.data.reading.triangles.layout import Entries, TableAmounts
@@ -19,6 +24,8 @@ _RECENT_DATES = 100
 _LONG_PAUSE = 4  # times the longest recent one
 _SHORTEST_PAUSE = 14  # in days
 _FEWEST_BEHIND = 2  # the origins that a lone cell must leave behind
+_FEWEST_ROWS = 10  # of a segment whose name is believed
+_MOST_SLIPS = 20  # with more tiny segments than this, they are the usual thing
 _FULL_SHARE = 0.8  # of a diagonal of increments, without which a lone cell may be chance
 
 
@@ -56,6 +63,23 @@ def unreconciled(total: ControlTotal) -> list[Finding]:
     advice = "Look for an age or a date that is out of step with the others, or an origin whose rows stop early."
     where = {"segment": total.segment, "place": total.measure, "amount": abs(total.difference)}
     return [Finding.warning("control_total", sentence, advice, **where)]
+
+
+def mistyped_names(segments: Mapping[str, Parts]) -> list[Finding]:
+    """A warning for each segment of a row or two whose name is nearly that of a full one, and not by its number."""
+    entries = {name: next(iter(parts.amounts.values())).entries for name, parts in segments.items() if parts.amounts}
+    sizes = {name: np.count_nonzero(~np.isnan(own.values)) for name, own in entries.items() if own}
+    full = {re.sub(r"\d", "", name): name for name, size in sizes.items() if size >= _FEWEST_ROWS}
+    tiny = [name for name, size in sizes.items() if size < _MOST_STRAYS and re.sub(r"\d", "", name) not in full]
+    findings = []
+    for name in tiny if len(tiny) <= _MOST_SLIPS else ():
+        own = entries[name]
+        near = difflib.get_close_matches(name, full.values(), n=1, cutoff=0.7)
+        if own and near:
+            place = own.grid.describe_rows(own.rows.unique())
+            sentence = f"The segment {name!r} has only {place}, and may be a slip for {near[0]!r}."
+            findings.append(Finding.warning("mistyped_segment", sentence, "If it is, correct it.", place=place))
+    return findings
 
 
 def stray_dates(grid: SourceCells, column: int, options: Options) -> list[Finding]:

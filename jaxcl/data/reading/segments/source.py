@@ -14,7 +14,7 @@ from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.files.blocks import source_warnings, within
 from jaxcl.data.reading.files.sources import Source, load_sheets, naming
-from jaxcl.data.reading.segments import currencies, reinsurance
+from jaxcl.data.reading.segments import checks, currencies, reinsurance
 from jaxcl.data.reading.segments.building import Built, build_segment, gives_paid, premium_at, ungrouped
 from jaxcl.data.reading.segments.cell_table import names_cells, read_cells
 from jaxcl.data.reading.segments.conventions import conventions, unknown_measures
@@ -214,7 +214,7 @@ def _read(
             sides = _sides(segments, roles, log)
             named = set().union(*(parts.currencies for parts in segments.values()))
             currency, stops = currencies.reporting_currency(named, roles)
-        log.findings += [*stops, *unknown_measures(segments, reading)]
+        log.findings += [*stops, *unknown_measures(segments, reading), *checks.mistyped_names(segments)]
         usual = conventions(segments.values(), reading, log)
         read = _Read(segments, {}, {}, log)
         needs_paid = needs_paid or any(parts.fault or gives_paid(parts) for parts in segments.values())

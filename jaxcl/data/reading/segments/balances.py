@@ -53,7 +53,7 @@ def with_movements(
     """
     grid = table.grid
     claim = claim_column(grid)
-    if claim is None or claim in columns.values() or not table.keys.is_listing or grid.cells[claim].hasnans:
+    if claim is None or claim in columns.values() or not table.keys.is_listing:
         return table, set()
     amounts = {}
     for measure in TRIANGLES:
@@ -64,6 +64,8 @@ def with_movements(
 
     rows = pd.DataFrame({"day": days_of(grid, date, options)})
     rows["claim"] = grid.cells[[*by, claim]].groupby([*by, claim], sort=False, dropna=False).ngroup().to_numpy()
+    is_blank = grid.cells[claim].isna().to_numpy()
+    rows["claim"] = np.where(is_blank, -1 - rows.index, rows["claim"])  # each such row is a claim by itself
     for measure in TRIANGLES:
         if measure in columns:
             parsed = parse_numbers(grid.cells[columns[measure]], options.decimal, grid.delimiter)
@@ -79,6 +81,10 @@ def with_movements(
         return table, set()
 
     log.use("claim", claim)
+    if is_blank.any():
+        place = grid.describe_rows(grid.cells.index[is_blank])
+        sentence = f"The {grid.name(claim)} is blank in {place}, so no later row replaces the balance there."
+        log.findings.append(Finding.warning("blank_claim", sentence, "Fill it in.", place=place))
     rows = _in_order(rows, balances, grid, date, log)
     cells = grid.cells.copy(deep=False)
     for measure in balances:

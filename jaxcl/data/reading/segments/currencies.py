@@ -109,7 +109,7 @@ def converted(
     headers = {grid.name(column) for column in amounts}  # tables that were joined end to end repeat them
     for place in np.flatnonzero(numbers.bad):
         if str(given.iat[place]).lower() not in NOT_AVAILABLE and given.iat[place] not in headers:
-            column, row = divmod(place, len(grid.cells))
+            column, row = divmod(int(place), len(grid.cells))
             raise numbers.error(grid, grid.cells.index[row], amounts[column], given.iat[place])
     cells = grid.cells.copy(deep=False)
     by_column = zip(amounts, np.split(numbers.values, len(amounts)), np.split(numbers.bad, len(amounts)), strict=True)

@@ -294,8 +294,9 @@ def wide_parts(grid: SourceCells, request: Request) -> Found:
             if parts.amounts and parts.premium is None and beside is not None:
                 _, first = next(iter(tables.values()))
                 parts.sources[PREMIUM] = grid.name(beside)
-                parts.premium = premium.column(own if kind is None else first, origin, beside, options)
-                parts.premium_rows = len(parts.premium)
+                given = premium.column(own if kind is None else first, origin, beside, options)
+                parts.premium = given
+                parts.premium_rows = len(given)
         except InputError as error:
             parts.fault = str(error)
             if isinstance(error, Unsettled) and error.option == "cell_range":

@@ -12,7 +12,7 @@ _BY_CHANCE = 0.001  # the greatest chance that a book with no seasons is taken t
 
 def steps_seen(values: np.ndarray) -> np.ndarray:
     """For each step from one age to the next, whether any origin has both amounts."""
-    return np.isfinite(np.diff(values)).any(axis=0)
+    return np.isfinite(np.diff(values)).sum(axis=0) > 0
 
 
 def case_cover(data: SegmentData) -> float:

@@ -30,7 +30,6 @@ _FOR_LUMPS = 0.6  # the part of the joint ladder's weight that moves
 _LEAST_SWING = 1.15
 _LEAST_GAP = 0.15  # between the chain ladders, as a share of their mean reserve
 _EVEN_ERRORS = 2.0  # with a gap of so many of the paid ladder's standard errors, paid is trusted half-way
-_CLEAR_ERRORS = 3.0
 _STEP = 0.05  # a share is rounded to this, so that it can be read and is the same on every machine
 
 
@@ -117,7 +116,7 @@ def _ladder_reserves(inputs: MethodInputs) -> tuple[float, float]:
 
 
 def _with_a_shift(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] | None:
-    """Weight moves only as far as the gap between the ladders is more than the paid one's own error."""
+    """Weight moves to paid only as far as the gap between the ladders is more than the paid one's own error."""
     if mix.bases != (PAID, INCURRED):
         return None
     by_paid, by_incurred = _ladder_reserves(inputs)
@@ -127,16 +126,14 @@ def _with_a_shift(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] | None:
     shift = find_shift(inputs.data)
     if shift is None or (shift.factor > 1) != (gap > 0):
         return None
-    error = chain_ladder_error(inputs.data.paid)
     is_smooth = lumpiness(inputs.data) < _SMOOTH
     if shift.basis == INCURRED:
-        trust = gap**2 / (gap**2 + (_EVEN_ERRORS * error) ** 2)
+        trust = gap**2 / (gap**2 + (_EVEN_ERRORS * chain_ladder_error(inputs.data.paid)) ** 2)
         part = _STEP * round((trust if is_smooth else _UNLESS_SMOOTH * trust) / _STEP)
         return mix.moved(JOINT, PAID, part).moved(INCURRED, PAID, part), _about_adequacy(shift, part, abs(gap))
-    is_clear = is_smooth and abs(gap) > _CLEAR_ERRORS * error
-    if is_clear:
+    if is_smooth:
         mix = mix.moved(PAID, INCURRED if mix.shares.get(INCURRED) else JOINT)
-    return mix, _about_speed(shift, is_clear, abs(gap))
+    return mix, _about_speed(shift, is_smooth, abs(gap))
 
 
 def _shift_words(shift: Shift) -> str:
@@ -161,10 +158,10 @@ def _about_adequacy(shift: Shift, part: float, gap: float) -> Finding:
     )
 
 
-def _about_speed(shift: Shift, is_clear: bool, gap: float) -> Finding:
+def _about_speed(shift: Shift, is_smooth: bool, gap: float) -> Finding:
     change, effect = ("slower", "low") if shift.factor > 1 else ("faster", "high")
     action = "The default gives them no weight."
-    if not is_clear:
+    if not is_smooth:
         action = "The default is not changed, as payments are too erratic to be sure."
     return Finding.warning(
         "settlement_speed",

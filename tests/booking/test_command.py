@@ -26,7 +26,7 @@ def test_json_is_the_review_and_the_starter_file_gives_it_again(cli, claims, def
     timed = json.loads(cli("review", claims, "--discount", 0.04, "--tail-half-life", "pattern", "--json")[1])
     for part in (again, timed):  # the file declares that timing, and so words its judgement differently
         for own in part["segments"].values():
-            del own["judgements"], own["worth"]
+            del own["judgements"], own["worth"], own["notes"]  # it also names the columns, so none is said to be found
         del part["worth"]
     assert 'joint_follows = "all"' in Path("review.toml").read_text()
     assert again == timed
@@ -53,3 +53,11 @@ def test_a_bad_segment_is_named_and_leaves_no_total(cli, claims, table, default)
     status, output, _ = cli("review", claims, "--skip", "other_liability")
     assert status == 0
     assert f"The booked reserve is {good:,.0f}" in output
+
+
+def test_full_prints_what_one_screen_leaves_out(cli, claims):
+    _, screen, _ = cli("review", claims)
+    _, everything, remarks = cli("review", claims, "--full")
+    assert "Cash flows of the booked reserve" not in screen
+    assert "Cash flows of the booked reserve" in everything
+    assert "half of the rest is paid" in remarks

@@ -27,8 +27,9 @@ def test_the_readmes_first_command_gives_the_same_figures_in_every_output(cli):
     latest = jaxcl.datasets.schedule_p_table().query("company == 1767 and origin + lag == 2008")
     assert {name: recorded[name]["paid"] for name in results["segments"]} == dict(latest.groupby("line")["paid"].sum())
 
+    assert len((output + errors).splitlines()) <= 40  # one screen
     page = Path("review.html").read_text("utf-8")
-    assert "<h1>State Farm" in page
+    assert "Source: State Farm" in page
     printed, shown = " ".join(output.split()), re.sub("<[^>]+>", "", page.replace("<td>", " ")).lower()
     sheet = {row[0]: row[1:7] for row in openpyxl.load_workbook("review.xlsx", data_only=True)["Summary"].values}
     for name, amounts in recorded.items():

@@ -30,10 +30,10 @@ NEWLY_INCURRED = "newly_incurred"  # takes the place of payments in a review of 
 
 _COMPARED = tuple(f"{kind}_{basis}" for basis in BASES for kind in ("actual", "expected"))
 _VARIANCES = tuple(f"variance_{basis}" for basis in BASES)
-_LARGE = 2  # standard deviations
+_LARGE = 3  # standard deviations; real books pass two in one origin of six
 _CHANGE = "+z,.1%"
 _EXPECTED = "Payments were expected by its cash flows, and incurred amounts by the emergence of its IBNR."
-_FLAGGED = "A difference is flagged if it is over twice the standard deviation that the segment's own ratios give it."
+_FLAGGED = "A difference is flagged if it is over three standard deviations, by the segment's own history."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

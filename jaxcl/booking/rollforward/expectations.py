@@ -6,6 +6,7 @@ from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.payments import NO_GROWTH, dated_amounts, of_ones, period_ends, widened
 from jaxcl.booking.rollforward.alignment import latest_months, rows_in, taken
 from jaxcl.booking.segment.segment import Segment
+from jaxcl.core.base.arrays import divide
 from jaxcl.core.book.variances import smoothed_variances
 from jaxcl.data.segment import INCURRED, PAID, SegmentData
 from jaxcl.data.triangle import Triangle
@@ -33,10 +34,14 @@ def _variance(triangle: Triangle, months: np.ndarray) -> np.ndarray:
     """Of each origin's change over its next `months`, by Mack's variances; or NaN if the triangle shows none."""
     if triangle.shape[1] < 2 or lacks_variances(make_problem(triangle)):
         return np.full(len(months), np.nan)
-    by_step = smoothed_variances(history_of(triangle))
+    history = history_of(triangle)
     ahead = np.arange(int(np.nanmax(months, initial=0)) // triangle.age_months + 2)
-    steps = np.minimum(triangle.latest_index.clip(0)[:, None] + ahead, len(by_step) - 1)  # the last goes on for ever
-    return _within(by_step[steps] * np.abs(latest_amounts(triangle))[:, None], triangle, months)
+    steps = np.minimum(triangle.latest_index.clip(0)[:, None] + ahead, triangle.shape[1] - 2)  # the last goes on
+    amounts = np.abs(latest_amounts(triangle))[:, None]
+    volumes = np.abs(history.start).sum(axis=0)[steps]
+    # The step's own noise, and that of the ratio which was expected of it.
+    by_step = smoothed_variances(history)[steps] * (amounts + divide(amounts**2, volumes, volumes > 0))
+    return _within(by_step, triangle, months)
 
 
 def _within(flows: np.ndarray, triangle: Triangle, months: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxcl
+from jaxcl.booking.segment.tables import bridge_frame, bridge_table
 from jaxcl.exhibits import Column, Exhibit
 from jaxcl.reporting import front
 from jaxcl.reporting.html.charts import in_bands
@@ -45,7 +46,7 @@ def test_exclusions_are_struck_through_and_the_selection_leads_to_the_ultimate(g
     exhibit = found.ratio_exhibit()
     struck = [origin for origin, mark in enumerate(exhibit.columns["age_0"].marks, 2001) if mark == "excluded"]
     assert struck == [2001, 2002]
-    assert exhibit.columns["age_0"].marks[3] == "high-2"  # 4.57, where the others are near 3.5
+    assert exhibit.columns["age_0"].marks[3:5] == ["high-1", "low-1"]  # 4.57 and 2.56, against 3.63 ± 0.75
     factors = np.array(rows_of(exhibit)["factor to ultimate"])
     assert_allclose(found.triangle.latest * factors[::-1], found.segment.ultimates["paid_pattern"])
     assert rows_of(exhibit)["share developed"][-1] == "95.2%"
@@ -123,9 +124,10 @@ def test_the_front_page_uses_words_and_keeps_the_users_names():
 
 
 def test_grouping_keeps_the_totals(rolled):
+    bridge = bridge_table(bridge_frame({"start": 1000, "a": 0.2, "b": 50, "c": -0.1}), ".1f", True)
     for whole, grouped, key in (
         (rolled.cash_flow_exhibit(), front.with_tiny_flows_grouped, "present_value"),
-        (rolled.bridge_exhibit(), front.with_tiny_steps_grouped, "change"),
+        (bridge, front.with_tiny_steps_grouped, "change"),
     ):
         assert len(grouped(whole)) < len(whole)
         assert sum(grouped(whole).columns[key].values) == pytest.approx(sum(whole.columns[key].values))

@@ -30,7 +30,8 @@ def test_each_segment_has_its_own_figures_reasons_and_warnings(rolled, page):
     for section, (name, segment) in zip(sections, rolled.segments.items(), strict=True):
         assert section.startswith(f" {name} Booked reserve {segment.reserve:,.0f}")
         assert ("=<img src=missing.png>" in section) == (name == "auto")
-        assert all(sentence in section for sentence in (*segment.warnings, *segment.notes, *segment.bridge.index))
+        steps = segment.bridge.index[segment.bridge["change"].abs() > 0.002 * segment.reserve]
+        assert all(sentence in section for sentence in (*segment.warnings, *segment.notes, *steps))
         actual = rolled.movement.actual_against_expected.loc[name].sum()
         assert f"Total {actual['actual_paid']:,.0f} {actual['expected_paid']:,.0f}" in section
 

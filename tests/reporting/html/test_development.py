@@ -133,7 +133,7 @@ def test_grouping_keeps_the_totals(rolled):
         assert sum(grouped(whole).columns[key].values) == pytest.approx(sum(whole.columns[key].values))
 
 
-def test_since_last_time_flags_only_what_is_large_for_the_book(lines):
+def test_since_last_time_flags_only_what_is_large_for_the_book(lines, rolled):
     auto = lines.query("line == 'auto'")
     last = jaxcl.review(auto, as_of=2006)
     shocked = auto.assign(paid=auto["paid"] + 15_000 * ((auto["origin"] == 2003) & (auto["lag"] == 5)))
@@ -141,7 +141,9 @@ def test_since_last_time_flags_only_what_is_large_for_the_book(lines):
     rows = {row["origin"]: row for row in today.movement.experience_exhibit("auto").records()}
     assert rows[2003]["paid_flag"] == "high"
     assert rows[2003]["paid_percent"] == pytest.approx(rows[2003]["actual_paid"] / rows[2003]["expected_paid"] - 1)
-    assert sum(bool(row["paid_flag"]) for row in rows.values()) <= 3
+    unshocked = {row["origin"]: row for row in rolled.movement.experience_exhibit("auto").records()}
+    assert unshocked[2003]["paid_flag"] == rows[2004]["paid_flag"] == ""
+    assert (unshocked[2000]["paid_flag"], unshocked[2006]["paid_flag"]) == ("low", "")  # by 2,677, and by 7,326
     ultimates = today.movement.ultimate_exhibit("auto").columns
     assert_allclose(ultimates["prior"].values, last.by_origin["ultimate"])
     assert_allclose(ultimates["current"].values, today.by_origin["ultimate"][:-1])

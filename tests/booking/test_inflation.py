@@ -50,10 +50,18 @@ def test_the_paid_ladder_becomes_the_inflation_adjusted_ladder(declared, future)
 
 
 def test_more_of_the_same_inflation_changes_nothing():
-    paid = paid_triangle({year: 1.05 ** (year - 2000) for year in YEARS}, noise=0)
-    result = jaxcl.review(paid, **PLAIN, tail=1.05, inflation={"past": 0.05, "future": 0.05})
-    assert result.reserve == pytest.approx(jaxcl.review(paid, **PLAIN, tail=1.05).reserve)
-    assert any("inflation of 5.0% a year" in note for note in result.notes)
+    index = {year: 1.05 ** (year - 2000) for year in YEARS}
+    for paid, past in ((paid_triangle(index, noise=0), index), (paid_triangle(), 0.05)):
+        result = jaxcl.review(paid, **PLAIN, tail=1.05, inflation={"past": past, "future": 0.05})
+        assert result.reserve == pytest.approx(jaxcl.review(paid, **PLAIN, tail=1.05).reserve)
+        assert any("inflation of 5.0% a year" in note for note in result.notes)
+
+
+def test_at_an_interim_date_each_payment_grows_from_the_middle_of_the_latest_step():
+    paid = jaxcl.Triangle(paid_triangle().to_frame(), short_months=6)
+    plain = jaxcl.review(paid, **PLAIN).cash_flows
+    inflated = jaxcl.review(paid, **PLAIN, inflation={"past": 0, "future": 0.1}).cash_flows
+    np.testing.assert_allclose((inflated / plain).iloc[:3], 1.1 ** np.array([0.5, 1.25, 2.25]))
 
 
 def test_it_moves_each_method_that_develops_a_triangle_and_leaves_overrides(table):

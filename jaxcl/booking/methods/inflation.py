@@ -1,17 +1,19 @@
 """Putting declared future inflation in place of the past inflation that every method carries forward.
 
-The inflation-adjusted chain ladder brings each payment to today's prices, projects those, and inflates the result. The
-rate that is carried forward is the one whose removal turns the plain ladder's reserve into that one.
+The inflation-adjusted chain ladder brings each payment to today's prices, projects those, and inflates the result.
+Given an index, the rate that is carried forward is the one whose removal turns the plain ladder's reserve into that.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.booking.judgements.prices import Prices
+from jaxcl.booking.judgements.prices import PAST, Prices
 from jaxcl.booking.methods.method import MethodInputs
 from jaxcl.booking.methods.own_ratios import averaging_of
 from jaxcl.booking.methods.payments import dated_amounts, mid_periods, widened
+from jaxcl.data.amounts import accumulate, differences
 from jaxcl.data.segment import PAID, valuation_month
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
@@ -45,35 +47,41 @@ def inflation_of(inputs: MethodInputs, periods: int) -> Inflation | None:
     paid = inputs.data.paid
     valuation = valuation_month(paid) + 1
     paid_in = _payment_months(paid, valuation)
-    is_observed = ~np.isnan(paid.values)
+    first = np.nanmin(paid_in)
     today = valuation - (paid.age_months - paid.short_months) / 2  # the middle of the latest step
-    prices = Prices.of(declared, paid_in[is_observed].min(), today, valuation)
+    prices = Prices.of(declared, first, today, valuation)
+    from_valuation = mid_periods(paid, periods)
+    years = from_valuation + (valuation - today) / 12
+    growth = np.exp(prices.at(today + 12 * years) - prices.at(today))
 
-    months = valuation + 12 * mid_periods(paid, periods)
-    years = (months - today) / 12
-    growth = np.exp(prices.at(months) - prices.at(today))
-    in_todays_prices = paid.increments().to_numpy() * np.exp(prices.at(today) - prices.at(paid_in))
-    real = paid.with_values(np.where(is_observed, np.nancumsum(in_todays_prices, axis=1), np.nan))
-    averaging = averaging_of(inputs, PAID)
-    plain_flows, real_flows = (
-        widened(dated_amounts(from_ratios(own, averaging.ratios(own.values))), periods).sum(axis=0)
-        for own in (paid, real)
-    )
-    force = _carried_force(plain_flows * growth, years, float(real_flows @ growth), prices.past_forces)
-    is_average = force is None
-    if force is None:
-        first = paid_in[is_observed].min()
-        force = float(12 * (prices.at(today) - prices.at(first)) / (today - first))
+    force = float(12 * (prices.at(today) - prices.at(first)) / max(today - first, 1))  # the index's average
+    is_average = False
+    if isinstance(declared[PAST], Mapping):
+        plain_flows = _flows(inputs, paid, periods)
+        real_flows = _flows(inputs, _revalued(paid, np.exp(prices.at(today) - prices.at(paid_in))), periods)
+        implied = _carried_force(plain_flows * growth, years, float(real_flows @ growth), prices.past_forces)
+        is_average = implied is None
+        force = force if implied is None else implied
     unindexed = int(valuation - prices.index_end) if prices.index_end < today else 0
-    factors = growth * np.exp(-force * years)
-    return Inflation(mid_periods(paid, periods), factors, float(np.expm1(force)), is_average, unindexed)
+    return Inflation(from_valuation, growth * np.exp(-force * years), float(np.expm1(force)), is_average, unindexed)
+
+
+def _revalued(paid: Triangle, factors: np.ndarray) -> Triangle:
+    """With each cell's payments multiplied by its factor."""
+    return paid.with_values(accumulate(differences(paid.values) * factors))
+
+
+def _flows(inputs: MethodInputs, paid: Triangle, periods: int) -> np.ndarray:
+    """The chain ladder's payments by future period, with its ratios averaged as the paid pattern declares."""
+    ratios = averaging_of(inputs, PAID).ratios(paid.values)
+    return widened(dated_amounts(from_ratios(paid, ratios)), periods).sum(axis=0)
 
 
 def _payment_months(paid: Triangle, valuation: int) -> np.ndarray:
-    """The middle [origin, age] of each cell's step."""
+    """The middle [origin, age] of each observed cell's step, or NaN."""
     ends = paid.timeline.month(0) + 1 + paid.age_months * calendar_positions(paid)
     lengths = np.where(np.arange(paid.shape[1]) == 0, paid.first_age_months, paid.age_months)
-    return (ends - lengths + np.minimum(ends, valuation)) / 2
+    return np.where(np.isnan(paid.values), np.nan, (ends - lengths + np.minimum(ends, valuation)) / 2)
 
 
 def _carried_force(flows: np.ndarray, years: np.ndarray, target: float, past: np.ndarray) -> float | None:

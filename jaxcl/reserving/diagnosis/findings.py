@@ -24,6 +24,7 @@ _FEWEST_AGES = 3  # that a comparison of counts needs
 _FEWEST_CLAIMS = 200  # on the latest diagonal. Averages of fewer are at the mercy of single claims.
 _TREND_GAP = 0.1  # a year, between average case reserves and average paid
 _CLOSURE_SHIFT = 0.15  # of the share of claims that used to be open
+_ERRORS = 3  # binomial standard errors
 _MOST_AGES = 0.75  # the share of ages that must have moved the same way
 
 
@@ -92,7 +93,8 @@ def _about_closure_rates(closed: Level) -> Iterator[Finding]:
     if found is None or not _has_enough_claims(closed):
         return
     is_faster = found.latest > found.earlier
-    is_large = abs(found.latest - found.earlier) > _CLOSURE_SHIFT * (1 - found.earlier)
+    by_chance = np.sqrt(abs(found.earlier * (1 - found.earlier)) / found.base)
+    is_large = abs(found.latest - found.earlier) > max(_CLOSURE_SHIFT * (1 - found.earlier), _ERRORS * by_chance)
     is_general = (found.higher if is_faster else found.lower) >= _MOST_AGES * (found.higher + found.lower)
     if is_large and is_general:
         yield Finding.warning(

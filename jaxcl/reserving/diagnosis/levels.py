@@ -23,6 +23,7 @@ class Comparison(NamedTuple):
 
     latest: float
     earlier: float  # with the latest diagonal's mix of ages
+    base: float  # the latest diagonal's total of the denominator
     ages: int
     higher: int  # the number of those ages at which the latest is the higher
     lower: int
@@ -69,6 +70,7 @@ class Level:
         return Comparison(
             latest=float(actual.sum() / base[both].sum()),
             earlier=float(expected.sum() / base[both].sum()),
+            base=float(base[both].sum()),
             ages=int(both.sum()),
             higher=int((differs & (actual > expected)).sum()),
             lower=int((differs & (actual < expected)).sum()),

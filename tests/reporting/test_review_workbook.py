@@ -78,6 +78,12 @@ def test_each_stored_value_is_what_its_formula_gives(lines, tmp_path, recalculat
         assert found[title.upper(), address] == (pytest.approx(value, abs=1e-6) if value is not None else "")
 
 
+def test_declared_inflation_is_in_the_recalculated_cash_flows(lines, tmp_path, recalculated):
+    inflation = {"past": 0.02, "future": 0.08}
+    review = jaxcl.review(lines.query("line == 'auto'"), discount=0.04, inflation=inflation)
+    assert_shows(review, written(review, path := tmp_path / "review.xlsx"), recalculated(path))
+
+
 def test_users_text_stays_text(rolled, tmp_path):
     live = written(rolled, tmp_path / "review.xlsx")
     texts = {cell.value for sheet in live for row in sheet for cell in row if cell.data_type == "s"}

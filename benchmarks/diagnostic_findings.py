@@ -1,4 +1,4 @@
-"""How often the diagnostics give a finding: on Schedule P, and on simulated books with counts in which nothing changes."""
+"""How often the diagnostics give a finding: on Schedule P, and on simulated books in which nothing changes."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator

@@ -35,7 +35,7 @@ INTERNAL = {
 PARTS_OF_A_REVIEW = {
     Amounts: "paid case ibnr reserve ultimate beyond_last_age present_value premium loss_ratio",
     Segment: "name paid case ibnr reserve ultimate present_value total by_origin ultimates weights overrides booked "
-    "diagnostics methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
+    "diagnostics has_paid methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
     ReviewRanges: "probabilities by_segment total diversification",
     OneYearView: "by_origin by_segment total notes warnings",
     Movement: "since by_origin by_segment total actual_against_expected notes warnings",

@@ -28,7 +28,7 @@ def test_it_books_the_ibnr_of_the_incurred_ladder(review):
     assert segment.ibnr == pytest.approx(jaxcl.fit(triangle).reserve)
     assert segment.bridge["change"].to_dict() == pytest.approx({"incurred chain ladder": segment.ibnr})
     assert jaxcl.review(triangle, **PLAIN).ibnr == pytest.approx(segment.ibnr)
-    assert all(name.startswith("incurred") or name == "case" for name in segment.ultimates)
+    assert all(name.startswith("incurred") for name in segment.ultimates)
 
 
 def test_the_json_has_nothing_about_payments(review):

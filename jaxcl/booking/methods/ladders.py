@@ -59,6 +59,9 @@ def developed(inputs: MethodInputs, basis: str, *, is_plain: bool) -> Projected:
 
 
 def needs_incurred(inputs: MethodInputs) -> str | None:
+    """Case reserves are incurred less paid, so they need both."""
+    if not inputs.data.has_paid:
+        return "it has no paid amounts"
     return "it has no incurred amounts" if inputs.data.incurred is None else None
 
 

@@ -71,7 +71,7 @@ def _about_the_data(segment: Booking) -> Iterator[Finding]:
         yield Finding.warning(
             "incurred_alone",
             "There are no paid amounts, so only IBNR is booked, and a reserve in any table or sentence is that IBNR. "
-            "The case reserves are unpaid too, and are not known, as cash flows and ranges are not.",
+            "The case reserves are unpaid too, and are not in it. There are no cash flows or ranges.",
         )
     elif data.paid.short_months:
         yield Finding.note(

@@ -36,7 +36,7 @@ def _with_incurred(
     columns: dict[str, Column], rows: pd.DataFrame, total: Amounts | None, form: str
 ) -> dict[str, Column]:
     """For a review of incurred alone, which has that in place of paid and case."""
-    incurred = Column(rows["ultimate"] - rows["ibnr"], form, total=total and total.ultimate - total.ibnr)
+    incurred = Column(rows["ultimate"] - rows["ibnr"], form, total=total.ultimate - total.ibnr if total else None)
     premium = {"premium": columns["premium"]} if "premium" in columns else {}
     return premium | {"incurred": incurred} | columns
 

@@ -15,7 +15,7 @@ from jaxcl.exhibits import Exhibit, Text, counted, lines
 from jaxcl.findings import Finding, notes_of, warnings_of
 from jaxcl.reserving.diagnosis import rank_tests, ratio_exhibits
 from jaxcl.reserving.diagnosis.findings import about_counts, about_ratios
-from jaxcl.reserving.diagnosis.levels import Level, levels_of
+from jaxcl.reserving.diagnosis.quotients import Quotient, quotients_of
 from jaxcl.reserving.diagnosis.rank_tests import RankTest
 from jaxcl.reserving.inputs.measures import Measures, checked_measures, first_of
 from jaxcl.reserving.methods.exposure import by_origin
@@ -37,8 +37,8 @@ class Diagnostics:
     _premium: np.ndarray | None
 
     @cached_property
-    def _levels(self) -> Mapping[str, Level]:
-        return dict(levels_of(self._triangles, self._premium))
+    def _quotients(self) -> Mapping[str, Quotient]:
+        return dict(quotients_of(self._triangles, self._premium))
 
     @property
     def _bases(self) -> dict[str, Triangle]:
@@ -70,11 +70,11 @@ class Diagnostics:
         Returns:
             The figures by origin and age, with NaN where there is none.
         """
-        if name not in self._levels:
-            advice = suggest(name, list(self._levels), "They give") if self._levels else "They give none."
+        if name not in self._quotients:
+            advice = suggest(name, list(self._quotients), "They give") if self._quotients else "They give none."
             raise InputError(f"These data give no table {name!r}. {advice}")
-        level = self._levels[name]
-        return pd.DataFrame(level.values, level.triangle.origins, level.triangle.ages)
+        quotient = self._quotients[name]
+        return pd.DataFrame(quotient.values, quotient.triangle.origins, quotient.triangle.ages)
 
     def exhibits(self) -> dict[str, Exhibit]:
         """Give every diagnostic that the data allow.
@@ -82,7 +82,7 @@ class Diagnostics:
         Returns:
             By key, a table that prints itself, with a `title` and a `caption` that says what it shows.
         """
-        exhibits = {key: level.exhibit() for key, level in self._levels.items()}
+        exhibits = {key: quotient.exhibit() for key, quotient in self._quotients.items()}
         for basis, triangle in self._bases.items():
             residuals = ratio_exhibits.residuals_of(triangle)
             for by in (ratio_exhibits.ORIGIN, ratio_exhibits.AGE, ratio_exhibits.CALENDAR):
@@ -95,7 +95,7 @@ class Diagnostics:
     def findings(self) -> tuple[Finding, ...]:
         """The diagnostics that matter, each with its name, its level and its message."""
         of_ratios = (found for basis, triangle in self._bases.items() for found in about_ratios(triangle, basis))
-        return (*of_ratios, *about_counts(self._levels))
+        return (*of_ratios, *about_counts(self._quotients))
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -9,7 +9,7 @@ from jaxcl.data.triangle import Triangle
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
 from jaxcl.reserving.diagnosis import rank_tests
-from jaxcl.reserving.diagnosis.levels import AVERAGE_CASE_RESERVE, AVERAGE_PAID, CLOSURE_RATE, Level
+from jaxcl.reserving.diagnosis.quotients import AVERAGE_CASE_RESERVE, AVERAGE_PAID, CLOSURE_RATE, Quotient
 from jaxcl.reserving.diagnosis.ratio_exhibits import calendar_sentence, correlation_sentence
 from jaxcl.reserving.inputs.measures import calendar_positions, last_whole_position
 from jaxcl.reserving.methods.ladder import history_of, plain_ratios
@@ -60,20 +60,20 @@ def _about_calendar_effect(triangle: Triangle, basis: str, test: rank_tests.Rank
         yield Finding.warning("calendar_effect", sentence, advice, amount=abs(change)).about(f"The {basis} ratios")
 
 
-def about_counts(levels: Mapping[str, Level]) -> Iterator[Finding]:
-    if AVERAGE_CASE_RESERVE in levels and AVERAGE_PAID in levels:
-        yield from _about_average_case_reserves(levels[AVERAGE_CASE_RESERVE], levels[AVERAGE_PAID])
-    if CLOSURE_RATE in levels:
-        yield from _about_closure_rates(levels[CLOSURE_RATE])
+def about_counts(quotients: Mapping[str, Quotient]) -> Iterator[Finding]:
+    if AVERAGE_CASE_RESERVE in quotients and AVERAGE_PAID in quotients:
+        yield from _about_average_case_reserves(quotients[AVERAGE_CASE_RESERVE], quotients[AVERAGE_PAID])
+    if CLOSURE_RATE in quotients:
+        yield from _about_closure_rates(quotients[CLOSURE_RATE])
 
 
-def _has_enough_claims(level: Level) -> bool:
-    is_latest = calendar_positions(level.triangle) == last_whole_position(level.triangle)
-    counts = level.base[is_latest]
+def _has_enough_claims(quotient: Quotient) -> bool:
+    is_latest = calendar_positions(quotient.triangle) == last_whole_position(quotient.triangle)
+    counts = quotient.base[is_latest]
     return np.nansum(counts) >= _FEWEST_CLAIMS and (counts > 0).sum() > _FEWEST_AGES
 
 
-def _about_average_case_reserves(case: Level, paid: Level) -> Iterator[Finding]:
+def _about_average_case_reserves(case: Quotient, paid: Quotient) -> Iterator[Finding]:
     of_case = case.trend()
     of_paid = paid.trend()
     if of_case is None or of_paid is None or not (_has_enough_claims(case) and _has_enough_claims(paid)):
@@ -88,7 +88,7 @@ def _about_average_case_reserves(case: Level, paid: Level) -> Iterator[Finding]:
         )
 
 
-def _about_closure_rates(closed: Level) -> Iterator[Finding]:
+def _about_closure_rates(closed: Quotient) -> Iterator[Finding]:
     found = closed.comparison()
     if found is None or not _has_enough_claims(closed):
         return

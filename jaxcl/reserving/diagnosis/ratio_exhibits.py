@@ -101,7 +101,7 @@ def calendar_exhibit(triangle: Triangle, basis: str) -> Exhibit:
     above, below = rank_tests.sides_by_diagonal(triangle)
     positions = np.flatnonzero(above + below)
     columns = {
-        CALENDAR: Column(map(triangle.calendar_label, positions), heading=_NOUNS[CALENDAR]),
+        CALENDAR: Column(map(triangle.calendar_label, positions.tolist()), heading=_NOUNS[CALENDAR]),
         "above": Column(above[positions], COUNT, "ratios above their age's median"),
         "below": Column(below[positions], COUNT),
         "lesser": Column.summed(np.minimum(above, below)[positions], COUNT),

@@ -30,7 +30,7 @@ class Comparison(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
+class Quotient:
     """A quotient of two measures.
 
     Attributes:
@@ -119,7 +119,7 @@ class Level:
         return Exhibit(self.title, age_columns(self.triangle, values, form), caption)
 
 
-def levels_of(triangles: Measures, premium: np.ndarray | None) -> Iterator[tuple[str, Level]]:
+def quotients_of(triangles: Measures, premium: np.ndarray | None) -> Iterator[tuple[str, Quotient]]:
     """Each that the book's measures allow, with its key."""
     first = first_of(triangles)
     ones = np.ones(first.shape)
@@ -129,12 +129,12 @@ def levels_of(triangles: Measures, premium: np.ndarray | None) -> Iterator[tuple
     if premium is not None:
         known["premium"] = premium[:, None] * ones
     known["one"] = ones
-    for key, (title, subject, amounts, base, is_share) in _LEVELS.items():
+    for key, (title, subject, amounts, base, is_share) in _QUOTIENTS.items():
         if amounts in known and base in known:
-            yield key, Level(title, subject, first, known[amounts], known[base], is_share)
+            yield key, Quotient(title, subject, first, known[amounts], known[base], is_share)
 
 
-_LEVELS = {  # the title, the subject, the numerator, the denominator, and whether it is a share
+_QUOTIENTS = {  # the title, the subject, the numerator, the denominator, and whether it is a share
     "paid_to_incurred": ("Paid over incurred", "paid over incurred", PAID, INCURRED, True),
     "case_reserves": ("Case reserves", "an origin's total of case reserves", "case", "one", False),
     "paid_loss_ratios": ("Paid loss ratios by age", "paid over premium", PAID, "premium", True),

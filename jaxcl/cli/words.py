@@ -16,7 +16,7 @@ SCORES = ("paper", "ave", "cdr", "reserve")
 SETTINGS = ("select", "guard", "refine", "rho_score", "max_splits", "keep", "score")
 BOOK_READING = (
     *("by", "paid", "incurred", "outstanding", "bulk", "premium", "year_end"),
-    *("claims", "currency", "fx", "gross_and_net", "empty_origins"),
+    *("claims", "currency", "fx", "gross_and_net", "empty_origins", "reported_count", "closed_count", "open_count"),
     *("origin", "development", "where", "cumulative", "duplicates", "origin_months", "age_months"),
     *("sheet", "cell_range", "decimal", "date_order", "encoding", "as_of"),
 )

@@ -46,7 +46,7 @@ def test_no_table_is_about_payments(review, tmp_path):
     jaxcl.reporting.workbook(review, tmp_path / "review.xlsx")
     book = openpyxl.load_workbook(tmp_path / "review.xlsx")
     in_workbook = [str(cell) for sheet in book for row in sheet.values for cell in row if cell is not None]
-    in_report = re.findall(r">([^<>]+)</t[hd]>", (tmp_path / "review.html").read_text("utf-8"))
+    in_report = re.findall(r"<t[hd]\b[^>]*>([^<]+)", (tmp_path / "review.html").read_text("utf-8"))
     exhibits = [own for own in review.passages() if not isinstance(own, str)]
     in_terminal = [text for own in exhibits for row in (own.headings, *own.rows()) for text in row]
     for texts in (in_workbook, in_report, in_terminal):

@@ -28,14 +28,15 @@ INTERNAL = {
         *("bridge_exhibit", "cash_flow_exhibit", "judgement_exhibit", "segment_exhibit", "worth_exhibit"),
     },
     jaxcl.reporting.ReviewRecord: {"as_snapshot", "functions_needed"},
-    jaxcl.core.Split: {"growth", "next_growth"},
+    jaxcl.core.Split: {"growth", "next_growth", "own_growth"},
     jaxcl.chainladder.Development: {"groupby", "set_fit_request"},
 }
 # Of these classes only the names here are promised. Their other members are for the outputs.
 PARTS_OF_A_REVIEW = {
     Amounts: "paid case ibnr reserve ultimate beyond_last_age present_value premium loss_ratio",
     Segment: "name paid case ibnr reserve ultimate present_value total by_origin ultimates weights overrides booked "
-    "diagnostics has_paid methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
+    "diagnostics has_paid hindsight "
+    "methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
     ReviewRanges: "probabilities by_segment total diversification",
     OneYearView: "by_origin by_segment total notes warnings",
     Movement: "since by_origin by_segment total actual_against_expected notes warnings",

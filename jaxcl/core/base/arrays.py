@@ -28,8 +28,8 @@ def divide(top: Numeric, bottom: Numeric, where: Mask, otherwise: Numeric = 0.0)
     """`top / bottom` where asked, with no NaN in the value or the gradient elsewhere."""
     xp = namespace(top, bottom, where, otherwise)
     safe_bottom = xp.where(where, bottom, 1)
-    if xp is jnp and safe_bottom.dtype == np.float32:
-        return xp.where(where, _quotient(1.0 * top, safe_bottom), otherwise)
+    if xp is jnp and safe_bottom.dtype == jnp.result_type(top, safe_bottom) == np.float32:
+        return xp.where(where, _quotient(jnp.asarray(top, np.float32), safe_bottom), otherwise)
     return xp.where(where, top / safe_bottom, otherwise)
 
 

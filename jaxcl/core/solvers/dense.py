@@ -33,8 +33,8 @@ def falsely_quadratic(
     if all(term.built_in for term in objective.terms):
         return False
     _, found = objective.value_and_grad(start + move, ctx, alphas)
-    sizes = abs(grad) + times(abs(hessian), abs(start) + abs(move))
-    agrees = abs(found - grad - times(hessian, move)) <= _SLACK * tolerances(start.dtype).accumulated * sizes
+    sizes = jnp.abs(grad) + times(jnp.abs(hessian), jnp.abs(start) + jnp.abs(move))
+    agrees = jnp.abs(found - grad - times(hessian, move)) <= _SLACK * tolerances(start.dtype).accumulated * sizes
     return jnp.isfinite(move).all() & (ctx.free & ~agrees).any()
 
 
@@ -43,7 +43,7 @@ def is_saddle(objective: Objective, ctx: Context, alphas: Alphas) -> Array:
 
     `jaxcl.fit` and `train` refuse such a weight, so only `jaxcl.core` pays for this test.
     """
-    has_negative_weight = (ctx.reference_weights < 0).any()
+    has_negative_weight = jnp.any(ctx.reference_weights < 0)
     for term in objective.terms:
         has_negative_weight |= alphas[term.alpha] < 0
     _, hessian = objective.grad_and_hessian(ctx.mean, ctx, alphas)

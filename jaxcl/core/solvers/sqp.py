@@ -90,8 +90,10 @@ def solve(programme: Programme) -> Solved:
         before = _row_cost(best.rows, best.f, found.multipliers)
         predicted = before - _row_cost(linear_rows, trial.f, found.multipliers) - (best.grad * move).sum() - bending / 2
         fall = best.value - trial.value + before - _row_cost(trial.rows, trial.f, found.multipliers)
-        noise = _VALUE_ROUNDINGS * tolerance.rounding * (abs(best.value) + before + abs(best.grad * best.f).sum())
-        is_short = (abs(move) <= tolerance.newton_step * jnp.maximum(abs(best.f), 1)).all()
+        noise = (
+            _VALUE_ROUNDINGS * tolerance.rounding * (jnp.abs(best.value) + before + jnp.abs(best.grad * best.f).sum())
+        )
+        is_short = (jnp.abs(move) <= tolerance.newton_step * jnp.maximum(jnp.abs(best.f), 1)).all()
         undamped = state.damping <= least_damping
         descends = (fall + noise >= _ARMIJO_SHARE * predicted) | (is_short & undamped)
         finite = jnp.isfinite(trial.value) & jnp.isfinite(trial.hessian).all()
@@ -140,22 +142,22 @@ def _across_active_rows(at: _Point, curvature: Array) -> Array:
     rows = at.rows.matrix / scale
     lengths = jnp.sqrt((rows**2).sum(1, keepdims=True))
     normals = divide(rows, lengths, at.active[:, None] & (lengths > 0)) * scale
-    most = jnp.maximum((abs(at.hessian) / scale[:, None] / scale).max(), 1)
+    most = jnp.maximum((jnp.abs(at.hessian) / scale[:, None] / scale).max(), 1)
     return _ROW_STIFFNESS * most * (normals[:, :, None] * normals[:, None]).sum(0)
 
 
 def _row_cost(rows: Rows, f: Array, multipliers: Array) -> Array:
     """The absolute values and the hinges, and a price on each broken constraint: the rest of the ℓ1 merit function."""
     limits = jnp.where(rows.values > 0, rows.high, -rows.low)
-    slopes = jnp.where(jnp.isinf(limits), _PRICE_MARGIN * abs(multipliers), limits)
-    beyond_rounding = jnp.maximum(abs(rows.values) - row_tolerance(rows, f), 0)
+    slopes = jnp.where(jnp.isinf(limits), _PRICE_MARGIN * jnp.abs(multipliers), limits)
+    beyond_rounding = jnp.maximum(jnp.abs(rows.values) - row_tolerance(rows, f), 0)
     return (slopes * beyond_rounding).sum()
 
 
 def _is_feasible(at: _Point) -> Array:
     rows = at.rows
     is_held = jnp.isinf(jnp.where(rows.values > 0, rows.high, rows.low))
-    return ~(is_held & (abs(rows.values) > _FEASIBILITY_SLACK * row_tolerance(rows, at.f))).any()
+    return ~(is_held & (jnp.abs(rows.values) > _FEASIBILITY_SLACK * row_tolerance(rows, at.f))).any()
 
 
 def _verdict(programme: Programme, end: _State) -> Solved:

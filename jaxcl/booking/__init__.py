@@ -25,7 +25,7 @@ from jaxcl.booking.reviews.starter import check_starter_path, write_starter
 from jaxcl.booking.rollforward.rollforward import roll_forward
 from jaxcl.booking.segment.amounts import MATERIAL, Amounts
 from jaxcl.booking.segment.bridge import released_bridge
-from jaxcl.booking.segment.development import Development
+from jaxcl.booking.segment.development import BasisDevelopment
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.tables import NEGATIVE_IBNR
 from jaxcl.booking.settings.settings import READING, ReviewSettings, read_settings
@@ -39,7 +39,7 @@ __all__ = [
     "PAID_LADDER",
     "READING",
     "Amounts",
-    "Development",
+    "BasisDevelopment",
     "Judgement",
     "Method",
     "Review",

@@ -168,7 +168,7 @@ def test_quarter_by_quarter_through_a_year():
     for months in (3, 6, 9, 12):
         review = jaxcl.review(interim(months), prior=review)
         assert moved(review) == {"opening": 180, "payments": -60, "new_origins": 60}
-        assert any("only timing" in note for note in review.notes) == (months < 12)
+        assert any("only timing" in warning for warning in review.warnings) == (months < 12)
         compared = review.movement.actual_against_expected.sum()
         assert [compared["actual_paid"], compared["expected_paid"]] == pytest.approx([35 if months == 3 else 60] * 2)
 

@@ -19,7 +19,7 @@ from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.segment import tables
 from jaxcl.booking.segment.amounts import Amounts, HasTotal
 from jaxcl.booking.segment.bridge import Step, in_order
-from jaxcl.booking.segment.development import Development
+from jaxcl.booking.segment.development import BasisDevelopment
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.segment.worth import summed_worth, worth_data, worth_frame, worth_table
 from jaxcl.booking.settings.groups import groups_among
@@ -352,11 +352,11 @@ class Review(HasTotal):
         """The control totals of what was read. Those of more than `most_segments` are summed, unless they differ."""
         return in_short(self.inventory, most_segments).exhibit()
 
-    def developments(self, segment: str) -> list[Development]:
+    def developments(self, segment: str) -> list[BasisDevelopment]:
         """The development exhibits of each basis of a segment that has a pattern."""
         own = self.segments[segment]
         return [
-            Development(own, basis, self.movement.prior_selection(segment, basis) if self.movement else None)
+            BasisDevelopment(own, basis, self.movement.prior_selection(segment, basis) if self.movement else None)
             for basis in own.patterns.by_basis
         ]
 

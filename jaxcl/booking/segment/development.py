@@ -29,7 +29,7 @@ _CAPTION = (
 
 
 @dataclass(frozen=True, eq=False)
-class Development:
+class BasisDevelopment:
     """One basis of a segment that has a pattern for it.
 
     Attributes:

@@ -44,7 +44,7 @@ class Solved(NamedTuple):
     active: Array  # the rows that are held at zero
 
 
-class Step(NamedTuple):
+class QuadraticStep(NamedTuple):
     """The move to the minimum of a quadratic with rows, and the form in which the active-set method found it."""
 
     move: Array
@@ -58,7 +58,7 @@ class Step(NamedTuple):
         return self.minimum.multipliers / self.lengths
 
 
-def quadratic_step(grad: Array, hessian: Array, free: Array, rows: Rows, tolerance: Array) -> Step:
+def quadratic_step(grad: Array, hessian: Array, free: Array, rows: Rows, tolerance: Array) -> QuadraticStep:
     """Minimise the quadratic and the rows over a move of the `free` ratios."""
     # With move = the quadratic's own minimum + root @ w, the quadratic is ½ |w|² and a constant.
     root = _inverse_root(hessian, free)
@@ -73,7 +73,7 @@ def quadratic_step(grad: Array, hessian: Array, free: Array, rows: Rows, toleran
         high=rows.high * lengths,
     )
     found = active_set.minimise(scaled, tolerance / lengths)
-    return Step(newton + times(root, found.w), root, scaled, lengths, found)
+    return QuadraticStep(newton + times(root, found.w), root, scaled, lengths, found)
 
 
 def row_tolerance(rows: Rows, f: Array) -> Array:

@@ -20,7 +20,7 @@ from jaxcl.portfolio.backtesting.cases import Case, roll_back
 from jaxcl.portfolio.backtesting.methods import OwnMethod, check_followed, choose_rows
 from jaxcl.portfolio.backtesting.metrics import summarise
 from jaxcl.portfolio.backtesting.result import Backtest
-from jaxcl.portfolio.backtesting.trial import Trial, run_trial
+from jaxcl.portfolio.backtesting.trial import VintageTables, run_trial
 from jaxcl.portfolio.plan import make_plan
 from jaxcl.reserving import as_weights, checks
 
@@ -166,7 +166,7 @@ def _horizon_note(label: Any, cases: list[Case]) -> str:
     return f"As of {label}, reserves run over the first {span} development ages, which every origin has since passed."
 
 
-def _collect(trials: Mapping[Any, Trial], companies: dict[str, list[int]] | None, notes: list[str]) -> Backtest:
+def _collect(trials: Mapping[Any, VintageTables], companies: dict[str, list[int]] | None, notes: list[str]) -> Backtest:
     def joined(part: str) -> pd.DataFrame:
         """One of the trials' tables for all vintages, with the vintage as its first column."""
         tables = [getattr(trial, part).assign(vintage=label) for label, trial in trials.items()]

@@ -26,7 +26,7 @@ from jaxcl.reserving import Resources, progress_bar
 _SHORTFALLS = {"has no estimate for": ("failed", "skipped"), "fell back to a simpler method on": ("fallback",)}
 
 
-class Trial(NamedTuple):
+class VintageTables(NamedTuple):
     """The tables of a `Backtest`, for one vintage."""
 
     estimates: pd.DataFrame
@@ -42,7 +42,9 @@ class _Scored(NamedTuple):
     actual: float
 
 
-def run_trial(cases: Sequence[Case], plan: Plan, rows: ChosenRows, folder: Path | None, bootstrap: bool) -> Trial:
+def run_trial(
+    cases: Sequence[Case], plan: Plan, rows: ChosenRows, folder: Path | None, bootstrap: bool
+) -> VintageTables:
     """Only the books reach the methods, and never the outcomes."""
     books = with_overlaps([case.book for case in cases if case.book is not None])
     actual = np.array([case.actual for case in cases if case.book is not None])
@@ -62,7 +64,7 @@ def run_trial(cases: Sequence[Case], plan: Plan, rows: ChosenRows, folder: Path 
         ranges += bootstraps
         if failures := len(scored) - len(bootstraps):
             notes.append(f"the plain bootstrap failed on {counted(failures, 'scored book')}.")
-    return Trial(
+    return VintageTables(
         estimates=_tabulate(books, runs, actual, np.array([not reason for reason in reasons])),
         left_out=pd.DataFrame(left_out.most_common(), columns=["reason", "books"]).astype({"books": int}),
         attribution=_attribution(scored, known.portfolio) if PORTFOLIO in runs else pd.DataFrame(columns=ATTRIBUTION),

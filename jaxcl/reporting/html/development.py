@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxcl.booking import JOINT, Development, Review, Segment, booked_joint
+from jaxcl.booking import JOINT, BasisDevelopment, Review, Segment, booked_joint
 from jaxcl.exhibits import RATIO, Column, Exhibit, sentence_case
 from jaxcl.reporting.html.charts import Line, LineChart, Table, in_bands
 from jaxcl.reporting.html.elements import Details, Element
@@ -50,7 +50,7 @@ def evidence(review: Review, segment: Segment) -> Iterator[Element]:
         yield Details("The joint ladder", list(_joint_ladder(segment, developments)))
 
 
-def _chart(development: Development) -> LineChart:
+def _chart(development: BasisDevelopment) -> LineChart:
     origins = development.triangle.origins
     lines = [Line("selected pattern", 100 * development.share_developed, "booked", "selected pattern")]
     for newest_first, row in enumerate(reversed(range(len(origins)))):
@@ -78,7 +78,7 @@ def _diagnostics(segment: Segment) -> Iterator[Element]:
         yield narrow[first : first + 2]
 
 
-def _joint_ladder(segment: Segment, developments: list[Development]) -> Iterator[Element]:
+def _joint_ladder(segment: Segment, developments: list[BasisDevelopment]) -> Iterator[Element]:
     columns = {"age": Column(segment.data.paid.ages[:-1], heading="from age")}
     for own in developments:
         implied = own.implied_by_joint

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from jaxcl.exhibits import amount_formatter, sentence_case
+from jaxcl.reporting import front
 from jaxcl.reporting.bridge import bridge_table
 from jaxcl.reporting.html import segment, selection
 from jaxcl.reporting.html.charts import Table, waterfall
@@ -28,7 +29,7 @@ def _tiles(contents: ProjectionContents) -> Iterator[Tile]:
     if contents.quantiles:
         low, high = min(contents.quantiles), max(contents.quantiles)
         ends = f"{amount(contents.quantiles[low])} to {amount(contents.quantiles[high])}"
-        yield Tile("Range", ends, f"The {segment.range_words(low, high)}")
+        yield Tile("Range", ends, f"The {front.range_words(low, high)}")
     yield from selection.closing_tiles(projection, amount)
 
 

@@ -48,7 +48,7 @@ def _breaks(model: Model, constraints: tuple[Term, ...], book: BookArrays, colum
         def breaks(term: Term) -> Array:
             entries = partial(term.at(f, ctx, hyper).entries, ctx=ctx)
             excess = jnp.abs(entries(f)) if term.form == "absolute" else entries(f)
-            return (excess > _ROUNDING * jnp.abs(jax.jacfwd(entries)(f)).sum(1)).any()
+            return jnp.any(excess > _ROUNDING * jnp.abs(jax.jacfwd(entries)(f)).sum(1))
 
         return jnp.stack([breaks(term) for term in constraints])
 

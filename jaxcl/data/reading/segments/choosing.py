@@ -30,7 +30,7 @@ _ROUNDING = 0.01  # as a share of the case reserves
 
 
 @dataclass
-class Choice(Generic[Key]):
+class RoleChoice(Generic[Key]):
     """The key of each measure's column or label, and what was found in choosing."""
 
     chosen: dict[str, Key] = field(default_factory=dict)
@@ -52,9 +52,9 @@ class Chooser(Generic[Key]):
         self.names = {key: name for key, name in names.items() if on_side is None or side_of(name) in on_side}
         self._roles = roles
         self._amounts = None if amounts is None else cache(amounts)
-        self._choice: Choice[Key] = Choice()
+        self._choice: RoleChoice[Key] = RoleChoice()
 
-    def choose(self, *, within: bool = False, by_row: bool = False) -> Choice[Key]:
+    def choose(self, *, within: bool = False, by_row: bool = False) -> RoleChoice[Key]:
         """With `by_row`, the keys are columns of one table of cells, so that their amounts can be compared by row."""
         found: dict[str, list[Key]] = {}
         for key, measure in zip(self.names, self._roles.measures_of(self.names.values(), within=within), strict=True):

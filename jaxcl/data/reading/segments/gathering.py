@@ -14,8 +14,8 @@ from jaxcl.data.reading.segments import currencies, premium, reinsurance, splitt
 from jaxcl.data.reading.segments.claims_file import ClaimsFile
 from jaxcl.data.reading.segments.parts import Found, Parts, SourceLog
 from jaxcl.data.reading.segments.roles import PREMIUM, Roles, names_a_file, quoted, usual_measure, why_unused
-from jaxcl.data.reading.segments.tables import Request, long_parts, measure_names, wide_parts
-from jaxcl.data.reading.segments.titles import Table, log_rows, loose_name, tables_of
+from jaxcl.data.reading.segments.tables import TableRequest, long_parts, measure_names, wide_parts
+from jaxcl.data.reading.segments.titles import TitledTable, log_rows, loose_name, tables_of
 from jaxcl.data.reading.tables.headers import is_triangle_header, with_header
 from jaxcl.data.reading.tables.table import find_column, select_rows
 from jaxcl.data.reading.triangles.reader import is_wide
@@ -67,7 +67,7 @@ class _TableReader:
     """Reads each table of a source in the light of the others."""
 
     def __init__(
-        self, tables: list[Table], options: Options, roles: Roles, claims: ClaimsFile | None, log: SourceLog
+        self, tables: list[TitledTable], options: Options, roles: Roles, claims: ClaimsFile | None, log: SourceLog
     ) -> None:
         self._is_one_of_several = len(tables) > 1
         self._some_name_measures = any(table.measure not in (None, *COUNTS) for table in tables)
@@ -77,7 +77,7 @@ class _TableReader:
         self._claims = claims
         self._log = log
 
-    def read(self, table: Table) -> Found:
+    def read(self, table: TitledTable) -> Found:
         try:
             found = self._read(table)
         except InputError as error:
@@ -95,7 +95,7 @@ class _TableReader:
                 parts.line = f"{prefix} / {parts.line}"
             yield " / ".join(filter(None, [prefix, name])), parts
 
-    def _read(self, table: Table) -> list[tuple[str, Parts]]:
+    def _read(self, table: TitledTable) -> list[tuple[str, Parts]]:
         options = self._options
         roles = self._roles
         if table.measure == PREMIUM:
@@ -133,7 +133,7 @@ class _TableReader:
         has_sides = roles.gross_and_net and reinsurance.has_both(measure_names(grid, roles))
         found = []
         for side in (GROSS, NET) if has_sides else (None,):
-            for name, parts in read(grid, Request(options, roles, log, measure, side)):
+            for name, parts in read(grid, TableRequest(options, roles, log, measure, side)):
                 is_unnamed = measure is None and not any(map(roles.measure_of, parts.sources.values()))
                 parts.is_assumed_paid = self._is_one_of_several and read is wide_parts and is_unnamed and not name
                 if side and parts.line is not None:
@@ -142,7 +142,7 @@ class _TableReader:
         log.use("filter", *(find_column(grid, name) for name in options.where))
         return found
 
-    def _why_skipped(self, table: Table, grid: SourceCells, measure: str | None) -> str | None:
+    def _why_skipped(self, table: TitledTable, grid: SourceCells, measure: str | None) -> str | None:
         """Why one of several tables is not read, if it is not."""
         assert grid.header is not None
         roles = self._roles
@@ -198,7 +198,7 @@ class _Segments:
         for name in self.found:
             self._loosely.setdefault(loose_name(name), name)
 
-    def add_counts(self, table: Table, found: Found) -> None:
+    def add_counts(self, table: TitledTable, found: Found) -> None:
         """Counts make no segment, and take none away unless they were asked for."""
         assert table.measure is not None
         for name, parts in found:
@@ -231,7 +231,7 @@ class _Segments:
             parts.scale_premium(currencies.rates_of(self._roles).get(currency, 1.0))
 
 
-def _check_names(found: dict[str, Parts], roles: Roles, tables: list[Table]) -> None:
+def _check_names(found: dict[str, Parts], roles: Roles, tables: list[TitledTable]) -> None:
     """Refuse a name that was given for a measure and is nowhere in the source."""
     if not found:
         raise InputError("It holds no triangle. A table needs origins, and either ages or valuation dates.")

@@ -28,7 +28,7 @@ from jaxcl.data.segment import COUNTS, INCURRED, PAID
 from jaxcl.errors import InputError
 
 
-class Request(NamedTuple):
+class TableRequest(NamedTuple):
     """How to read one table."""
 
     options: Options
@@ -48,7 +48,7 @@ def measure_names(grid: SourceCells, roles: Roles) -> list[Any]:
 
 
 def _split_by(
-    grid: SourceCells, columns: list[int], keys: list[int], request: Request
+    grid: SourceCells, columns: list[int], keys: list[int], request: TableRequest
 ) -> tuple[SourceCells, int | None, list[int]]:
     """The column of measures, if there is one, and those of segments. Gross and net rows are always kept apart."""
     kind = splitting.measure_column(grid, columns, request.roles)
@@ -69,7 +69,7 @@ def _numbers(grid: SourceCells, column: int, options: Options) -> Floats:
 
 
 def _in_one_currency(
-    grid: SourceCells, others: list[int], amounts: list[int], request: Request
+    grid: SourceCells, others: list[int], amounts: list[int], request: TableRequest
 ) -> tuple[SourceCells, currencies.RowCurrencies]:
     found = currencies.currencies_of(grid, others, amounts, request.roles)
     request.log.use("currency", found.column)
@@ -79,7 +79,7 @@ def _in_one_currency(
 
 
 def _by_label(
-    grid: SourceCells, kind: int, values: int, request: Request, parts: Parts
+    grid: SourceCells, kind: int, values: int, request: TableRequest, parts: Parts
 ) -> dict[str, tuple[str, np.ndarray]]:
     """For each measure, its label in the column `kind` and its rows. The other rows are left out."""
     codes, labels = distinct_names(grid.cells[kind])
@@ -108,7 +108,7 @@ def _keep(parts: Parts, measure: str, source: str, amounts: TableAmounts, log: T
     parts.use_rows(log, amounts.entries.rows[~np.isnan(amounts.entries.values)])
 
 
-def long_parts(grid: SourceCells, request: Request) -> Found:
+def long_parts(grid: SourceCells, request: TableRequest) -> Found:
     """The segments of a table with a row for each amount."""
     options, roles, log, titled, _ = request
     whole_grid = grid
@@ -182,7 +182,7 @@ def _key_columns(grid: SourceCells, options: Options) -> tuple[int, list[int]]:
 
 
 def _amount_columns(
-    grid: SourceCells, columns: list[int], kind: int | None, is_dated: bool, request: Request
+    grid: SourceCells, columns: list[int], kind: int | None, is_dated: bool, request: TableRequest
 ) -> dict[str, int]:
     """The column of each measure. With a column of measures, that of the amounts stands under paid."""
     options, roles, log, titled, side = request
@@ -229,7 +229,7 @@ def _read_long(
     kind: int | None,
     origin: int,
     activity: np.ndarray | None,
-    request: Request,
+    request: TableRequest,
     parts: Parts,
 ) -> None:
     """Put one segment's measures among its parts."""
@@ -254,7 +254,7 @@ def _read_long(
             parts.warnings += zero_warnings(own.grid, [own.value])
 
 
-def wide_parts(grid: SourceCells, request: Request) -> Found:
+def wide_parts(grid: SourceCells, request: TableRequest) -> Found:
     """The segments of a table with a column for each age."""
     assert grid.header is not None
     options, roles, log, titled, side = request
@@ -307,7 +307,7 @@ def wide_parts(grid: SourceCells, request: Request) -> Found:
 
 
 def _read_wide(
-    tables: Mapping[str, tuple[Any, SourceCells]], labels: list[int | None], request: Request, parts: Parts
+    tables: Mapping[str, tuple[Any, SourceCells]], labels: list[int | None], request: TableRequest, parts: Parts
 ) -> None:
     """Put one segment's measures among its parts. The columns of `labels` have another role."""
     for measure, (source, table) in tables.items():

@@ -41,14 +41,14 @@ _SEPARATORS = " -–—_,:;|/+."
 _FEWEST_AMOUNTS = 6  # outside the tables of a sheet, from which they may be a table that was not recognised
 
 
-class Table(NamedTuple):
+class TitledTable(NamedTuple):
     title: str  # of its sheet or its block, if the source has several tables
     cells: SourceCells
     measure: str | None = None  # that its title names
     segment: str = ""  # what else its title says
 
 
-def tables_of(sheets: list[SourceCells], options: Options, roles: Roles, log: SourceLog) -> list[Table]:
+def tables_of(sheets: list[SourceCells], options: Options, roles: Roles, log: SourceLog) -> list[TitledTable]:
     """Each sheet, or its blocks if they stand under the names of measures."""
     tables = []
     for sheet in sheets:
@@ -57,9 +57,9 @@ def tables_of(sheets: list[SourceCells], options: Options, roles: Roles, log: So
         blocks = _blocks(sheet, options, roles, log)
         for area, title in blocks:
             own = f"{name} {title}".strip()
-            tables.append(Table(own, replace(within(sheet, area.name), titles=own or sheet.titles)))
+            tables.append(TitledTable(own, replace(within(sheet, area.name), titles=own or sheet.titles)))
         if not blocks:
-            tables.append(Table(name, within(sheet, options.cell_range)))
+            tables.append(TitledTable(name, within(sheet, options.cell_range)))
             if options.cell_range:
                 outside = sheet.cells.index.difference(tables[-1].cells.cells.index)
                 log_rows(sheet, outside, "outside cell_range", log)

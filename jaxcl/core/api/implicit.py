@@ -34,7 +34,7 @@ def fit_split(
     rho = hyper.get("rho", NEUTRAL["rho"])
     gamma = hyper.get("gamma", NEUTRAL["gamma"])
     ctx = book.context(model, split, rho, gamma, hyper)
-    objective = book.with_gaps_filled(objective or model.objective, ctx)
+    objective = book.with_gaps_filled(model, objective or model.objective, ctx)
     defaults = objective.defaults | model.objective.defaults
     alphas = {name: jnp.asarray(hyper.get(name, x), ctx.weights.dtype) for name, x in defaults.items()}
 

@@ -49,7 +49,7 @@ def solve(
     if model.solver in ("banded", "dense", *WITH_ROWS):
         # `zero` gives `vmap` its size when there are no hyperparameters.
         return jax.vmap(directly, out_axes=-1)(lanes, zero)
-    objective = book.with_gaps_filled(model.objective, ctx)
+    objective = book.with_gaps_filled(model, model.objective, ctx)
     found = descent.minimise(objective, ctx, lanes, (book.lower, book.upper), zero, model.optimiser, hint)
     ratios = jax.vmap(objective.filled, in_axes=(-1, None, 0), out_axes=-1)(found.ratios, ctx, lanes)
     return SplitSolution(ratios, ratios - 1, found.status, found.active)

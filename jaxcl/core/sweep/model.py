@@ -47,6 +47,7 @@ class Model:
     loss: Term | None = None  # the data term, if it is not the usual one
     weight_function: WeightFunction | None = None
     effects: tuple[Effect, ...] = ()
+    has_no_gaps: bool = False  # known to have data in every period, which spares compiling a curve's value for one
 
     @property
     def shares_sums(self) -> bool:
@@ -105,11 +106,11 @@ class BookArrays(NamedTuple):
     def programme(self, model: Model, ctx: Context, alphas: Alphas) -> Programme:
         """One candidate's quadratic programme in the split that has this context."""
         bounds = (self.lower, self.upper) if model.bound_rows else None
-        return Programme(self.with_gaps_filled(model.objective, ctx), ctx, alphas, bounds)
+        return Programme(self.with_gaps_filled(model, model.objective, ctx), ctx, alphas, bounds)
 
-    def with_gaps_filled(self, objective: Objective, ctx: Context) -> Objective:
+    def with_gaps_filled(self, model: Model, objective: Objective, ctx: Context) -> Objective:
         """The objective in which any curve gives the periods without data a value, within this book's bounds."""
-        return with_gaps_filled(objective, ctx, (self.lower, self.upper))
+        return objective if model.has_no_gaps else with_gaps_filled(objective, ctx, (self.lower, self.upper))
 
     def cut(self, model: Model, split: Array | int) -> Array:
         """The calendar position of the split with that number."""

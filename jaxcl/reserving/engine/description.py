@@ -50,7 +50,8 @@ def added(values: Mapping[str, Any], defaults: Mapping[str, Any], known: Collect
 def describe_model(model: Model, book: BookArrays) -> Description:
     """A checked model. Users' penalties are traced on the `book`."""
     parts = ("terms", "solver", "optimiser", "rules", "constraints", "periods")  # the arrays' shapes give the periods
-    description = named(model, "cuts", "credibility", "drift", "guard", elsewhere=parts) | {
+    implied = ("has_no_gaps",)  # by the arrays
+    description = named(model, "cuts", "credibility", "drift", "guard", elsewhere=(*parts, *implied)) | {
         "terms": [_term(term, model, book) for term in model.terms],
         "solver": model.solver if model.optimiser is None else optimiser_code(model.optimiser),
         "rules": named(model.rules, "window", "high", "low"),

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxcl.core.base.arrays import Array, Computed
 from jaxcl.core.book.cells import by_position
 from jaxcl.core.book.context import data_weights, period_means
-from jaxcl.core.book.history import History, Rules
+from jaxcl.core.book.history import History, Rules, kept
 from jaxcl.core.scoring.holdout import FIRST_SPLIT
 from jaxcl.core.sweep.model import NEUTRAL, WEIGHTING, BookArrays, Model, choose_solver, make_book
 from jaxcl.core.terms.cell_functions import (
@@ -242,9 +242,19 @@ class Problem(FitOptions):
             credibility=credibility,
             drift="drift" in active,
             guard=guard,
+            has_no_gaps=bool(self.curves) and self._has_no_gaps(cuts),
             weight_function=self.weight_function,
             **solving,
         )
+
+    def _has_no_gaps(self, cuts: tuple[int, ...]) -> bool:
+        """Whether every period that each cut has reached has a positive weight, at any hyperparameters."""
+        history = self.history
+        if self.cell_weights is not None or (history.start < 0).any():
+            return False
+        lengths = (*cuts[:-1], self.periods)
+        usable = (kept(history, cut, self.rules) & history.regular for cut in cuts)
+        return all(cells.any(0)[:length].all() for cells, length in zip(usable, lengths, strict=True))
 
     @property
     def curves(self) -> dict[str, Curve]:

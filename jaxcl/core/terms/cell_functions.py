@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,7 +13,7 @@ from jaxcl.core.base.messages import brief_cause
 from jaxcl.core.book.cells import CellContext, Offsets, by_position, dated_cells, observed_cells
 from jaxcl.core.book.history import History, known_at
 from jaxcl.core.terms.effects import ReadyEffect
-from jaxcl.core.terms.keywords import BUILT_IN, RESERVED, parametric_loss
+from jaxcl.core.terms.keywords import BUILT_IN, RESERVED, hashable, parametric_loss
 from jaxcl.core.terms.losses import LOSS
 from jaxcl.core.terms.parametric import Parametric, check_names
 from jaxcl.errors import InputError
@@ -152,7 +151,7 @@ def weight_function_for(given: Any, offsets: Offsets) -> WeightFunction | None:
             "cell_weights cannot have unknowns, since the fit would weigh its own misses at nothing. Make them "
             "hyperparameters, and train them."
         )
-    return WeightFunction(CELL_WEIGHTS, _hashable(given), tuple(map(int, offsets)))
+    return WeightFunction(CELL_WEIGHTS, hashable(given), tuple(map(int, offsets)))
 
 
 def effects_for(given: Any, offsets: Offsets, valuation: int) -> tuple[Effect, ...]:
@@ -169,7 +168,7 @@ def effects_for(given: Any, offsets: Offsets, valuation: int) -> tuple[Effect, .
             raise InputError(f"The effect name {name!r} belongs to a built-in. Give yours another name.")
         if not callable(function):
             raise InputError(f"Effect {name!r} must be a function of (f, cells), not {function!r}.")
-        effects.append(Effect(name, _hashable(function), tuple(map(int, offsets)), valuation=valuation))
+        effects.append(Effect(name, hashable(function), tuple(map(int, offsets)), valuation=valuation))
     return tuple(effects)
 
 
@@ -218,12 +217,3 @@ def _with_parameters(function: UsersFunction) -> Parametric:
     if not isinstance(function, Parametric):
         return Unweighted(function, {}, {})
     return function if function.unknowns else Unweighted(function.function, function.hyperparameters, {})
-
-
-def _hashable(function: UsersFunction) -> UsersFunction:
-    """A partial is hashed by its identity, so JAX can take it as a static argument."""
-    try:
-        hash(function)
-    except TypeError:
-        return partial(function)
-    return function

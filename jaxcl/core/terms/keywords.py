@@ -60,8 +60,8 @@ def _constraint(name: str, function: Affine) -> Term:
 
 
 def _piecewise(name: str, penalty: Piecewise, *, constraint: bool = False) -> Term:
-    hashable = replace(penalty, affine=_hashable(penalty.affine))
-    return Term(name, hashable, kinks=(1.0,), form=penalty.form, constraint=constraint)
+    static = replace(penalty, affine=hashable(penalty.affine))
+    return Term(name, static, kinks=(1.0,), form=penalty.form, constraint=constraint)
 
 
 def terms_for(
@@ -80,7 +80,7 @@ def terms_for(
         Term("shift", penalties.shift, built_in=True, kinks=(1.0,), needs_positive=True),
         Term(
             "rot",
-            _hashable(penalties.Rotation(transform)),
+            hashable(penalties.Rotation(transform)),
             built_in=True,
             kinks=rotation_kinks,
             needs_positive=transform is jnp.log,
@@ -100,9 +100,9 @@ def _custom(name: str, penalty: Penalty) -> Term:
     if piecewise is not None:
         return _piecewise(name, piecewise)
     if isinstance(penalty, penalties.Quadratic):
-        return Term(name, _hashable(penalty), quadratic=True)
+        return Term(name, hashable(penalty), quadratic=True)
     # A ratio of 1 is where development changes sign, and so where users' penalties tend to bend.
-    return Term(name, _hashable(penalty), kinks=(1.0,))
+    return Term(name, hashable(penalty), kinks=(1.0,))
 
 
 def loss_term(loss: str | Loss | None) -> Term | None:
@@ -111,7 +111,7 @@ def loss_term(loss: str | Loss | None) -> Term | None:
     if parametric is not None:
         return Term("data", DataTerm(parametric), built_in=True)
     if callable(loss):
-        return Term("data", DataTerm(_hashable(loss)), built_in=True)
+        return Term("data", DataTerm(hashable(loss)), built_in=True)
     if loss is not None and not (isinstance(loss, str) and loss in (*LOSSES, "squared")):
         raise InputError(f"Unknown loss {loss!r}. {suggest(loss, [*LOSSES, 'squared'])} A function is accepted too.")
     if loss in LOSSES:
@@ -135,7 +135,7 @@ def parametric_loss(loss: str | Loss | None) -> Parametric | None:
     return function
 
 
-def _hashable(penalty: Callable[..., Array]) -> Callable[..., Array]:
+def hashable(penalty: Callable[..., Array]) -> Callable[..., Array]:
     """The function in a form that JAX can take as a static argument. A partial is hashed by its identity."""
     try:
         hash(penalty)

@@ -44,7 +44,10 @@ def differentiable_root(equations: Callable[[Array], Array], solution: Array) ->
             return residual(x, [new.get(i, old) for i, old in enumerate(inputs)])
 
         _, change = jax.jvp(moved, ({i: inputs[i] for i in moving},), ({i: changes[i] for i in moving},))
-        return -jnp.linalg.solve(jax.jacfwd(residual)(x, inputs), change)
+        # On a CPU, two batched LAPACK calls that run at once can wait for each other's threads for ever. Adding this
+        # zero makes the call here follow the solver's, even where the Jacobian does not depend on the solution.
+        after_solving = 0 * jnp.nan_to_num(jax.lax.stop_gradient(x))
+        return -jnp.linalg.solve(jax.jacfwd(residual)(x, inputs) + after_solving, change)
 
     return _root.bind(jax.lax.stop_gradient(solution), *map(jnp.asarray, traced.consts), tangent=tangent)
 

@@ -29,6 +29,8 @@ _LOW_JOINT = 0.9  # of the lower chain ladder's reserve
 _FOR_LUMPS = 0.6  # the part of the joint ladder's weight that moves
 _LEAST_SWING = 1.15
 _LEAST_GAP = 0.15  # between the chain ladders, as a share of their mean reserve
+_WIDE_GAP = 0.4  # such a change of speed spoils the joint ladder too, which reads the payments as well
+_FOR_SPEED = 0.5  # the part of its weight that moves then
 _EVEN_ERRORS = 2.0  # with a gap of so many of the paid ladder's standard errors, paid is trusted half-way
 _STEP = 0.05  # a share is rounded to this, so that it can be read and is the same on every machine
 
@@ -121,7 +123,8 @@ def _with_a_shift(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] | None:
         return None
     by_paid, by_incurred = _ladder_reserves(inputs)
     gap = by_incurred - by_paid
-    if abs(gap) <= _LEAST_GAP * (abs(by_paid) + abs(by_incurred)) / 2:
+    mean_reserve = (abs(by_paid) + abs(by_incurred)) / 2
+    if abs(gap) <= _LEAST_GAP * mean_reserve:
         return None
     shift = find_shift(inputs.data)
     if shift is None or (shift.factor > 1) != (gap > 0):
@@ -131,9 +134,15 @@ def _with_a_shift(inputs: MethodInputs, mix: Mix) -> tuple[Mix, Finding] | None:
         trust = gap**2 / (gap**2 + (_EVEN_ERRORS * chain_ladder_error(inputs.data.paid)) ** 2)
         part = _STEP * round((trust if is_smooth else _UNLESS_SMOOTH * trust) / _STEP)
         return mix.moved(JOINT, PAID, part).moved(INCURRED, PAID, part), _about_adequacy(shift, part, abs(gap))
-    if is_smooth:
+    if not is_smooth:
+        action = "The default is not changed, as payments are too erratic to be sure."
+    elif abs(gap) > _WIDE_GAP * mean_reserve and mix.shares.get(JOINT) and mix.shares.get(INCURRED):
+        mix = mix.moved(PAID, INCURRED).moved(JOINT, INCURRED, _FOR_SPEED)
+        action = f"The default moves their weight, and {_FOR_SPEED:.0%} of the joint ladder's, to incurred."
+    else:
         mix = mix.moved(PAID, INCURRED if mix.shares.get(INCURRED) else JOINT)
-    return mix, _about_speed(shift, is_smooth, abs(gap))
+        action = "The default gives them no weight."
+    return mix, _about_speed(shift, action, abs(gap))
 
 
 def _shift_words(shift: Shift) -> str:
@@ -158,11 +167,8 @@ def _about_adequacy(shift: Shift, part: float, gap: float) -> Finding:
     )
 
 
-def _about_speed(shift: Shift, is_smooth: bool, gap: float) -> Finding:
+def _about_speed(shift: Shift, action: str, gap: float) -> Finding:
     change, effect = ("slower", "low") if shift.factor > 1 else ("faster", "high")
-    action = "The default gives them no weight."
-    if not is_smooth:
-        action = "The default is not changed, as payments are too erratic to be sure."
     return Finding.warning(
         "settlement_speed",
         f"{_shift_words(shift)}, and it is paid that has developed unusually. So claims seem to be settled {change}, "

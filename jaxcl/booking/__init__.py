@@ -10,8 +10,9 @@ from jaxcl.booking.methods.estimates import method_of
 from jaxcl.booking.methods.ladders import JOINT, booked_joint
 from jaxcl.booking.methods.method import Method
 from jaxcl.booking.methods.own import checked_functions, checked_ultimates
+from jaxcl.booking.methods.own_ratios import averaging_of
 from jaxcl.booking.methods.payments import common_periods, mid_periods, period_labels
-from jaxcl.booking.methods.premium import benktander, cape_cod
+from jaxcl.booking.methods.premium import LEAST_FACTOR, benktander, cape_cod
 from jaxcl.booking.methods.table import INCURRED_LADDER, METHODS, PAID_LADDER, method_label
 from jaxcl.booking.reviewer import Reviewer
 from jaxcl.booking.reviewing import review
@@ -33,6 +34,7 @@ from jaxcl.booking.settings.settings import READING, ReviewSettings, read_settin
 __all__ = [
     "INCURRED_LADDER",
     "JOINT",
+    "LEAST_FACTOR",
     "MATERIAL",
     "METHODS",
     "NEGATIVE_IBNR",
@@ -49,6 +51,7 @@ __all__ = [
     "Segment",
     "Snapshot",
     "appraise_together",
+    "averaging_of",
     "benktander",
     "booked_joint",
     "cape_cod",

@@ -1,7 +1,7 @@
 """What a reader meets first in a review, on the report's front page or in the terminal: only what is material."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from jaxcl.booking import INCURRED_LADDER, MATERIAL, METHODS, PAID_LADDER, Revie
 from jaxcl.exhibits import SHARE, Column, Exhibit, Passage, counted, lines
 from jaxcl.findings import Finding, Level
 from jaxcl.reserving import latest_amounts, listing
+
+NO_FINDING = "The review has no material finding."
 
 _TINY_STEP = 0.001  # of the reserve
 _TINY_FLOWS = 0.01  # of all the cash flows
@@ -84,6 +86,22 @@ def in_words(sentence: str, names: Iterable[str]) -> str:
         return METHODS[key].label if key in METHODS else key.replace("_", " ")
 
     return _KEY.sub(words, sentence)
+
+
+def stated(review: Review, finding: Finding, amount: Callable[[float], str]) -> str:
+    """In words, with what is at stake, and without its advice."""
+    sentence = in_words(finding.sentence, [*review.segments, *review.refused, *review.settings.methods])
+    return f"{sentence} At stake: {amount(abs(finding.amount))}." if finding.amount else sentence
+
+
+def attribution(review: Review) -> list[str]:
+    """Sentences on the units, the source, and who prepared and reviewed it."""
+    about = review.settings.about
+    sentences = [f"Amounts are in {about.units or 'the units of the source'}."]
+    for label, name in (("Source:", review.source), ("Prepared by", about.author), ("Reviewed by", about.reviewer)):
+        if name:
+            sentences.append(f"{label} {name.removesuffix('.')}.")
+    return sentences
 
 
 def main_methods(segment: Segment) -> list[str]:

@@ -46,13 +46,19 @@ from jaxcl.reserving.joint.again import joint_again
 from jaxcl.reserving.joint.gradient import JointGradient, joint_gradient
 from jaxcl.reserving.joint.packing import pack, padded_shape, stacked
 from jaxcl.reserving.joint.problem import JointProblem, make_joint_problem, parse_joint_tail
-from jaxcl.reserving.joint.recipe import JointRecipe, joint_recipe_of
+from jaxcl.reserving.joint.recipe import JointRecipe, joint_problem_of, joint_recipe_of
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import joint_many
 from jaxcl.reserving.joint.weights import JointWeights, as_weights, make_weights
 from jaxcl.reserving.methods import ladder
 from jaxcl.reserving.methods.averages import Averaging
-from jaxcl.reserving.methods.berquist_sherman import Restated, checked_trend, restated_incurred, restated_paid
+from jaxcl.reserving.methods.berquist_sherman import (
+    Restated,
+    checked_trend,
+    latest_of_each_age,
+    restated_incurred,
+    restated_paid,
+)
 from jaxcl.reserving.methods.case_outstanding import case_ratios, project_case_reserves
 from jaxcl.reserving.methods.exposure import (
     ExposureProjection,
@@ -72,7 +78,7 @@ from jaxcl.reserving.methods.ladder import (
     latest_amounts,
     plain_ratios,
 )
-from jaxcl.reserving.methods.munich import Munich, munich_again, project_munich
+from jaxcl.reserving.methods.munich import Munich, munich_again, munich_corrections, project_munich
 from jaxcl.reserving.methods.projection import (
     NOT_CASH,
     TAIL,

@@ -2,38 +2,11 @@
 
 import re
 
-import numpy as np
-import openpyxl
 import pytest
 
 import jaxcl
 from jaxcl.reporting.workbook.sheets import numbered_name
-
-
-def place(sheet, title, label, heading):
-    """The address of a cell, as a reader finds it: by its table's title, its row's label and its column's heading."""
-    labels = [cell.value for cell in sheet["A"]]
-    headings = labels.index(title) + 3
-    column = [cell.value for cell in sheet[headings]].index(heading) + 1
-    return sheet.cell(labels.index(label, headings) + 1, column).coordinate
-
-
-def written(review, path):
-    jaxcl.reporting.workbook(review, path)
-    return openpyxl.load_workbook(path)
-
-
-def assert_shows(review, live, found):
-    """The recalculated totals, segments and cash flows are those of the review."""
-    amounts = {"IBNR": "ibnr", "reserve": "reserve", "present value": "present_value", "loss ratio": "loss_ratio"}
-    for label, own in {"total": review, **review.segments}.items():
-        for heading, key in amounts.items():
-            if (expected := getattr(own.total, key)) is not None:
-                address = place(live["Summary"], "Booked by segment", label, heading)
-                assert found["SUMMARY", address] == pytest.approx(expected, rel=1e-9)
-    title = "Cash flows of the booked reserve"
-    flows = [found["CASH FLOWS", place(live["Cash flows"], title, "total", str(n))] for n in review.cash_flows.index]
-    np.testing.assert_allclose(flows, review.cash_flows, atol=1e-9 * abs(review.reserve))
+from tests.reporting.workbooks import assert_shows, assert_stored_values_are_true, place, written
 
 
 def test_edited_weights_overrides_and_rate_give_the_review_with_those_judgements(lines, rolled, tmp_path, recalculated):
@@ -69,13 +42,9 @@ def test_each_stored_value_is_what_its_formula_gives(lines, tmp_path, recalculat
     auto = lines.query("line == 'auto'")
     review = jaxcl.review(auto, tail=1.03, tail_half_life=0.3, discount=[0.02, 0.03, 0.05], judgement=judgements)
     live = written(review, path := tmp_path / "review.xlsx")
-    stored, found = openpyxl.load_workbook(path, data_only=True), recalculated(path)
+    found = recalculated(path)
     assert_shows(review, live, found)
-    cells = [(sheet.title, cell.coordinate) for sheet in live for row in sheet for cell in row if cell.data_type == "f"]
-    assert len(cells) > 200
-    for title, address in cells:
-        value = stored[title][address].value
-        assert found[title.upper(), address] == (pytest.approx(value, abs=1e-6) if value is not None else "")
+    assert_stored_values_are_true(path, found)
 
 
 def test_declared_inflation_is_in_the_recalculated_cash_flows(lines, tmp_path, recalculated):

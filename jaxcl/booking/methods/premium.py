@@ -15,7 +15,7 @@ from jaxcl.reserving import (
     level_factors,
 )
 
-_LEAST_FACTOR = 0.5  # below this, repeating Bornhuetter-Ferguson diverges
+LEAST_FACTOR = 0.5  # below this, repeating Bornhuetter-Ferguson diverges
 
 
 def cape_cod(
@@ -43,7 +43,7 @@ def benktander(
 
 
 def _can_use_premium(factors: np.ndarray, premium: np.ndarray) -> np.ndarray:
-    return (premium > 0) & (factors >= _LEAST_FACTOR)
+    return (premium > 0) & (factors >= LEAST_FACTOR)
 
 
 def needs_premium(inputs: MethodInputs) -> str | None:

@@ -7,9 +7,9 @@ import numpy as np
 from jaxcl.core.base.arrays import Array, Computed, Mask, Numeric, divide, namespace
 from jaxcl.core.joint.books import CASE, PAID
 
-_RECENT_ORIGINS = 3  # these complete the first age of an origin that has not yet reached it
-_POWER_PER_SHARE = 1.5
-_USUAL_LATE_SHARE = 0.5
+RECENT_ORIGINS = 3  # these complete the first age of an origin that has not yet reached it
+POWER_PER_SHARE = 1.5
+USUAL_LATE_SHARE = 0.5
 
 
 class Scaled(NamedTuple):
@@ -90,7 +90,7 @@ def _rest_of_first_age(amounts: Array, observed: Array, premium: Array, short: S
     so_far = amounts[..., 0]
 
     usable = (rows < newest) & observed[..., 0].all(0) & (premium > 0)
-    recent = usable & (xp.cumsum(usable[::-1])[::-1] <= _RECENT_ORIGINS)
+    recent = usable & (xp.cumsum(usable[::-1])[::-1] <= RECENT_ORIGINS)
     per_premium = divide((recent * so_far).sum(1), (recent * premium).sum(), recent.any())
     paid, case, bulk = xp.where(recent.any() & (premium > 0), per_premium[:, None] * premium, so_far / elapsed)
 
@@ -110,8 +110,8 @@ def _early_power(amounts: Array, among: Array) -> Array:
     still to come at the first.
     """
     first, second = (among[:, None] * amounts[:, :2]).sum(0)
-    late_share = divide(second - first, second, second > 0, _USUAL_LATE_SHARE)
-    return 1 + _POWER_PER_SHARE * namespace(amounts).clip(late_share, 0, 1)
+    late_share = divide(second - first, second, second > 0, USUAL_LATE_SHARE)
+    return 1 + POWER_PER_SHARE * namespace(amounts).clip(late_share, 0, 1)
 
 
 def exposure_by_age(first_age_months: int, age_months: int, origin_months: int, count: int) -> tuple[Array, Array]:

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
 from jaxcl.booking import JOINT, Review, Segment, appraise_together, look_back_together
 from jaxcl.exhibits import Column, Exhibit, amount_formatter, counted
-from jaxcl.findings import Finding
 from jaxcl.reporting import front
-from jaxcl.reporting.html import development, segment
+from jaxcl.reporting.html import segment
 from jaxcl.reporting.html.charts import BarPart, Table, waterfall
 from jaxcl.reporting.html.elements import Bullets, Details, Element, Heading, Page, Section, Tile
+from jaxcl.reporting.joint_ladder import joint_ladder_explained
 
 _MOST_FINDINGS = 8  # on the front page
 _MOST_BARS = 12
@@ -51,13 +52,7 @@ def titled_page(
 ) -> Page:
     """With what `[about]` says. The `title` stands unless that has one, and the `scope` follows the valuation date."""
     about = review.settings.about
-    sentences = [
-        f"Valued at {review.valuation}, {scope}.",
-        f"Amounts are in {about.units or 'the units of the source'}.",
-    ]
-    for label, name in (("Source:", review.source), ("Prepared by", about.author), ("Reviewed by", about.reviewer)):
-        if name:
-            sentences.append(f"{label} {name.removesuffix('.')}.")
+    sentences = [f"Valued at {review.valuation}, {scope}.", *front.attribution(review)]
     heading = f"{kind}, {about.entity}" if about.entity else kind
     return Page(heading, about.title or title, " ".join(sentences), opening, sections)
 
@@ -117,13 +112,8 @@ def _composition(review: Review, anchors: dict[str, str], quantiles: pd.DataFram
 def attention(review: Review, amount: Callable[[float], str]) -> list[Element]:
     """The findings that matter most, in words and without their advice, which is for whoever sets the reserve."""
     material, immaterial = front.ranked(review)
-    names = [*review.segments, *review.refused, *review.settings.methods]
-
-    def said(finding: Finding) -> str:
-        sentence = front.in_words(finding.sentence, names)
-        return f"{sentence} At stake: {amount(abs(finding.amount))}." if finding.amount else sentence
-
-    shown: list[Element] = ["The review has no material finding."]
+    said = partial(front.stated, review, amount=amount)
+    shown: list[Element] = [front.NO_FINDING]
     if material:
         shown = [Bullets(list(map(said, material[:_MOST_FINDINGS])), "What needs attention")]
     for findings, kind in ((material[_MOST_FINDINGS:], "further finding"), (immaterial, "immaterial finding")):
@@ -149,7 +139,7 @@ def _totals(review: Review) -> Iterator[Section]:
         chosen += [waterfall(front.with_tiny_steps_grouped(review.bridge_exhibit()))]
         chosen += [segment.cash_flows(review.cash_flow_exhibit())]
     if any(JOINT in own.used for own in review.segments.values()):
-        chosen += [Heading("What the joint ladder is"), *development.joint_ladder_explained(review)]
+        chosen += [Heading("What the joint ladder is"), *joint_ladder_explained(review)]
     if review.general_warnings:
         chosen.append(Details("The findings about the whole review, in full", [Bullets(review.general_warnings)]))
     if review.inventory.totals:

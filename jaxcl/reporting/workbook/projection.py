@@ -61,7 +61,7 @@ def _write_summary(page: SummarySheet, contents: ProjectionContents, totals: Map
     projection = contents.projection
     triangle = projection.triangle
     method = sentence_case(method_name(projection))
-    page.title(f"{method}: {triangle.name}" if triangle.name else method, triangle)
+    page.title(f"{method}: {triangle.name}" if triangle.name else method, triangle.title)
     labels = {"ultimate": "ultimate", "reserve": reserve_name(triangle), "unpaid": "unpaid"}
     page.totals(totals, labels, projection.reserve, contents.amount_format)
     page.paragraphs("Warnings", contents.warnings)

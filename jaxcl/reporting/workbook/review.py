@@ -1,20 +1,21 @@
 """The workbook of a review: the totals, which follow the segments' sheets by formulas, and the exhibits as booked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from jaxcl.booking import Review, appraise_together, common_periods
 from jaxcl.exhibits import Column, Exhibit
-from jaxcl.reporting.workbook import segment
+from jaxcl.reporting import front
+from jaxcl.reporting.workbook import evidence, segment
 from jaxcl.reporting.workbook.segment import FLOW, PRESENT, SegmentSheet
 from jaxcl.reporting.workbook.sheets import Block, Sheets, SheetWriter, numbered_name
 from jaxcl.reserving import progress_bar
 
 _HOW = (
-    "Edit the weights and the overrides on a segment's sheet, and this sheet and the cash flows follow. To book an "
-    "edit, declare it as a judgement and run the review again."
+    "Edit the weights and the overrides on a segment's sheet, or the data and the ratios in its workings, and this "
+    "sheet and the cash flows follow. To book an edit, declare it as a judgement and run the review again."
 )
 _RATE_ROW = 3
 _NOTE_WIDTH = 120  # characters
@@ -22,19 +23,22 @@ _SUMMED = ("premium", "paid", "case", "ibnr", "reserve", "ultimate", "present_va
 
 
 def write(sheets: Sheets, review: Review) -> None:
-    summary, flows, exhibits, judgements, notes = map(
-        sheets.add, ("Summary", "Cash flows", "As booked", "Judgements", "Notes")
+    summary, overview, flows, exhibits, judgements, notes = map(
+        sheets.add, ("Summary", "Overview", "Cash flows", "As booked", "Judgements", "Notes")
     )
     rate = _write_heading(summary, review)
     appraise_together(review.segments.values())
+    behind = evidence.add_sheets(sheets, review)
     written = []
     with progress_bar(len(review.segments), "segments in the workbook", None) as advance:
-        for number, (name, own) in enumerate(review.segments.items(), 1):
-            sheet = SegmentSheet(sheets.add(numbered_name(number, name)), own, _fixed(review, name))
+        for number, name in enumerate(review.segments, 1):
+            workings = evidence.write(behind[name], review, name)
+            sheet = SegmentSheet(sheets.add(numbered_name(number, name)), workings, _fixed(review, name))
             sheet.write(rate)
             written.append(sheet)
             advance(1)
-    _write_summary(summary, review, written)
+    _write_summary(summary, review, written, behind)
+    evidence.write_overview(overview, review)
     _write_cash_flows(flows, review, written)
     _write_fixed(exhibits, review)
     judgements.put_exhibit(review.judgement_exhibit())
@@ -45,7 +49,9 @@ def _fixed(review: Review, name: str) -> list[Exhibit]:
     """A segment's exhibits that do not follow edits."""
     own = review.segments[name]
     movement = review.movement
-    since = [movement.experience_exhibit(name), movement.table_exhibit(name)] if movement else []
+    since = []
+    if movement:
+        since = [movement.experience_exhibit(name), movement.table_exhibit(name), movement.ultimate_exhibit(name)]
     worth = filter(len, [own.worth_exhibit()])
     return [*since, own.bridge_exhibit(), *worth, own.pattern_exhibit(), review.one_year.exhibit(name)]
 
@@ -53,8 +59,8 @@ def _fixed(review: Review, name: str) -> list[Exhibit]:
 def _write_heading(sheet: SheetWriter, review: Review) -> str | None:
     """Give the cell of the discount rate, or None for a curve."""
     subject = f"Reserve review of {review.source}" if review.source else "Reserve review"
-    sheet.put(0, 0, f"{subject} at {review.valuation}", "title")
-    sheet.put(1, 0, _HOW, "caption")
+    sheet.put(0, 0, f"{review.settings.about.title or subject} at {review.valuation}", "title")
+    sheet.put_paragraph(1, " ".join([*front.attribution(review), _HOW]))
     discount = review.settings.discount
     if discount and len(discount.rates) > 1:
         sheet.put(_RATE_ROW, 0, f"Discounted {discount.words}. Each segment's workings have its rates.", "caption")
@@ -64,7 +70,9 @@ def _write_heading(sheet: SheetWriter, review: Review) -> str | None:
     return sheet.address(_RATE_ROW, 1, fixed=True)
 
 
-def _write_summary(sheet: SheetWriter, review: Review, written: Sequence[SegmentSheet]) -> None:
+def _write_summary(
+    sheet: SheetWriter, review: Review, written: Sequence[SegmentSheet], behind: Mapping[str, evidence.Behind]
+) -> None:
     block = Block(_summary_exhibit(review), _RATE_ROW + 2)
     rows = range(len(written))
     formulas = {
@@ -78,10 +86,7 @@ def _write_summary(sheet: SheetWriter, review: Review, written: Sequence[Segment
     if review.settings.groups:
         totals["premium"] = ""  # it is no plain sum if parts share their premium, and no edit moves it
     sheet.put_block(block, formulas | segment.derived_formulas(block, rows), totals=totals)
-    place = len(block.places)
-    sheet.put(block.first - 1, place, "sheet", "heading left")
-    for row, own in enumerate(written, block.first):
-        sheet.put_link(row, place, own.sheet)
+    evidence.put_links(sheet, block, [(own.sheet, *behind[own.segment.name]) for own in written])
     if review.warnings:
         said = f"Read the warnings on the sheet Notes: there are {len(review.warnings):,}. {review.acceptance}"
         sheet.put(block.end, 0, said.rstrip(), "caption")
@@ -135,16 +140,17 @@ def _write_fixed(sheet: SheetWriter, review: Review) -> None:
     movement = review.movement
     exhibits = review.subtotal_exhibits()
     if movement:
-        exhibits += [movement.exhibit(), movement.table_exhibit(), movement.experience_exhibit()]
+        exhibits += [
+            movement.exhibit(),
+            movement.table_exhibit(),
+            movement.ultimate_exhibit(),
+            movement.experience_exhibit(),
+        ]
     exhibits += [review.ranges.exhibit(), review.one_year.exhibit()]
     if review.complete:
         exhibits += [review.bridge_exhibit(), review.worth_exhibit()]
     exhibits.append(review.inventory_exhibit())
-    top = 0
-    for exhibit in filter(len, exhibits):
-        block = Block(segment.as_booked(exhibit), top)
-        segment.put_fixed(sheet, block)
-        top = block.end
+    sheet.put_stacked(map(segment.as_booked, exhibits))
     sheet.raw.fit_to_pages(1, 0)
 
 

@@ -7,31 +7,29 @@ import numpy as np
 
 from jaxcl.booking import NEGATIVE_IBNR, Segment, method_label, mid_periods, period_labels
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit
-from jaxcl.reporting.workbook.sheets import Block, SheetWriter
+from jaxcl.reporting.workbook.sheets import Block, Formula, SheetWriter
+from jaxcl.reporting.workbook.weighing import Weighing, premium_formulas
+from jaxcl.reporting.workbook.workings.booked import SegmentWorkings
 
 AS_BOOKED = "As booked: this table does not follow edits."
-_EDIT = (
-    "Edit these. An origin's weights are divided by their sum. An override is an ultimate that replaces them, as an "
-    "IBNR override does if there is none. The least IBNR is a floor under the outcome."
-)
 _TIMING = (
     "A method that has payments of its own keeps them, as far as it has weight. The rest of a reserve is spread by "
-    "the two tables of shares."
+    "the two tables of shares, which are values: they come from the selected paid ratios and the tail's half-life."
 )
 _FIRST_BLOCK_ROW = 2  # below the title
-_ANY_AMOUNT = -1e300  # Excel's check that a cell holds a number needs a limit
 _YEARS, _RATE, _FACTOR = range(3)  # the rows of the discounting
-_OVERRIDE, _IBNR, _FLOOR = "override", "IBNR override", "least IBNR"  # the amounts that can be edited
 FLOW, PRESENT = range(2)  # the rows of the cash flows
 
 
 class SegmentSheet:
     """The blocks of a segment's sheet, from the top. The workings come last."""
 
-    def __init__(self, sheet: SheetWriter, segment: Segment, fixed: Sequence[Exhibit]) -> None:
+    def __init__(self, sheet: SheetWriter, workings: SegmentWorkings, fixed: Sequence[Exhibit]) -> None:
         """`fixed` are the exhibits that no formula refers to."""
         self.sheet = sheet
+        segment = workings.segment
         self.segment = segment
+        self.workings = workings
         self.form = segment.amount_format
         self.methods = list(segment.estimates)
         self.rows = range(len(segment.origins))
@@ -53,11 +51,8 @@ class SegmentSheet:
         self._next_row = _FIRST_BLOCK_ROW
 
         self.booked = self._add(booked_exhibit(segment))
-        weights = {name: Column(segment.method_weights[name], SHARE, method_label(name)) for name in self.methods}
-        declared = {_OVERRIDE: "ultimate", _IBNR: "ibnr", _FLOOR: "min_ibnr"}
-        overrides = {key: Column(segment.choices.by_origin[name], self.form) for key, name in declared.items()}
-        self.weights = self._by_origin("Weights and overrides", weights | overrides, _EDIT)
-        self.ultimates = self._add(segment.method_exhibit().only(["origin", *self.methods]))
+        self.weighing = Weighing(workings, self.booked.end)
+        self._next_row = self.weighing.end
         flows = np.array([self.flows, self.present])
         self.cash = self._by_period("Cash flows of the booked reserve", ["cash flow", "present value"], flows)
         self.fixed = [self._add(as_booked(exhibit)) for exhibit in fixed if len(exhibit)]
@@ -120,50 +115,58 @@ class SegmentSheet:
         sheet = self.sheet
         sheet.put(0, 0, f"{self.segment.name}, valued at {self.segment.valuation}", "title")
         sheet.put_block(self.booked, self._booked_formulas(), totals=ratio_of_totals(self.booked))
-        sheet.put_block(self.weights, inputs=[*self.methods, _OVERRIDE, _IBNR, _FLOOR])
-        if self.methods:
-            self._accept_only_numbers(self.methods, least=0)
-        self._accept_only_numbers([_OVERRIDE, _IBNR, _FLOOR], least=_ANY_AMOUNT)
+        self.weighing.write(sheet)
         sheet.put_block(self.cash, {key: self._flow_formulas(key) for key in self.periods})
         at = self.discount.at
         factors = {key: ["", rate or "", f"(1+{at(_RATE, key)})^(-{at(_YEARS, key)})"] for key in self.periods}
         sheet.put_block(self.discount, factors)
         sheet.put_block(self.parts, self._part_formulas())
-        for block in (self.ultimates, self.late, *self.spreads.values()):
+        live = self.workings.methods
+        sheet.put_block(self.late, {name: list(map(self.workings.elsewhere, own.late)) for name, own in live.items()})
+        for block in self.spreads.values():
             sheet.put_block(block)
+        for name in live:
+            if name in self.own_payments:
+                self._put_payments(name)
         for block in self.fixed:
-            put_fixed(sheet, block)
+            sheet.put_fixed(block)
         sheet.raw.freeze_panes(0, 1)
-        sheet.raw.print_area(0, 0, self.cash.top - 1, max(len(self.weights.places) - 1, len(self.booked.places)))
+        sheet.raw.print_area(
+            0, 0, self.cash.top - 1, max(len(self.weighing.weights.places) - 1, len(self.booked.places))
+        )
         sheet.raw.fit_to_pages(1, 0)
 
-    def _accept_only_numbers(self, keys: Sequence[str], least: float) -> None:
-        """In those neighbouring columns of the weights and overrides."""
-        cells = f"{self.weights.at(0, keys[0])}:{self.weights.at(self.rows[-1], keys[-1])}"
-        self.sheet.raw.data_validation(cells, {"validate": "decimal", "criteria": ">=", "value": least})
+    def _put_payments(self, name: str) -> None:
+        """Formulas in place of the values of a live method's own payments."""
+        cells = self.workings.methods[name]
+        elsewhere = self.workings.elsewhere
+        timing = self.segment.timing
+        is_inflated = self.segment.inflation is not None
+        block = self.spreads[_part(name)]
+        for row in self.rows:
+            dated = cells.dated[row]
+            if dated is None:
+                spread = elsewhere(cells.spread[row])
+                shares = self.spreads["within"]
+                texts = {
+                    int(n): f"({spread})*{shares.at(row, self.periods[n])}" for n in timing.within[row].nonzero()[0]
+                }
+            else:
+                texts = {n: elsewhere(payment) for n, payment in dated.items()}
+            if is_inflated:
+                factors = self.workings.price_factors
+                texts = {n: f"({text})*{elsewhere(factors[n])}" for n, text in texts.items()}
+                # Inflation also moves what is paid after the last age towards the later periods.
+                for n in timing.beyond[row].nonzero()[0].tolist():
+                    moved = elsewhere(cells.late_before_inflation[row] * factors[n] - cells.late[row])
+                    shift = f"({moved})*{self.spreads['beyond'].at(row, self.periods[n])}"
+                    texts[n] = f"{texts[n]}+{shift}" if n in texts else shift
+            for n, text in texts.items():
+                formula = Formula(text, self.own_payments[name][row, n])
+                self.sheet.put(block.first + row, block.places[self.periods[n]], formula, "", self.form)
 
-    def _weighted(self, row: int, block: Block) -> str:
-        """The weighted mean of a block that has a column for each method."""
-        if not self.methods:
-            return "NA()"
-        weights = self.weights.across(row, self.methods)
-        return f"SUMPRODUCT({weights},{block.across(row, self.methods)})/SUM({weights})"
-
-    def _unless_overridden(self, row: int, weighted: str, otherwise: str) -> str:
-        return f'IF({self.weights.at(row, _OVERRIDE)}&{self.weights.at(row, _IBNR)}="",{weighted},{otherwise})'
-
-    def _with_ibnr(self, row: int, key: str) -> str:
-        """The ultimate that leaves the IBNR in that column."""
-        return f"{self.booked.at(row, 'paid')}+{self.booked.at(row, 'case')}+{self.weights.at(row, key)}"
-
-    def _selected(self, row: int) -> str:
-        override = self.weights.at(row, _OVERRIDE)
-        declared = f'IF({override}="",{self._with_ibnr(row, _IBNR)},{override})'
-        return self._unless_overridden(row, self._weighted(row, self.ultimates), declared)
-
-    def _floored(self, row: int) -> str:
-        selected = self.parts.at(row, "selected")
-        return f'IF({self.weights.at(row, _FLOOR)}="",{selected},MAX({selected},{self._with_ibnr(row, _FLOOR)}))'
+    def _reported(self, row: int) -> str:
+        return f"{self.booked.at(row, 'paid')}+{self.booked.at(row, 'case')}"
 
     def _late(self, row: int, ultimate: str) -> str:
         """What an override of that amount pays after the last age: all of it, if the origin has got there.
@@ -188,7 +191,10 @@ class SegmentSheet:
             )
 
         return {
-            "ultimate": list(map(self._floored, rows)),
+            "premium": premium_formulas(self.workings),
+            "paid": list(map(self.workings.elsewhere, self.workings.book.paid)),
+            "case": list(map(self.workings.elsewhere, self.workings.book.case)),
+            "ultimate": [self.weighing.floored(n, self.parts.at(n, "selected"), self._reported(n)) for n in rows],
             "reserve": [f"{at(n, 'ultimate')}-{at(n, 'paid')}" for n in rows],
             "ibnr": [f"{at(n, 'reserve')}-{at(n, 'case')}" for n in rows],
             "present_value": list(map(present, rows)),
@@ -197,21 +203,25 @@ class SegmentSheet:
 
     def _part_formulas(self) -> dict[str, list[str]]:
         at = self.parts.at
+        weighing = self.weighing
+        workings = self.workings
         formulas: dict[str, list[str]] = {key: [] for key in self.spreads}
-        formulas["selected"] = list(map(self._selected, self.rows))
+        formulas["selected"] = [weighing.selected(n, self._reported(n)) for n in self.rows]
+        formulas["tail"] = [workings.elsewhere(workings.paid_tail)] * len(self.rows)
+        formulas["open"] = [workings.elsewhere(workings.still_open[n] * workings.book.earned[n]) for n in self.rows]
         for n in self.rows:
             reserve = self.booked.at(n, "reserve")
             ultimate = self.booked.at(n, "ultimate")
             selected = at(n, "selected")
-            late = self._unless_overridden(n, self._weighted(n, self.late), self._late(n, selected))
+            late = weighing.unless_overridden(n, weighing.weighted(n, self.late), self._late(n, selected))
             # The floor's top-up brings that towards what an override of the booked ultimate would pay then.
             formulas["beyond"].append(f"MEDIAN({late},{self._late(n, ultimate)},{late}+{ultimate}-{selected})")
             own_parts = map(_part, self.own_payments)
             own = [f"{at(n, key)}*SUM({self.spreads[key].across(n, self.periods)})" for key in own_parts]
             formulas["within"].append("-".join([reserve, at(n, "beyond"), *own]))
             for name in self.own_payments:
-                share = f"{self.weights.at(n, name)}/SUM({self.weights.across(n, self.methods)})"
-                formulas[_part(name)].append(self._unless_overridden(n, share, "0"))
+                share = f"{weighing.weights.at(n, name)}/SUM({weighing.weights.across(n, self.methods)})"
+                formulas[_part(name)].append(weighing.unless_overridden(n, share, "0"))
         return formulas
 
     def _flow_formulas(self, period: str) -> list[str]:
@@ -242,7 +252,8 @@ def derived_formulas(block: Block, rows: range) -> dict[str, list[str]]:
     at = block.at
 
     def flag(row: int) -> str:
-        rounding = f"(ABS({at(row, 'ultimate')})+ABS({at(row, 'case')}))/10^9"  # an IBNR within this of zero is zero
+        sizes = "+".join(f"ABS({at(row, key)})" for key in ("ultimate", "case") if key in block.places)
+        rounding = f"({sizes})/10^9"  # an IBNR within this of zero is zero
         return f'IF({at(row, "ibnr")}<-{rounding},"{NEGATIVE_IBNR}","")'
 
     def loss_ratio(row: int) -> str:
@@ -264,8 +275,3 @@ def ratio_of_totals(block: Block) -> dict[str, str]:
 
 def as_booked(exhibit: Exhibit) -> Exhibit:
     return replace(exhibit, caption=f"{AS_BOOKED} {exhibit.caption}".strip())
-
-
-def put_fixed(sheet: SheetWriter, block: Block) -> None:
-    """Its totals are values, since those of a range are no sums."""
-    sheet.put_block(block, totals=dict.fromkeys(block.places, ""))

@@ -62,7 +62,7 @@ def _write_summary(
     fit = contents.fit
     form = amount_format(fit.ultimate)
     figures = {"ultimate": "ultimate", "reserve": reserve_name(fit.triangle), "unpaid": "unpaid"}
-    page.title(fit.triangle.name or "Selected pattern and reserve", fit.triangle)
+    page.title(fit.triangle.name or "Selected pattern and reserve", fit.triangle.title)
     labels = {key: contents.of_booked(figure) for key, figure in figures.items()}
     page.totals(booked, labels, contents.booked.reserve, form)
     if contents.exposure:

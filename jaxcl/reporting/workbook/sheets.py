@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cache
 from numbers import Real
@@ -23,6 +24,13 @@ _NARROWEST, _WIDEST = 9, 48  # columns, in characters
 _PADDING = 2  # characters
 _COLUMNS_ON_A_PAGE = 16
 _NO_GRIDLINES = 2  # XlsxWriter's code for hiding them on screen and on paper
+_PARAGRAPH_COLUMNS = 10  # that a caption is spread over
+_PARAGRAPH_WIDTH = 125  # the characters that those hold, at the least
+_PRINT_SCALE = 60  # per cent, for a sheet of many tables
+_LINES_ON_A_PAGE = 50  # at that scale, on A4 or Letter
+LINE_HEIGHT = 15  # points
+TALLEST_ROW = 409  # points, which is Excel's limit
+ABOVE_ROWS = 3  # of a table: its title, its caption and its headings
 
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 14, "font_color": _INK},
@@ -40,6 +48,10 @@ _STYLES: dict[str, dict[str, Any]] = {
     "link": {"font_color": _INPUT, "underline": 1},
     "projected": {"bg_color": _SHADE},
     "excluded": {"font_color": _GREY, "font_strikeout": True},
+    "low-2": {"bg_color": "#BFD7EE"},
+    "low-1": {"bg_color": "#E1ECF7"},
+    "high-1": {"bg_color": "#FCEBD9"},
+    "high-2": {"bg_color": "#F7CFA6"},
 }
 
 
@@ -54,7 +66,7 @@ class Block:
     def __init__(self, exhibit: Exhibit, top: int) -> None:
         self.exhibit = exhibit
         self.top = top
-        self.first = top + 3  # the row of the first values, below the title, the caption and the headings
+        self.first = top + ABOVE_ROWS  # the row of the first values
         total_rows = 1 if exhibit.has_totals else 0
         self.end = self.first + len(exhibit) + total_rows + 1  # the top of the next block
         self.places = {key: place for place, key in enumerate(exhibit.columns)}
@@ -106,6 +118,7 @@ class SheetWriter:
         self.raw = sheets.book.add_worksheet(name)
         self.widths: dict[int, int] = {}
         self.keys: list[str] = []  # of the columns of its exhibit
+        self._tables: list[tuple[int, int]] = []  # the rows at which each begins and ends
         self.raw.hide_gridlines(_NO_GRIDLINES)
         self.raw.set_landscape()
         self.raw.set_header("&L&A")  # on the left, the sheet's name
@@ -177,11 +190,49 @@ class SheetWriter:
             totals: by a column's key, the formula of a total that is no sum. An empty one leaves the value as it is.
         """
         exhibit = block.exhibit
-        self.put(block.top, 0, exhibit.title, "title")
-        self.put(block.top + 1, 0, exhibit.caption or None, "caption")
-        for place, heading in enumerate(exhibit.headings):
-            self.put(block.first - 1, place, heading, "heading wrapped" if place else "heading left")
+        self.put_heading(block.top, block.end, exhibit.title, exhibit.caption, exhibit.headings)
         self._put_rows(block.first, exhibit, formulas or {}, inputs, totals)
+
+    def put_fixed(self, block: "Block") -> None:
+        """Its totals are values, since those of a range are no sums."""
+        self.put_block(block, totals=dict.fromkeys(block.places, ""))
+
+    def put_stacked(self, exhibits: Iterable[Exhibit], top: int = 0, *, with_empty: bool = False) -> None:
+        """As values, one below another. One that has no rows is left out, unless its caption is to say why."""
+        for exhibit in exhibits if with_empty else filter(len, exhibits):
+            block = Block(exhibit, top)
+            self.put_fixed(block)
+            top = block.end
+
+    def put_heading(self, top: int, end: int, title: str, caption: str, headings: Sequence[Any]) -> None:
+        """What stands above the rows of a table, which with the gap after it lies from `top` up to `end`."""
+        self._tables.append((top, end))
+        self.put(top, 0, title, "title")
+        if caption:
+            self.put_paragraph(top + 1, caption)
+        for place, heading in enumerate(headings):
+            self.put(top + ABOVE_ROWS - 1, place, heading, "heading wrapped" if place else "heading left")
+
+    def put_paragraph(self, row: int, text: str) -> None:
+        """It wraps, so that it stays on one screen and one page."""
+        self.merge(row, 0, _PARAGRAPH_COLUMNS - 1, "caption prose")
+        self.put(row, 0, text, "caption prose")
+        self.raw.set_row(row, min(LINE_HEIGHT * line_count(text, _PARAGRAPH_WIDTH), TALLEST_ROW))
+
+    def print_in_bands(self) -> None:
+        """Once its tables are written. A wide one goes on to further pages with its labels, and none is cut short."""
+        breaks = []
+        lines = ABOVE_ROWS
+        for top, end in self._tables:
+            needed = end - top + 2  # its caption and its headings may wrap
+            if lines + needed > _LINES_ON_A_PAGE and lines > ABOVE_ROWS:
+                breaks.append(top)
+                lines = 0
+            lines += needed
+        self.raw.set_h_pagebreaks(breaks)
+        self.raw.set_print_scale(_PRINT_SCALE)
+        self.raw.repeat_columns(0)
+        self.raw.freeze_panes(0, 1)
 
     def _put_rows(
         self,
@@ -192,17 +243,23 @@ class SheetWriter:
         totals: Mapping[str, str] | None = None,
     ) -> None:
         last = first + len(exhibit)
+        labels = next(iter(exhibit.columns.values())).values
+        marked = {row for row, label in enumerate(labels, first) if label in exhibit.marked}
         for place, (key, column) in enumerate(exhibit.columns.items()):
             is_labels = place == 0
             style = "strong left wrapped" if is_labels else ""
             if key in inputs:
                 style = "input"
             texts = formulas.get(key) or [""] * len(exhibit)
+            marks = dict(enumerate(column.marks, first))
             for row, (value, text) in enumerate(zip(column.values, texts, strict=True), first):
+                own = f"{style} {marks.get(row, '')} {'strong' if row in marked else ''}".strip()
+                if isinstance(value, str) and column.form:  # words among numbers
+                    own += " right"
                 if text:
-                    self.put(row, place, Formula(text, "" if pd.isna(value) else value), style, column.form)
-                elif value is not None or style:
-                    self.put(row, place, value, style, column.form)
+                    self.put(row, place, Formula(text, "" if pd.isna(value) else value), own, column.form)
+                elif style or not pd.isna(value):
+                    self.put(row, place, value, own, column.form)
             if column.total is not None:
                 text = (totals or {}).get(key, f"SUM({column_range(first, last - 1, place)})")
                 self.put(last, place, Formula(text, column.total) if text else column.total, "total", column.form)
@@ -241,6 +298,11 @@ class SheetWriter:
             self.raw.write_string(row, column, text, cell_format)
 
 
+def line_count(text: str, width: int) -> int:
+    return sum(len(textwrap.wrap(line, width)) or 1 for line in text.splitlines())
+
+
+@cache
 def _widens_its_column(style: str) -> bool:
     """Text that wraps or runs on into the next cells does not."""
     return style != "heading wrapped" and {"prose", "title", "caption"}.isdisjoint(style.split())
@@ -264,9 +326,14 @@ def _number_format(form: str) -> str:
 
 
 def cell(row: int, column: int, *, fixed: bool = False) -> str:
-    from xlsxwriter.utility import xl_rowcol_to_cell
+    return f"${_letters(column)}${row + 1}" if fixed else f"{_letters(column)}{row + 1}"
 
-    return str(xl_rowcol_to_cell(int(row), int(column), fixed, fixed))
+
+@cache
+def _letters(column: int) -> str:
+    from xlsxwriter.utility import xl_col_to_name
+
+    return str(xl_col_to_name(int(column)))
 
 
 def column_range(first: int, last: int, column: int) -> str:

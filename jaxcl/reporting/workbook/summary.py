@@ -1,19 +1,15 @@
-"""The first sheet of the workbook of one triangle: totals, small tables and paragraphs, from the top down."""
+"""A sheet to be read: totals, small tables and paragraphs, from the top down."""
 
-import textwrap
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from jaxcl._version import __version__
-from jaxcl.data.triangle import Triangle
 from jaxcl.exhibits import Exhibit, sentence_case
-from jaxcl.reporting.workbook.sheets import Formula, SheetWriter, cell
+from jaxcl.reporting.workbook.sheets import LINE_HEIGHT, TALLEST_ROW, Formula, SheetWriter, cell, line_count
 
 _WIDTHS = (36, 16, 14, 48)  # of the columns, in characters
 _HEADING_STYLES = ("heading left", "heading", "heading", "heading left indented")
-_LINE_HEIGHT = 15  # points
-_TALLEST_ROW = 409  # points, which is Excel's limit
 _TOTALS = ("latest", "ultimate", "reserve", "paid_to_date", "unpaid")
 
 
@@ -30,9 +26,9 @@ class SummarySheet:
         self._sheet = sheet
         self._row = 0
 
-    def title(self, text: str, triangle: Triangle) -> None:
+    def title(self, text: str, subject: str) -> None:
         self._add(_Cell(text, "title"))
-        self.paragraphs(None, [f"{triangle.title}. Written by jaxcl {__version__}."])
+        self.paragraphs(None, [f"{subject}. Written by jaxcl {__version__}."])
 
     def totals(self, formulas: Mapping[str, Formula], labels: Mapping[str, str], reserve: float, form: str) -> None:
         """The live totals, and how far edits have moved them from jaxcl's `reserve`. Both mappings go by key."""
@@ -72,7 +68,7 @@ class SummarySheet:
         for sentence in sentences:
             self._sheet.merge(self._row, 0, len(_WIDTHS) - 1, "prose")
             self._sheet.put(self._row, 0, sentence, "prose")
-            self._next_row(_line_count(sentence, sum(_WIDTHS)))
+            self._next_row(line_count(sentence, sum(_WIDTHS)))
 
     def finish(self) -> None:
         self._sheet.widths = dict(enumerate(_WIDTHS))
@@ -84,14 +80,10 @@ class SummarySheet:
         for column, (content, style, form) in enumerate(cells):
             self._sheet.put(self._row, column, content, style, form)
             if content and "prose" in style.split():
-                lines = max(lines, _line_count(content, _WIDTHS[column]))
+                lines = max(lines, line_count(content, _WIDTHS[column]))
         self._next_row(lines)
 
     def _next_row(self, lines: int) -> None:
         if lines > 1:  # Excel does not fit the height of merged cells
-            self._sheet.raw.set_row(self._row, min(_LINE_HEIGHT * lines, _TALLEST_ROW))
+            self._sheet.raw.set_row(self._row, min(LINE_HEIGHT * lines, TALLEST_ROW))
         self._row += 1
-
-
-def _line_count(text: str, width: int) -> int:
-    return sum(len(textwrap.wrap(line, width)) or 1 for line in text.splitlines())

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import JaxclWarning
-from jaxcl.reserving.joint.problem import OPEN
+from jaxcl.reserving.joint.problem import OPEN, JointProblem
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.solving import joint
 from jaxcl.reserving.joint.weights import JointWeights
@@ -50,6 +50,10 @@ class JointRecipe(NamedTuple):
                 penalties=penalties,
                 **{f"alpha_{name}": alpha for name, alpha in self.alphas.items()},
             )
+
+
+def joint_problem_of(fit: JointFit) -> JointProblem:
+    return fit._problem
 
 
 def joint_recipe_of(fit: JointFit) -> JointRecipe:

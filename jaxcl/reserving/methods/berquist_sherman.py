@@ -151,7 +151,7 @@ def restated_incurred(triangles: Measures, trend: float | None) -> Restated | st
     paid = triangles[PAID].values
     case = incurred.values - paid
     averages = case / np.where(open_count > 0, open_count, np.nan)
-    latest, rows = _latest_of_each_age(incurred, averages)
+    latest, rows = latest_of_each_age(incurred, averages)
     years_before = (incurred.offsets[rows] - incurred.offsets[:, None]) * incurred.age_months / 12
     restated_case = np.where((open_count == 0) & (case == 0), 0, open_count * latest / (1 + trend) ** years_before)
     # A case reserve with no open claim has no average, and would be wiped out.
@@ -173,12 +173,12 @@ def restated_paid(triangles: Measures) -> Restated | str:
     closed = counts[CLOSED_COUNT]
     reported = paid.with_values(counts[REPORTED_COUNT])
     ultimate = (latest_amounts(reported) * factors_to_last_age(reported, plain_ratios(reported)))[:, None]
-    disposal_rates, _ = _latest_of_each_age(paid, closed / np.where(ultimate > 0, ultimate, np.nan))
+    disposal_rates, _ = latest_of_each_age(paid, closed / np.where(ultimate > 0, ultimate, np.nan))
     rows = zip(closed, paid.values, ultimate * disposal_rates, strict=True)
     return _restated(paid, np.array([_paid_at(*row) for row in rows]), PAID)
 
 
-def _latest_of_each_age(triangle: Triangle, figures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def latest_of_each_age(triangle: Triangle, figures: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's newest figure that is of a whole step, or NaN, and its row."""
     figures = np.where(calendar_positions(triangle) <= last_whole_position(triangle), figures, np.nan)
     rows = len(figures) - 1 - np.isfinite(figures)[::-1].argmax(axis=0)

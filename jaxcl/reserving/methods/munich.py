@@ -94,6 +94,11 @@ def project_munich(paid: Triangle, incurred: Triangle) -> Munich:
     return _projected(paid, incurred, ratios, (_correction(paid, incurred), _correction(incurred, paid)))
 
 
+def munich_corrections(result: Munich) -> tuple[_Correction, _Correction]:
+    """Those of paid and of incurred."""
+    return result._corrections
+
+
 def munich_again(result: Munich, paid: Triangle, incurred: Triangle) -> Munich:
     """A result's ratios and corrections, applied to later amounts of the same origins and ages."""
     shares = step_shares(np.array(last_step_of(result.triangle) / last_step_of(paid)), paid.shape[1] - 1)

@@ -1,0 +1,1 @@
+"""A segment's methods as live formulas, from its triangles to their ultimates. `table.py` lists them."""

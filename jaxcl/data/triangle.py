@@ -457,3 +457,10 @@ class Triangle:
 def valuation_label(triangle: Triangle) -> str:
     """When a triangle was valued, such as "2007", "2020Q3" or "2024-09"."""
     return display.valued_at(triangle.timeline, triangle.valuation, triangle.short_months)
+
+
+def with_traced_values(triangle: Triangle, values: Any) -> Triangle:
+    """The triangle with an array that is being differentiated in place of its own, whose blank cells it must share."""
+    traced = object.__new__(Triangle)
+    vars(traced).update(vars(triangle), values=values)
+    return traced

@@ -5,6 +5,7 @@ users may rely on is in `jaxcl` itself.
 """
 
 from jaxcl.reserving import sources
+from jaxcl.reserving.copies import copy_of_data
 from jaxcl.reserving.diagnosis.diagnose import Diagnostics
 from jaxcl.reserving.engine.checkpoint import Checkpoint
 from jaxcl.reserving.engine.description import (
@@ -78,7 +79,7 @@ from jaxcl.reserving.methods.ladder import (
     latest_amounts,
     plain_ratios,
 )
-from jaxcl.reserving.methods.munich import Munich, munich_again, munich_corrections, project_munich
+from jaxcl.reserving.methods.munich import Munich, munich_again, munich_corrections, munich_ultimates, project_munich
 from jaxcl.reserving.methods.projection import (
     NOT_CASH,
     TAIL,
@@ -100,6 +101,7 @@ from jaxcl.reserving.training.evidence import (
     valuations_of,
     varied,
 )
+from jaxcl.reserving.training.gradient import key_without_gradient, pattern_gradient, weighs_by_scores
 from jaxcl.reserving.training.grids import NEUTRAL, RESUMED, is_sub_annual, stretched_decay
 from jaxcl.reserving.training.jobs import Job, make_job
 from jaxcl.reserving.training.recipe import Recipe, recipe_of, train_again
@@ -140,4 +142,6 @@ from jaxcl.reserving.views import (
     summary_passages,
     training_of,
     training_words,
+    ultimate_amounts,
+    with_ultimates,
 )

@@ -1,7 +1,8 @@
 """What upper layers may ask of a result, beyond what users can. They read none of its private attributes."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ from jaxcl.reserving.methods.exposure import ExposureMethod, ExposureProjection
 from jaxcl.reserving.methods.projection import Projection
 from jaxcl.reserving.training.result import Training, fit_of
 
+_Projection = TypeVar("_Projection", bound=Projection)
+
 
 def findings_of(result: Projection | Training) -> tuple[Finding, ...]:
     """What is behind the result's `warnings` and then its `notes`, in their order. A training has its fit's too."""
@@ -24,6 +27,16 @@ def findings_of(result: Projection | Training) -> tuple[Finding, ...]:
 def completed_amounts(projection: Projection) -> np.ndarray:
     """The cumulative amounts [origin, age] with the future filled in, and with any steps after the last age."""
     return projection._completed
+
+
+def ultimate_amounts(projection: Projection) -> np.ndarray:
+    """The ultimates without their labels, so that they may be JAX's."""
+    return projection._ultimates
+
+
+def with_ultimates(projection: _Projection, ultimates: Any) -> _Projection:
+    """The projection with an array that is being differentiated in place of its ultimates."""
+    return replace(projection, _ultimates=ultimates)
 
 
 def method_of(result: ExposureProjection) -> ExposureMethod:

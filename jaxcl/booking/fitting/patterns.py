@@ -10,11 +10,13 @@ import numpy as np
 
 from jaxcl.booking.fitting.joint import JointLadders, JudgedPattern, joint_ladders
 from jaxcl.booking.fitting.task import FitTask, TrainingArguments, WhyNot, cannot_be_fitted, lack_of
+from jaxcl.booking.judgements.choices import case_amounts
 from jaxcl.booking.judgements.keys import BASES
 from jaxcl.booking.methods.ladders import JOINT, MUNICH
 from jaxcl.booking.methods.method import BasisPattern, Patterns
 from jaxcl.booking.methods.own import run_function
 from jaxcl.booking.methods.tails import ladder_of
+from jaxcl.core.base.arrays import namespace
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
@@ -174,16 +176,25 @@ def _gathered(task: FitTask, selected: Mapping[str, BasisPattern | WhyNot], ladd
 
 
 def still_open(data: SegmentData, joint: JointFit | None) -> np.ndarray:
-    """The case reserves at the last age: an origin's own if it has got there, or else what the joint ladder projects.
+    return case_at_last_age(data, None if joint is None else projected_case(joint))
+
+
+def projected_case(joint: JointFit) -> np.ndarray:
+    return np.nan_to_num(joint.case_completed().to_numpy()[:, -1])
+
+
+def case_at_last_age(data: SegmentData, projected: np.ndarray | None) -> np.ndarray:
+    """An origin's own case reserves if it has got there, or else those that the joint ladder has `projected`.
 
     Without that, an origin that is not there yet keeps what it has, as far as the others have had that much left.
+    It works under JAX.
     """
     is_there = data.paid.latest_index == data.paid.shape[1] - 1
     interim = interim_of(data.paid)
     if interim:
         is_there &= interim.elapsed == 1
-    if joint is None:
-        projected = np.minimum(data.case, data.case[is_there].max(initial=0))
-    else:
-        projected = joint.case_completed().to_numpy()[:, -1]
-    return np.where(is_there, data.case, np.nan_to_num(projected).clip(0))
+    case = case_amounts(data)
+    xp = namespace(case, projected)
+    if projected is None:
+        projected = xp.minimum(case, case[is_there].max(initial=0))
+    return xp.where(is_there, case, xp.maximum(projected, 0))

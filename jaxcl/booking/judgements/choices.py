@@ -10,6 +10,7 @@ from jaxcl.booking.judgements.judgement import Judgement
 from jaxcl.booking.judgements.keys import BASES, CLASSICAL, KEYS, OPEN, OVERRIDES, WEIGHING, Key, Scope
 from jaxcl.booking.judgements.origins import rows_named
 from jaxcl.booking.judgements.values import are_same
+from jaxcl.core.base.arrays import namespace
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.errors import InputError
 from jaxcl.reserving import latest_amounts
@@ -58,7 +59,11 @@ class Choices:
     def overrides(self) -> np.ndarray:
         """The ultimate of each origin that is declared, as such or by its IBNR, or NaN."""
         ibnr = self.by_origin["ibnr"]
-        return np.where(np.isnan(ibnr), self.by_origin["ultimate"], self.reported + ibnr)
+        return namespace(self.reported).where(np.isnan(ibnr), self.by_origin["ultimate"], self.reported + ibnr)
+
+    def overridden(self, ultimates: np.ndarray) -> np.ndarray:
+        """The ultimates, with each override in the place of its own."""
+        return namespace(ultimates, self.reported).where(self.is_weighed, ultimates, self.overrides)
 
     def override_of(self, each: Applied) -> np.ndarray:
         """The ultimates that one judgement declares for its rows."""
@@ -70,7 +75,7 @@ class Choices:
     def floored(self, ultimates: np.ndarray) -> np.ndarray:
         """The ultimates, raised where they leave less IBNR than `min_ibnr`."""
         least = self.reported + self.by_origin["min_ibnr"]
-        return np.where(least > ultimates, least, ultimates)
+        return namespace(least, ultimates).where(least > ultimates, least, ultimates)
 
     @property
     def is_classical(self) -> bool:
@@ -80,7 +85,7 @@ class Choices:
     @property
     def is_weighed(self) -> np.ndarray:
         """By origin, whether the methods' weights count, as they do unless it is overridden."""
-        return np.isnan(self.overrides)
+        return np.isnan([self.by_origin[name] for name in OVERRIDES]).all(axis=0)
 
     @property
     def takes_default(self) -> np.ndarray:
@@ -136,8 +141,16 @@ def choose(data: SegmentData, judgements: Sequence[Judgement]) -> Choices:
 
 
 def reported_amounts(data: SegmentData) -> np.ndarray:
-    """By origin, paid plus case reserves."""
-    return latest_amounts(data.paid) + data.case
+    """By origin, paid plus case reserves. It works under JAX."""
+    paid = latest_amounts(data.paid)
+    if data.incurred is None:
+        return paid
+    return namespace(paid).where(data.incurred.latest_index >= 0, latest_amounts(data.incurred), paid)
+
+
+def case_amounts(data: SegmentData) -> np.ndarray:
+    """`data.case`, for a formula that must work under JAX."""
+    return reported_amounts(data) - latest_amounts(data.paid)
 
 
 def _overridden_after_floor(applied: Sequence[Applied], origins: int) -> np.ndarray:

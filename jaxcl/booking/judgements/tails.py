@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeGuard
 import numpy as np
 
 from jaxcl.booking.judgements.values import plain
+from jaxcl.core.base.arrays import Computed, divide, namespace
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
 from jaxcl.reserving import checks, last_age_months, plain_ratios
@@ -38,6 +39,16 @@ def has_own_age(tail: Any) -> TypeGuard[Mapping[str, Any]]:
     return isinstance(tail, Mapping) and FROM_MONTHS in tail
 
 
+def development_since(months: int, triangle: Triangle) -> Computed:
+    """The plain chain ladder's factor from that age to the last. It works under JAX."""
+    xp = namespace(triangle.values)
+    last = last_age_months(triangle)
+    ages = triangle.first_age_months + triangle.age_months * np.arange(triangle.shape[1], dtype=float)
+    developed = xp.cumprod(xp.append(1.0, plain_ratios(triangle)))
+    at_start, at_last = xp.interp(np.array([min(months, last), last], float), ages, developed)
+    return divide(at_last, at_start, (at_start > 0) & (at_last > 0), 1.0)
+
+
 class AgedFactor(NamedTuple):
     """A factor that runs from an age of its own, set against a triangle."""
 
@@ -58,11 +69,7 @@ class AgedFactor(NamedTuple):
                 f"The tail's {FROM_MONTHS} is {start}, which is before the first age, of {triangle.first_age_months} "
                 "months. Give it in months."
             )
-        ages = triangle.first_age_months + triangle.age_months * np.arange(triangle.shape[1])
-        developed = np.cumprod(np.append(1.0, plain_ratios(triangle)))
-        at_start, at_last = np.interp([min(start, last), last], ages, developed)
-        since = at_last / at_start if min(at_start, at_last) > 0 else 1.0
-        return cls(tail[FACTOR], start, last, float(since))
+        return cls(tail[FACTOR], start, last, float(development_since(start, triangle)))
 
     @property
     def is_used_up(self) -> bool:

@@ -1,6 +1,6 @@
 """Every method's estimate of a segment, on one footing: all that will be paid for the accidents that are booked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from jaxcl.booking.methods.method import Method, MethodInputs, Patterns, Projected
 from jaxcl.booking.methods.own import own_method
 from jaxcl.booking.methods.table import METHODS
+from jaxcl.core.base.arrays import namespace
 from jaxcl.data.segment import INCURRED
 from jaxcl.reserving import Projection, latest_amounts
 
@@ -35,11 +36,16 @@ def method_names(patterns: Patterns) -> list[str]:
 
 def estimate(inputs: MethodInputs) -> dict[str, MethodAmounts]:
     """Each method that the data allow, and whose result is finite."""
-    methods = [method for method in map(method_of, method_names(inputs.patterns)) if method.unmet_need(inputs) is None]
+    names = [name for name in method_names(inputs.patterns) if method_of(name).unmet_need(inputs) is None]
     with np.errstate(all="ignore"):
-        projected = {method.name: method.project(inputs) for method in methods}
-        estimates = {method.name: _as_booked(method, projected, inputs) for method in methods}
+        estimates = estimates_by(names, inputs)
         return {name: own for name, own in estimates.items() if np.isfinite(np.abs(own.ultimates).sum())}
+
+
+def estimates_by(names: Iterable[str], inputs: MethodInputs) -> dict[str, MethodAmounts]:
+    """Those of some methods whose needs are met. It works under JAX, for methods that are differentiable."""
+    projected = {name: method_of(name).project(inputs) for name in names}
+    return {name: _as_booked(method_of(name), projected, inputs) for name in projected}
 
 
 def why_missing(name: str, inputs: MethodInputs) -> str:
@@ -53,7 +59,7 @@ def _as_booked(method: Method, projected: Mapping[str, Projected], inputs: Metho
         has_incurred = inputs.data.triangles[INCURRED].latest_index >= 0
         stand_in = projected.get(method.stand_in)
         otherwise = stand_in.ultimates if stand_in else latest_amounts(inputs.data.paid)
-        ultimates = np.where(has_incurred, ultimates, otherwise)
+        ultimates = namespace(ultimates).where(has_incurred, ultimates, otherwise)
     if method.pays_out_open_cases(inputs.choices):
         still_open = inputs.patterns.still_open
         ultimates = ultimates + still_open

@@ -12,7 +12,7 @@ from jaxcl.booking.methods.exposure import Exposure
 from jaxcl.data.segment import PAID, SegmentData
 from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict
-from jaxcl.reserving import Fit, JointFit, Munich, Projection, Training
+from jaxcl.reserving import Fit, JointFit, Munich, Projection, Training, ultimate_amounts
 
 
 class Projected(NamedTuple):
@@ -27,7 +27,7 @@ class Projected(NamedTuple):
     @classmethod
     def with_tail(cls, projection: Projection, tail: float, *, is_cash: bool) -> "Projected":
         """From a projection up to the last age, and the factor after it."""
-        at_last_age = projection.ultimates.to_numpy()
+        at_last_age = ultimate_amounts(projection)
         ultimates = at_last_age * tail
         return cls(ultimates, ultimates, at_last_age * (tail - 1), projection if is_cash else None)
 
@@ -132,6 +132,7 @@ class Method:
         stand_in: The method whose ultimate it takes for an origin that has no incurred amount.
         is_plain: Whether it is the plain chain ladder, which stops at the last age unless a tail is declared.
         is_own: Whether it is a user's function, whose ultimates are booked as they are.
+        is_differentiable: Whether `project` works on JAX's arrays too, so that a reserve that uses it has a gradient.
         takes_loss_ratio: Whether it is meant for a declared loss ratio, and takes another only for want of one.
         incurred_run_off: Gives its own projection of the incurred triangle, if it has one.
         doubts: Gives what to look at when it has weight, beyond the findings of its pattern.
@@ -149,6 +150,7 @@ class Method:
     stand_in: str | None = None
     is_plain: bool = False
     is_own: bool = False
+    is_differentiable: bool = True
     takes_loss_ratio: bool = False
     incurred_run_off: Callable[[MethodInputs], Projection] | None = None
     doubts: Callable[[MethodInputs], Iterable[Finding]] | None = None

@@ -82,6 +82,7 @@ def own_method(name: str) -> Method:
         project=partial(_result, name),
         needs=(partial(_needs_result, name),),
         is_own=True,
+        is_differentiable=False,
         doubts=_doubts,
     )
 

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from jaxcl.booking.judgements.choices import case_amounts
 from jaxcl.booking.judgements.keys import GAMMAS
 from jaxcl.booking.methods.ladders import needs_pattern
 from jaxcl.booking.methods.method import Method, MethodInputs, Need, Projected
+from jaxcl.core.base.arrays import divide, namespace
 from jaxcl.data.segment import INCURRED, PAID, REPORTED_COUNT
 from jaxcl.findings import Finding
 from jaxcl.reserving import (
@@ -49,6 +51,7 @@ def _method(
     *,
     keys: tuple[str, ...] = (),
     run_off: _RunOff | None = None,
+    is_differentiable: bool = True,
 ) -> Method:
     """Without a `run_off`, its ratios develop the latest amounts of its basis. It takes that basis's tail."""
 
@@ -69,6 +72,7 @@ def _method(
         keys=(*_OF_AN_AVERAGE, *keys),
         stand_in=f"{PAID}_ladder" if basis == INCURRED else None,
         incurred_run_off=projection if basis == INCURRED else None,
+        is_differentiable=is_differentiable,
         doubts=doubts,
         own_ratios=learn,
     )
@@ -79,7 +83,7 @@ def _case_ratios(inputs: MethodInputs) -> np.ndarray:
 
 
 def _case_run_off(inputs: MethodInputs, ratios: np.ndarray) -> Projection:
-    return project_case_reserves(inputs.data.triangles[INCURRED], inputs.data.case, ratios)
+    return project_case_reserves(inputs.data.triangles[INCURRED], case_amounts(inputs.data), ratios)
 
 
 def _origins_without_case(inputs: MethodInputs) -> Iterator[Finding]:
@@ -103,14 +107,15 @@ def _counted_ratios(inputs: MethodInputs) -> np.ndarray:
     """The ratios of the reported counts times those of the average incurred amounts, or NaN without any count."""
     averaging = averaging_of(inputs, INCURRED)
     counts = claim_counts(inputs.data.triangles)[REPORTED_COUNT]
-    severities = inputs.data.triangles[INCURRED].values / np.where(counts > 0, counts, np.nan)
+    severities = divide(inputs.data.triangles[INCURRED].values, counts, counts > 0, np.nan)
     return averaging.ratios(counts, np.nan) * averaging.ratios(severities, np.nan)
 
 
 def _frequency_severity_ratios(inputs: MethodInputs) -> np.ndarray:
     counted = _counted_ratios(inputs)
     of_amounts = averaging_of(inputs, INCURRED).ratios(inputs.data.triangles[INCURRED].values)
-    return np.where(np.isnan(counted), of_amounts, counted)
+    xp = namespace(counted)
+    return xp.where(xp.isnan(counted), of_amounts, counted)
 
 
 def _ages_without_counts(inputs: MethodInputs) -> Iterator[Finding]:
@@ -144,6 +149,7 @@ def _berquist_sherman(basis: str, keys: tuple[str, ...]) -> Method:
         need,
         lambda inputs: iter(restated(inputs).findings),
         keys=keys,
+        is_differentiable=False,
     )
 
 

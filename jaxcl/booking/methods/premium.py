@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from jaxcl.booking.judgements.choices import Choices
+from jaxcl.booking.judgements.choices import Choices, reported_amounts
 from jaxcl.booking.methods.method import MethodInputs, Projected
-from jaxcl.core.base.arrays import divide
+from jaxcl.core.base.arrays import divide, namespace
 from jaxcl.data.segment import SegmentData
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving import (
@@ -26,10 +26,11 @@ def cape_cod(
     `factors` take each latest amount to its ultimate, and `trended` brings it to the current level of losses.
     """
     usable = _can_use_premium(factors, premium) & (triangle.latest_index >= 0)
-    losses = np.where(usable, trended * latest_amounts(triangle), 0.0)
+    xp = namespace(factors, premium)
+    losses = xp.where(usable, trended * latest_amounts(triangle), 0.0)
     position = triangle.offsets * triangle.age_months / triangle.origin_months
     loss_ratios, _ = cape_cod_loss_ratios(losses, divide(premium, factors, usable), position, decay)
-    return np.maximum(loss_ratios, 0)
+    return xp.maximum(loss_ratios, 0)
 
 
 def benktander(
@@ -39,7 +40,7 @@ def benktander(
     latest = latest_amounts(triangle)
     usable = _can_use_premium(factors, premium)
     ultimates = benktander_ultimates(latest, divide(1.0, factors, usable), premium * loss_ratios, steps)
-    return np.where(usable, ultimates, latest * factors)
+    return namespace(ultimates).where(usable, ultimates, latest * factors)
 
 
 def _can_use_premium(factors: np.ndarray, premium: np.ndarray) -> np.ndarray:
@@ -65,15 +66,16 @@ def by_benktander(inputs: MethodInputs, basis: str, steps: int) -> Projected:
 def expected_loss(inputs: MethodInputs) -> Projected:
     """An origin with no premium, or with no loss ratio, follows a pattern alone. Incurred's comes before paid's."""
     data = inputs.data
+    premium = _premium(inputs)
+    xp = namespace(premium)
     loss_ratios = declared_loss_ratios(data, inputs.choices)
-    without_premium = latest_amounts(data.paid) + data.case
+    without_premium = reported_amounts(data)
     for basis in inputs.patterns.by_basis:
         triangle = data.triangles[basis]
         by_pattern = latest_amounts(triangle) * _factors(inputs, basis)
-        without_premium = np.where(triangle.latest_index >= 0, by_pattern, without_premium)
+        without_premium = xp.where(triangle.latest_index >= 0, by_pattern, without_premium)
         loss_ratios = _prior_loss_ratios(inputs, basis)
-    premium = _premium(inputs)
-    expected = np.where((premium > 0) & ~np.isnan(loss_ratios), premium * loss_ratios, without_premium)
+    expected = xp.where((premium > 0) & ~xp.isnan(loss_ratios), premium * xp.nan_to_num(loss_ratios), without_premium)
     return Projected(expected, expected, np.zeros(len(premium)), loss_ratios=loss_ratios)
 
 
@@ -95,7 +97,8 @@ def declared_loss_ratios(data: SegmentData, choices: Choices) -> np.ndarray:
 
 def _prior_loss_ratios(inputs: MethodInputs, basis: str) -> np.ndarray:
     declared = declared_loss_ratios(inputs.data, inputs.choices)
-    return np.where(np.isnan(declared), estimated_loss_ratios(inputs, basis), declared)
+    estimated = estimated_loss_ratios(inputs, basis)
+    return namespace(estimated).where(np.isnan(declared), estimated, declared)
 
 
 def _levels(data: SegmentData, choices: Choices) -> tuple[np.ndarray, np.ndarray]:

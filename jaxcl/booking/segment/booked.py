@@ -169,10 +169,15 @@ class Booking(HasTotal):
     @cached_property
     def selected_ultimates(self) -> np.ndarray:
         """By origin, the weighted mean of the methods, or the override."""
-        weighted = sum(self.method_weights[name] * self.estimates[name].ultimates for name in self.used)
+        weighted = self.weighted(self.estimates)
         paid = latest_amounts(self.data.paid)
         weighted = np.where(is_nothing(weighted - paid, paid), paid, weighted)
-        return read_only(np.where(self.choices.is_weighed, weighted, self.choices.overrides))
+        return read_only(self.choices.overridden(weighted))
+
+    def weighted(self, estimates: Mapping[str, MethodAmounts]) -> np.ndarray:
+        """By origin, the mean of these estimates' ultimates, with the segment's weights. It works under JAX."""
+        parts = (self.method_weights[name] * estimates[name].ultimates for name in self.used)
+        return sum(parts, np.zeros(len(self.origins)))
 
     @cached_property
     def _columns(self) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from jaxcl.booking.segment.defaults import CLOSED_REASON, CLOSED_WEIGHTS
 from jaxcl.booking.segment.findings import segment_findings
 from jaxcl.booking.segment.hindsight import Trial, hindsight_frame, hindsight_table
 from jaxcl.booking.segment.worth import Appraiser, Worth, worth_data, worth_frame, worth_table
+from jaxcl.booking.sensitivity.result import BookedSensitivities, sensitivities_of
 from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, Passage, Text, amount_format, lines, records
 from jaxcl.findings import Finding, notes_of, warnings_of
@@ -91,6 +92,21 @@ class Segment(Booking):
     def _trials(self) -> tuple[Trial, ...]:
         assert self._appraiser is not None
         return self._appraiser.look_back(self)
+
+    def sensitivities(self) -> BookedSensitivities:
+        """The derivatives of the booked reserve in each amount, each premium and each ratio's weight.
+
+        Returns:
+            The `BookedSensitivities`, whose warnings say where the reserve has a kink or a jump.
+
+        Raises:
+            InputError: if the reserve rests on a method or a key that cannot be differentiated, which it names.
+        """
+        return self._sensitivities
+
+    @cached_property
+    def _sensitivities(self) -> BookedSensitivities:
+        return sensitivities_of(self)
 
     @property
     def default_weights(self) -> dict[str, float]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxcl.core.base.arrays import namespace
 from jaxcl.core.book.context import data_weights, period_means
 from jaxcl.core.book.history import History, Rules, kept, origin_rows
 from jaxcl.data.triangle import Triangle
@@ -38,8 +39,9 @@ class Averaging(NamedTuple):
         return 1 + self.growth(amounts, amounts, otherwise - 1)
 
     def _history(self, amounts: np.ndarray, base: np.ndarray) -> History:
-        is_known = ~np.isnan(amounts + base)
+        xp = namespace(amounts, base)
+        is_known = ~xp.isnan(amounts + base)
         of_base, of_amounts = (
-            history_of(self.triangle, self.excluded, np.where(is_known, own, np.nan)) for own in (base, amounts)
+            history_of(self.triangle, self.excluded, xp.where(is_known, own, np.nan)) for own in (base, amounts)
         )
         return of_base._replace(step=of_amounts.step)

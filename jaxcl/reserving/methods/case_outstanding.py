@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxcl.core.base.arrays import namespace
 from jaxcl.core.book.interim import covered_ratios, projected_amounts, step_ends
 from jaxcl.data.triangle import Triangle
 from jaxcl.reserving.methods.averages import Averaging
@@ -13,11 +14,12 @@ def case_ratios(paid: Triangle, incurred: Triangle, averaging: Averaging) -> np.
     """Two rows by period, for a case reserve of 1: what is left of it after the step, and that plus what was paid."""
     case = incurred.values - paid.values
     left = averaging.ratios(case)
-    return np.array([left, left + averaging.growth(paid.values, case)])
+    return namespace(left).stack([left, left + averaging.growth(paid.values, case)])
 
 
 def project_case_reserves(incurred: Triangle, case: np.ndarray, ratios: np.ndarray) -> Projection:
     """Incurred up to the last age, from each origin's latest `case` reserve and the `case_ratios`."""
+    xp = namespace(case, ratios)
     left, with_payments = ratios
     columns = ages_reached(incurred)
     interim = interim_of(incurred)
@@ -25,8 +27,8 @@ def project_case_reserves(incurred: Triangle, case: np.ndarray, ratios: np.ndarr
     if interim is not None:  # first to the end of the unfinished step
         case_at_start, _ = step_ends(left, columns, interim)
         rest = (1 - interim.elapsed) * case * case_at_start * (with_payments[np.maximum(columns - 1, 0)] - 1)
-        latest = np.where(columns > 0, latest + rest, latest / interim.elapsed)
+        latest = xp.where(columns > 0, latest + rest, latest / interim.elapsed)
     steps = projected_amounts(case, columns, left, interim)[:, :-1] * (covered_ratios(with_payments, interim) - 1)
-    future = latest[:, None] + np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)
+    future = latest[:, None] + xp.cumsum(xp.pad(steps, ((0, 0), (1, 0))), axis=1)
     is_past = np.arange(incurred.shape[1]) < incurred.latest_index[:, None]
-    return Projection(incurred, future[:, -1], np.where(is_past, incurred.values, future))
+    return Projection(incurred, future[:, -1], xp.where(is_past, incurred.values, future))

@@ -83,7 +83,8 @@ def develop(triangle: Triangle, ratios: np.ndarray, expected_latest: np.ndarray 
     latest = latest_amounts(triangle)
     base = latest if expected_latest is None else expected_latest
     future = projected_amounts(base, columns, ratios, interim) + (latest - base)[:, None]
-    past = np.where(triangle.latest_index[:, None] < 0, 0.0, triangle.values)
+    xp = namespace(future)
+    past = xp.where(triangle.latest_index[:, None] < 0, 0.0, triangle.values)
     ahead = np.arange(triangle.shape[1]) - columns[:, None]
     unfinished = interim is not None and interim.elapsed[:, None] < 1
-    return np.where((ahead > 0) | ((ahead == 0) & unfinished), future, past)
+    return xp.where((ahead > 0) | ((ahead == 0) & unfinished), future, past)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxcl.core.base.arrays import divide
+from jaxcl.core.base.arrays import Computed, divide, namespace
 from jaxcl.core.book.context import period_means
 from jaxcl.core.book.history import History, origin_rows
-from jaxcl.core.book.interim import step_shares
+from jaxcl.core.book.interim import covered_ratios, step_shares
 from jaxcl.core.book.variances import log_linear, raw_variances
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError, JaxclWarning
@@ -90,8 +90,18 @@ def munich(paid: Any, incurred: Any) -> Munich:
 def project_munich(paid: Triangle, incurred: Triangle) -> Munich:
     """`munich` on checked triangles. Its warnings are only in the result."""
     _check_pair(paid, incurred)
-    ratios = np.array([plain_ratios(paid), plain_ratios(incurred)])
-    return _projected(paid, incurred, ratios, (_correction(paid, incurred), _correction(incurred, paid)))
+    return _projected(paid, incurred, *_learned(paid, incurred))
+
+
+def munich_ultimates(paid: Triangle, incurred: Triangle) -> Computed:
+    """Those of the paid projection, with nothing checked. It works under JAX."""
+    _, completed = _completed(paid, incurred, *_learned(paid, incurred))
+    return completed[0, :, -1]
+
+
+def _learned(paid: Triangle, incurred: Triangle) -> tuple[np.ndarray, tuple[_Correction, _Correction]]:
+    ratios = namespace(paid.values).stack([plain_ratios(paid), plain_ratios(incurred)])
+    return ratios, (_correction(paid, incurred), _correction(incurred, paid))
 
 
 def munich_corrections(result: Munich) -> tuple[_Correction, _Correction]:
@@ -107,32 +117,36 @@ def munich_again(result: Munich, paid: Triangle, incurred: Triangle) -> Munich:
     return _projected(paid, incurred, 1 + (ratios - 1) * shares, (of_paid, of_incurred))
 
 
-def _projected(
+def _completed(
     paid: Triangle, incurred: Triangle, ratios: np.ndarray, corrections: tuple[_Correction, _Correction]
-) -> Munich:
-    pair = (paid, incurred)
+) -> tuple[Computed, Computed]:
+    """The amounts [triangle, origin, age] of the plain chain ladders, and those with the corrections."""
+    xp = namespace(ratios)
     # Each array has paid and then incurred on its first axis.
-    plain = np.array([develop(triangle, own) for triangle, own in zip(pair, ratios, strict=True)])
-    response = np.array([correction.response for correction in corrections])
-    share = np.array([correction.share for correction in corrections])
-    interim = interim_of(paid)
-    if interim is not None:  # the last step may be only part of a period
-        ratios[:, -1] = 1 + interim.last_step * (ratios[:, -1] - 1)
-        response[:, -1] *= interim.last_step
+    plain = xp.stack([develop(triangle, own) for triangle, own in zip((paid, incurred), ratios, strict=True)])
+    covered = step_shares(np.array(last_step_of(paid)), paid.shape[1] - 1)  # the last step may be only part of a period
+    response = xp.stack([correction.response for correction in corrections]) * covered
+    share = xp.stack([correction.share for correction in corrections])
+    ratios = covered_ratios(ratios, interim_of(paid))
     # An origin is corrected once both triangles project it, and never if one of them has no amount for it.
     starts = np.maximum(paid.latest_index, incurred.latest_index)
     starts[np.minimum(paid.latest_index, incurred.latest_index) < 0] = paid.shape[1]
-    departure = np.zeros_like(plain)  # from the plain chain ladder: [triangle, origin, age]
+    departures = [xp.zeros_like(plain[:, :, 0])]  # from the plain chain ladder, at each age
     for j in range(paid.shape[1] - 1):
-        amounts = plain[:, :, j] + departure[:, :, j]
-        others = amounts[::-1]
-        gap = np.where(starts <= j, others - share[:, j, None] * amounts, 0)
-        departure[:, :, j + 1] = ratios[:, j, None] * departure[:, :, j] + response[:, j, None] * gap
-    completed = plain + departure
+        amounts = xp.where(starts <= j, plain[:, :, j] + departures[j], 0)
+        gap = amounts[::-1] - share[:, j, None] * amounts
+        departures.append(ratios[:, j, None] * departures[j] + response[:, j, None] * gap)
+    return plain, plain + xp.stack(departures, axis=-1)
+
+
+def _projected(
+    paid: Triangle, incurred: Triangle, ratios: np.ndarray, corrections: tuple[_Correction, _Correction]
+) -> Munich:
+    plain, completed = _completed(paid, incurred, ratios, corrections)
     if not np.isfinite(completed[:, :, -1]).all():
         raise InputError("The Munich chain ladder's projection is not finite. Use the plain chain ladders.")
     paid_amounts, incurred_amounts = completed
-    findings = tuple(_findings(pair, corrections, plain[:, :, -1].sum(1), paid_amounts[:, -1].sum()))
+    findings = tuple(_findings((paid, incurred), corrections, plain[:, :, -1].sum(1), paid_amounts[:, -1].sum()))
     of_incurred = Projection(incurred, incurred_amounts[:, -1], incurred_amounts)
     return Munich(paid, paid_amounts[:, -1], paid_amounts, of_incurred, corrections, _found=findings)
 
@@ -152,16 +166,17 @@ def _check_pair(paid: Triangle, incurred: Triangle) -> None:
 def _correction(own: Triangle, other: Triangle) -> _Correction:
     """Regress the residuals of the ratios on those of the other triangle's amount over this one's."""
     short = (own.offsets[:, None] + np.arange(own.shape[1]) == own.valuation) & bool(own.short_months)
-    both = ~np.isnan(own.values + other.values) & ~short
+    xp = namespace(own.values, other.values)
+    both = ~xp.isnan(own.values + other.values) & ~short
     # The step from one triangle's amount to the other's has the same model as a step from one age to the next.
-    across = History(np.where(both, own.values, 0), np.where(both, other.values - own.values, 0), both)
+    across = History(xp.where(both, own.values, 0), xp.where(both, other.values - own.values, 0), both)
     share, spread, gaps = _standardised(across)  # Quarg and Mack's q and ρ
     _, sigma, misses = _standardised(history_of(own))
     periods = np.arange(own.shape[1] - 1)
     gaps = gaps[origin_rows(own.offsets, len(periods), own.valuation), periods]
-    paired = ~np.isnan(gaps + misses)
-    scatter = np.sum(gaps[paired] ** 2)
-    slope = float(divide(gaps[paired] @ misses[paired], scatter, scatter > 0))
+    gaps, misses = xp.where(xp.isnan(gaps + misses), 0, xp.stack([gaps, misses]))  # only pairs count
+    scatter = (gaps**2).sum()
+    slope = divide((gaps * misses).sum(), scatter, scatter > 0)[()]
     return _Correction(slope, slope * divide(sigma, spread[:-1], spread[:-1] > 0), share[:-1])
 
 
@@ -169,11 +184,11 @@ def _standardised(steps: History) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each column's mean ratio and standard deviation, and each cell's residual, which is NaN where it has none."""
     _, growth = period_means(steps, steps.regular)
     raw, freedom = raw_variances(steps)
-    variances = raw
-    if raw.any():  # a column with under two cells takes its variance from a line through the logs of the others
-        variances = np.where(freedom > 0, raw, log_linear(raw, np.ones_like(raw)))
-    residuals = (steps.growth - growth) * np.sqrt(np.maximum(steps.start, 0))
-    return 1 + growth, np.sqrt(variances), divide(residuals, np.sqrt(raw), steps.regular & (raw > 0), np.nan)
+    xp = namespace(steps)
+    # A column with under two cells takes its variance from a line through the logs of the others.
+    variances = xp.where((freedom == 0) & raw.any(), log_linear(raw, xp.ones_like(raw)), raw)
+    residuals = (steps.growth - growth) * xp.sqrt(xp.where(steps.regular, steps.start, 0))
+    return 1 + growth, xp.sqrt(variances), divide(residuals, xp.sqrt(raw), steps.regular & (raw > 0), np.nan)
 
 
 def _findings(

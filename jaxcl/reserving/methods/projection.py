@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from jaxcl.core.base.arrays import namespace
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import JaxclWarning
 from jaxcl.findings import Finding
@@ -155,7 +156,7 @@ def ladder_arrays(triangle: Triangle, ratios: np.ndarray, tail: float = 1.0) -> 
 
 def ending_at(completed: np.ndarray, ultimates: np.ndarray) -> np.ndarray:
     """The amounts with the ultimates as their last column, so that rounding leaves no tail where there is none."""
-    return np.column_stack([completed[:, :-1], ultimates])
+    return namespace(completed, ultimates).column_stack([completed[:, :-1], ultimates])
 
 
 def with_tail_steps(completed: np.ndarray, ultimates: np.ndarray, shares: np.ndarray | None) -> np.ndarray:

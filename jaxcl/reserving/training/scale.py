@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxcl.core.base.arrays import Array, Computed, namespace
 from jaxcl.reserving.training.settings import BEST, Settings
 
 _PAPER_FLOOR = 1e-12  # keeps a ratio finite on a triangle that some candidate predicts exactly
@@ -39,7 +40,10 @@ class ScoreScale:
     @property
     def typical_gap(self) -> float:
         """From the best score to the median leader's, and never as little as rounding leaves."""
-        return float(np.median(self.leading - self.leading[0])) + _ROUNDING * self.size
+        return float(self._gap_of(self.leading))
+
+    def _gap_of(self, leading: Array) -> Computed:
+        return namespace(leading).median(leading - leading[0]) + _ROUNDING * self.size
 
     @property
     def format(self) -> str:
@@ -52,16 +56,17 @@ class ScoreScale:
         digits = int(np.clip(shared_digits + _DIGITS_OF_A_GAP, _FEWEST_DIGITS, _MOST_DIGITS))
         return f"z,.{digits}g"
 
-    def weights(self) -> np.ndarray:
-        """Those of the leaders that make up the pattern."""
+    def weights(self, leading: Array | None = None) -> Computed:
+        """Those of the leaders that make up the pattern. To differentiate them, give the `leading` scores under JAX."""
+        leading = self.leading if leading is None else leading
         count = 1 if self.settings.select == BEST else self.settings.most_averaged
-        scores = self.leading[:count]
+        scores = leading[:count]
         sharpness = self.settings.sharpness
         if self.is_papers:
             weights = ((scores[0] + _PAPER_FLOOR) / (scores + _PAPER_FLOOR)) ** sharpness
         elif self.typical_gap > 0 and sharpness > 0:
             # The same curve, with the zero put where the median leader gets half of the best one's weight.
-            zero = self.typical_gap / (2 ** (1 / sharpness) - 1)
+            zero = self._gap_of(leading) / (2 ** (1 / sharpness) - 1)
             weights = (zero / (zero + (scores - scores[0]))) ** sharpness
         else:  # the leaders that tie share the weight, and with no sharpness all of them do
             weights = (scores == scores[0]) ** sharpness

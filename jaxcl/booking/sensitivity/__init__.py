@@ -1,0 +1,1 @@
+"""The gradient of a segment's booked reserve. Nothing here runs until it is asked for."""

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from jaxcl.core.base.arrays import namespace
 from jaxcl.data.segment import CLOSED_COUNT, COUNTS, INCURRED, OPEN_COUNT, PAID, REPORTED_COUNT
 from jaxcl.data.triangle import Triangle
 from jaxcl.errors import InputError
@@ -62,8 +63,8 @@ def claim_counts(triangles: Measures) -> dict[str, np.ndarray]:
         else:
             counts[REPORTED_COUNT] = counts[CLOSED_COUNT] + counts[OPEN_COUNT]
     amounts = triangles.get(INCURRED, first_of(triangles)).values
-    is_uncounted = (counts.get(REPORTED_COUNT, np.nan) == 0) & (np.abs(amounts) > 0)
-    return {name: np.where(is_uncounted | (own < 0), np.nan, own) for name, own in counts.items()}
+    is_uncounted = (counts.get(REPORTED_COUNT, np.nan) == 0) & (abs(amounts) > 0)
+    return {name: namespace(amounts).where(is_uncounted | (own < 0), np.nan, own) for name, own in counts.items()}
 
 
 def calendar_positions(triangle: Triangle) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxcl.booking import METHODS, ReviewSettings, review_segments
 from tests.freezing import assert_frozen
 
 AUTO = "commercial_auto"
-STEP = 1e-6  # of each amount
+STEP = 1e-7  # of each amount: late ratios grow so little that a larger one shows their curvature
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from jaxcl.core.base.status import Status
 from jaxcl.core.book.cells import by_position, of_origins_due
 from jaxcl.core.book.drift import drifted_growth
 from jaxcl.core.scoring.holdout import cell_score, split_score
-from jaxcl.core.solvers import with_effects
+from jaxcl.core.solvers import banded, with_effects
 from jaxcl.core.sweep import dispatch
 from jaxcl.core.sweep.model import NEUTRAL, WEIGHTING, BookArrays, Model
 from jaxcl.core.terms.cell_functions import Hyperparameters, Unknowns, cell_ratios
@@ -57,6 +57,12 @@ def fit_split(
     def drifted(growth: Array) -> Array:
         return drifted_growth(growth, hyper["drift"], ctx.present.sum()) if "drift" in hyper else growth
 
+    if model.solver == "banded":  # `dispatch` would solve it as a dense system, with a LAPACK call for each candidate
+        zero = jnp.zeros(1, dtype)
+        alpha_ref, alpha_smooth = (zero + own.get(name, 0) for name in ("alpha_ref", "alpha_smooth"))
+        system = banded.normal_equations(banded.bands(ctx), alpha_ref, alpha_smooth)
+        moves = banded.inside(banded.solve(system, model.periods, banded.empty_factors(model.periods, zero)).x)
+        return SplitFit(drifted(ctx.growth + moves[:, 0]), jnp.int32(Status.OK))
     if not model.effects:
         found = dispatch.solve(model, book, ctx, {name: x[None] for name, x in own.items()}, jnp.zeros(1, dtype))
         return SplitFit(drifted(found.growth[:, 0]), found.status[0])

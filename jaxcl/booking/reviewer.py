@@ -11,6 +11,7 @@ from jaxcl.booking.meaning.table import Subject, ask
 from jaxcl.booking.reviews.assembly import EarlierWork, review_segments
 from jaxcl.booking.reviews.incurred_alone import check_incurred_alone
 from jaxcl.booking.reviews.reinsurance import gross_and_net, net_settings
+from jaxcl.booking.reviews.renaming import BySegment, Renaming
 from jaxcl.booking.reviews.result import Review
 from jaxcl.booking.reviews.snapshot import Snapshot
 from jaxcl.booking.rollforward.rollforward import require_earlier, roll_forward
@@ -44,6 +45,11 @@ class Reviewer:
         """The source's segments, without any net ones. It is read again only if the reading keys have changed."""
         return self._as_read(settings).found
 
+    @property
+    def prior(self) -> Snapshot | None:
+        """Once the source has been read, its segments have the names that they have there."""
+        return self._prior
+
     def _as_read(self, settings: ReviewSettings) -> _Read:
         if self._read is None or not are_same(self._read.keys, settings.reading):
             found = read_source(self._source, settings, self._resources)
@@ -51,6 +57,7 @@ class Reviewer:
             if settings.reading.get("gross_and_net"):
                 found, net = gross_and_net(found)
             if self._prior is not None:
+                self._prior = Renaming(found.renamed).prior(self._prior)
                 require_earlier(self._prior, found.data)
             self._read = _Read(settings.reading, found, net)
         return self._read
@@ -62,6 +69,8 @@ class Reviewer:
             ReviewStopped: if the data cannot be true, and `accept` does not name every reason.
         """
         _, found, net_books = self._as_read(settings)
+        renaming = Renaming(found.renamed)
+        settings = renaming.settings(settings)
         net_books = [book for book in net_books if book.name not in settings.skip]
         check_incurred_alone(found.data, settings, self._prior)
         findings = self._about_the_source(found, net_books, settings)
@@ -76,6 +85,8 @@ class Reviewer:
             result = roll_forward(result, self._prior, self._resources, about_settings)
         result = replace(
             result,
+            segments=BySegment(result.segments, renaming),
+            refused=BySegment(result.refused, renaming),
             source=name,
             source_warnings=tuple(found.warnings),
             source_findings=as_passed(findings, settings.accept),

@@ -90,7 +90,7 @@ def _with_carried_settings(reviewer: Reviewer, prior: Snapshot, given: Mapping[s
     reading = carried_reading(prior) if is_table else ReviewSettings()
     reading = reading.updated({key: value for key, value in given.items() if key in READING})
     found = reviewer.read(reading)
-    carried = carry(prior, found.data, found.refused)
+    carried = carry(reviewer.prior or prior, found.data, found.refused)
     settings = replace(carried.settings, reading=reading.reading).updated(given)
     try:
         return reviewer.review(settings, [_CARRIED, *carried.findings])

@@ -12,6 +12,7 @@ from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.files.sources import Source, load, naming
 from jaxcl.data.reading.segments import currencies, premium, reinsurance, splitting
 from jaxcl.data.reading.segments.claims_file import ClaimsFile
+from jaxcl.data.reading.segments.former_names import former_name
 from jaxcl.data.reading.segments.parts import Found, Parts, SourceLog
 from jaxcl.data.reading.segments.roles import PREMIUM, Roles, names_a_file, quoted, usual_measure, why_unused
 from jaxcl.data.reading.segments.tables import TableRequest, long_parts, measure_names, wide_parts
@@ -87,8 +88,10 @@ class _TableReader:
         # A sheet that has a column of segments is one of several only in its measure.
         names_its_own = all(name for name, _ in found) and (self._some_name_measures or len(found) == 1)
         are_only_sides = all(name in (GROSS, NET) for name, _ in found)
-        prefix = "" if names_its_own and not are_only_sides else table.segment
+        has_prefix = are_only_sides or not names_its_own
+        prefix = table.segment if has_prefix else ""
         for name, parts in found:
+            parts.former_name = former_name(table.former_segment if has_prefix else "", name)
             if table.measure and table.title:
                 parts.sources[table.measure] = table.title
             if prefix and parts.line is not None:

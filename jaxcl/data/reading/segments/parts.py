@@ -35,6 +35,7 @@ class Parts:
     company: Any = None
     line: Any = None
     labels: dict[str, str] = field(default_factory=dict)
+    former_name: str = ""  # that earlier releases gave it
     currencies: set[str] = field(default_factory=set)  # in the source
     rows: list[tuple["TableLog", Any]] = field(default_factory=list)  # those of each table that it uses
     is_assumed_paid: bool = False  # it is one of several tables, and nothing says what it holds

@@ -19,6 +19,7 @@ from jaxcl.data.reading.segments.building import Built, build_segment, gives_pai
 from jaxcl.data.reading.segments.cell_table import names_cells, read_cells
 from jaxcl.data.reading.segments.conventions import conventions, unknown_measures
 from jaxcl.data.reading.segments.detected import detected_keys, have_same_books
+from jaxcl.data.reading.segments.former_names import renamed_segments
 from jaxcl.data.reading.segments.gathering import gather_segments, leave_out
 from jaxcl.data.reading.segments.keywords import READING, how_to_read
 from jaxcl.data.reading.segments.ledger import Ledger, Refusal
@@ -45,6 +46,7 @@ class Segments(NamedTuple):
     findings: tuple[Finding, ...] = ()  # likewise, and not repeated among the warnings
     inventory: Inventory = Inventory()
     detected: Mapping[str, Any] = FrozenDict()  # the reading keys that were not given, as they were found
+    renamed: Mapping[str, str] = FrozenDict()  # a segment's name, by the one that earlier releases gave it
 
 
 class Ledgers(NamedTuple):
@@ -84,6 +86,7 @@ def read_segments(
         findings=log.all_findings(),
         inventory=Inventory(log.uses(), tuple(total for own in built.values() for total in own.totals)),
         detected=FrozenDict(detected_keys(parts.values(), built.values(), options, roles, log)),
+        renamed=FrozenDict(renamed_segments(parts)),
     )
 
 

@@ -14,6 +14,7 @@ from jaxcl.data.reading.base.labels import clean_label, is_total
 from jaxcl.data.reading.base.numbers import is_number, parse_numbers
 from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.files.blocks import find_tables, source_warnings, within
+from jaxcl.data.reading.segments.former_names import former_segment_in
 from jaxcl.data.reading.segments.parts import SourceLog
 from jaxcl.data.reading.segments.roles import Roles
 from jaxcl.data.reading.tables.headers import is_long_header, is_triangle_header, with_header
@@ -46,19 +47,29 @@ class TitledTable(NamedTuple):
     cells: SourceCells
     measure: str | None = None  # that its title names
     segment: str = ""  # what else its title says
+    former_segment: str = ""  # the same, as earlier releases read it
+
+
+class _Block(NamedTuple):
+    area: Area
+    title: str
+    above: str  # all of the text above it, with any words for its axes
 
 
 def tables_of(sheets: list[SourceCells], options: Options, roles: Roles, log: SourceLog) -> list[TitledTable]:
     """Each sheet, or its blocks if they stand under the names of measures."""
     tables = []
+    whole_titles = []
     for sheet in sheets:
         log.warnings += source_warnings(sheet, options.cell_range, partial(is_triangle_header, options=options))
         name = sheet.sheet if sheet.sheet and len(sheets) > 1 else ""
         blocks = _blocks(sheet, options, roles, log)
-        for area, title in blocks:
+        for area, title, above in blocks:
+            whole_titles.append(f"{name} {above}".strip())
             own = f"{name} {title}".strip()
             tables.append(TitledTable(own, replace(within(sheet, area.name), titles=own or sheet.titles)))
         if not blocks:
+            whole_titles.append(name)
             tables.append(TitledTable(name, within(sheet, options.cell_range)))
             if options.cell_range:
                 outside = sheet.cells.index.difference(tables[-1].cells.cells.index)
@@ -68,10 +79,11 @@ def tables_of(sheets: list[SourceCells], options: Options, roles: Roles, log: So
 
     measures = roles.measures_of([table.title for table in tables], within=True)
     named = []
-    for table, measure in zip(tables, measures, strict=True):
+    for table, measure, whole in zip(tables, measures, whole_titles, strict=True):
         alike = [other.title for other, own in zip(tables, measures, strict=True) if own == measure]
         segment = segment_in(table.title, roles, alike) if measure else composed(table.title)
-        named.append(table._replace(measure=measure, segment=segment))
+        former = former_segment_in(whole, roles) if measure else whole
+        named.append(table._replace(measure=measure, segment=segment, former_segment=former))
     return named
 
 
@@ -80,7 +92,7 @@ def log_rows(grid: SourceCells, rows: Sequence[int], reason: str, log: SourceLog
         log.others.append(Usage(ROWS, grid.describe_rows(rows), LEFT_OUT, reason, grid.sheet or "", len(rows)))
 
 
-def _blocks(sheet: SourceCells, options: Options, roles: Roles, log: SourceLog) -> list[tuple[Area, str]]:
+def _blocks(sheet: SourceCells, options: Options, roles: Roles, log: SourceLog) -> list[_Block]:
     """A sheet's tables of amounts with their titles, or none if it is to be read as one table."""
     if sheet.header is not None or options.cell_range:
         return []
@@ -109,14 +121,14 @@ def _blocks(sheet: SourceCells, options: Options, roles: Roles, log: SourceLog) 
         if is_summary or any(_holds_ratios_of(grid, other) for other in earlier):
             has_ratios = True
         else:
-            blocks.append((area, title))
+            blocks.append(_Block(area, title, above))
             earlier.append(grid)
     is_one_with_workings = has_ratios and len(blocks) == 1
-    if not (is_one_with_workings or any(roles.measure_of(title, within=True) for _, title in blocks)):
+    if not (is_one_with_workings or any(roles.measure_of(block.title, within=True) for block in blocks)):
         return []
-    _log_the_rest(sheet, [area for area, _ in blocks], [area for area, _ in found], log)
+    _log_the_rest(sheet, [block.area for block in blocks], [area for area, _ in found], log)
     if is_one_with_workings:  # the sheet's name stands for it, as for any single table
-        return [(blocks[0][0], "")]
+        return [_Block(blocks[0].area, "", "")]
     return blocks
 
 

@@ -37,7 +37,7 @@ PARTS_OF_A_REVIEW = {
     Segment: "name paid case ibnr reserve ultimate present_value total by_origin ultimates weights overrides booked "
     "diagnostics has_paid hindsight "
     "methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
-    ReviewRanges: "probabilities by_segment total diversification",
+    ReviewRanges: "probabilities by_segment total means mean diversification",
     OneYearView: "by_origin by_segment total notes warnings",
     Movement: "since by_origin by_segment total actual_against_expected notes warnings",
 }

@@ -62,7 +62,7 @@ _READING = {
     ("--correlation", "That between every two segments. A settings file can give a matrix.", text("X", type=float)),
     ("--one-year", "Add a bootstrap's 99.5% loss over one year.", {"is_flag": True, "default": None}),
     ("--samples", "Of that bootstrap.", text("N", type=int)),
-    ("--seed", "Of that bootstrap.", text("N", type=int)),
+    ("--seed", "Of that bootstrap, and of the total's range.", text("N", type=int)),
 )
 @section(
     "Output",

@@ -72,6 +72,7 @@ from jaxcl.reserving.methods.exposure import (
 from jaxcl.reserving.methods.ladder import (
     ages_reached,
     factors_to_last_age,
+    growth_at_last_age,
     history_of,
     interim_of,
     last_age_months,
@@ -111,7 +112,7 @@ from jaxcl.reserving.training.settings import SETTINGS, Settings, make_settings
 from jaxcl.reserving.training.shapes import SharedShapes, shared_shapes
 from jaxcl.reserving.training.train import train
 from jaxcl.reserving.uncertainty.bootstrap import bootstrap
-from jaxcl.reserving.uncertainty.calibrated import CALIBRATION, Calibration, Predictive
+from jaxcl.reserving.uncertainty.calibrated import CALIBRATION, Calibration, Predictive, SkewedPredictive
 from jaxcl.reserving.uncertainty.distribution import SOLVENCY_LEVEL
 from jaxcl.reserving.uncertainty.inputs import QUANTILES, probabilities
 from jaxcl.reserving.uncertainty.mack import chain_ladder_error
@@ -122,6 +123,13 @@ from jaxcl.reserving.uncertainty.one_year import (
     with_rules_named,
 )
 from jaxcl.reserving.uncertainty.ranges import Ranges, checked_ranges, range_table, ranges
+from jaxcl.reserving.uncertainty.skewed import (
+    RANGE_CONSTANTS,
+    RangeBasis,
+    RangeConstants,
+    RangeEvidence,
+    range_evidence,
+)
 from jaxcl.reserving.uncertainty.year_view import YearView, year_view
 from jaxcl.reserving.views import (
     ages_on_a_curve,

@@ -1,18 +1,27 @@
 """The ranges and the one-year view of a review."""
 
 import json
-from statistics import NormalDist
 
 import chainladder
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
 
 import jaxcl
-from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correlation
+from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, Correlation, parse_correlation
 from jaxcl.booking.uncertainty.ranges import ReviewRanges
+from jaxcl.booking.uncertainty.totals import total_quantiles
+from jaxcl.reserving import RANGE_CONSTANTS, Predictive, SkewedPredictive
 
 NAMES = ["a", "b", "c"]
+
+
+def as_table(paid, incurred):
+    origin, age = np.nonzero(~np.isnan(paid))
+    amounts = {"paid": paid[origin, age], "incurred": incurred[origin, age]}
+    return pd.DataFrame({"origin": 2000 + origin, "age_months": 12 * (age + 1), **amounts})
 
 
 def with_correlation(review, given):
@@ -20,9 +29,81 @@ def with_correlation(review, given):
     return ReviewRanges(ranges.probabilities, correlation, ranges.calibration, review.segments, True)
 
 
-def test_one_plain_ladder_has_the_range_of_its_fit(book):
-    review = jaxcl.review(book.paid, method="paid_ladder", quantiles=[0.995, 0.1])
-    pd.testing.assert_series_equal(review.quantiles, jaxcl.ranges(jaxcl.fit(book.paid), [0.1, 0.995]).reserves)
+@pytest.mark.parametrize(("in_review", "in_joint"), [({}, "open"), ({"tail": 1.0}, None), ({"tail": 1.05}, 1.05)])
+def test_the_joint_ladder_has_one_range_alone_and_in_a_review(in_review, in_joint):
+    book = jaxcl.datasets.schedule_p(1767, "othliab")
+    source = as_table(book.paid.values, book.case_incurred.values)
+    review = jaxcl.review(source, method="joint", **in_review)
+    alone = jaxcl.joint(book.paid, book.case_incurred, tail=in_joint)
+    assert review.reserve == pytest.approx(alone.reserve)
+    pd.testing.assert_series_equal(review.quantiles, alone.quantiles())
+    assert review.ranges.mean == pytest.approx(alone.distribution.mean)
+
+
+def test_one_segment_is_its_own_total_about_the_booked_reserve(book):
+    review = jaxcl.review(book.paid)
+    assert review.quantiles.tolist() == review.ranges.by_segment.iloc[0].tolist()
+    assert review.quantiles[0.5] == review.reserve < review.ranges.mean
+    assert review.ranges.diversification == 1
+
+
+def test_the_scales_are_those_of_the_manual(book):
+    fit = jaxcl.fit(book.paid)
+    reserve = fit.reserve
+    error = jaxcl.mack(fit).standard_error
+    constants = RANGE_CONSTANTS
+    found = jaxcl.review(book.paid, method="paid_ladder").ranges.distributions["all"]
+    lower = constants.alone * constants.noise * error ** (2 / 3) * reserve ** (1 / 3)
+    growth = book.paid.values[0, -1] / book.paid.values[0, -2] - 1
+    upper = np.linalg.norm([lower, constants.skew * error, constants.unbooked * max(growth, 0) * fit.ultimate])
+    assert (found.scale, found.upper_scale) == pytest.approx((lower, upper))
+
+
+@pytest.mark.parametrize(("reserve", "lower", "upper"), [(100, 10, 25), (-100, 30, 40), (0, 0, 5), (5, 0, 0)])
+def test_the_mean_is_the_integral_of_the_quantiles(reserve, lower, upper):
+    outcome = SkewedPredictive(reserve, lower, upper_scale=upper)
+    assert outcome.mean == pytest.approx(quad(outcome.quantile, 0, 1, points=[0.5])[0], rel=1e-6)
+    if lower:
+        assert outcome.cdf(outcome.quantile([0.01, 0.5, 0.9])) == pytest.approx([0.01, 0.5, 0.9])
+
+
+def relative_reach(review):
+    return review.quantiles[0.95] / review.reserve - 1
+
+
+def test_it_widens_when_case_reserves_were_raised_and_when_incurred_still_grows():
+    book = jaxcl.datasets.schedule_p(1767, "ppauto")
+    paid = book.paid.values
+    incurred = book.case_incurred.values
+    steady = relative_reach(jaxcl.review(as_table(paid, incurred)))
+    assert steady < 0.2
+
+    years_ago = 9 - np.add.outer(range(10), range(10))
+    factors = np.select([years_ago == 0, years_ago == 1], [1.6, 1.3], 1.0)
+    raised = jaxcl.review(as_table(paid, paid + factors * (incurred - paid)))
+    assert "case_adequacy" in [finding.name for finding in raised.findings]
+    assert relative_reach(raised) > 2 * steady
+
+    source = as_table(paid, incurred * 1.02 ** np.arange(10))
+    growing = jaxcl.review(source)
+    assert "still_developing" in [finding.name for finding in growing.findings]
+    unknown = growing.ranges.distributions["all"]
+    declared = jaxcl.review(source, tail=1.0).ranges.distributions["all"]
+    assert unknown.upper_scale**2 - unknown.scale**2 > 4 * (declared.upper_scale**2 - declared.scale**2)
+
+
+def test_nothing_left_to_happen_has_quantiles_of_zero():
+    is_known = np.add.outer(range(10), range(10)) < 13
+    paid = np.where(is_known, np.minimum(np.arange(1, 11) * np.linspace(26, 40, 10)[:, None], 100), np.nan)
+    review = jaxcl.review(as_table(paid, 0 * paid + 100), quantiles=[0.005, 0.5, 0.995])
+    assert [review.reserve, review.ranges.mean, *review.quantiles] == [0] * 5
+
+
+def test_the_mean_is_shown_beside_the_reserve(default):
+    shown = default.to_dict()
+    assert list(default.ranges.exhibit().columns)[1:3] == ["reserve", "mean"]
+    assert {name: own["mean"] for name, own in shown["segments"].items()} == default.ranges.means.to_dict()
+    assert shown["mean"] == default.ranges.mean == pytest.approx(default.ranges.means.sum())
 
 
 def test_the_range_moves_with_the_booked_reserve(book):
@@ -39,13 +120,40 @@ def test_the_total_widens_with_the_correlation_until_the_quantiles_add_up(defaul
     assert f"a correlation of {DEFAULT_CORRELATION:g}" in default.summary()
 
 
-@pytest.mark.parametrize("correlation", [0.0, 0.5])
-def test_the_total_is_close_to_that_of_a_gaussian_copula(default, correlation):
-    scores = np.random.default_rng(0).multivariate_normal([0, 0], [[1, correlation], [correlation, 1]], 50_000)
-    uniforms, ranges = np.vectorize(NormalDist().cdf)(scores.T), with_correlation(default, correlation)
-    totals = sum(own.quantile(u) for own, u in zip(ranges.distributions.values(), uniforms, strict=True))
-    width = ranges.total[0.95] - ranges.total[0.05]
-    np.testing.assert_allclose(ranges.total, np.quantile(totals, ranges.probabilities), rtol=0, atol=0.03 * width)
+@pytest.mark.parametrize("given", [-0.4, 0.0, 0.5, {"a": {"b": 0.8, "c": -0.3}}])
+def test_the_total_is_that_of_a_gaussian_copula(given):
+    parts = [SkewedPredictive(100, 10, upper_scale=20), SkewedPredictive(50, 15, upper_scale=15), Predictive(0, 4)]
+    correlation = parse_correlation(given, NAMES)
+    scores = np.random.default_rng(0).multivariate_normal([0, 0, 0], correlation.matrix, 300_000)
+    totals = sum(part.quantile(own) for part, own in zip(parts, norm.cdf(scores.T), strict=True))
+    levels = np.array([0.05, 0.5, 0.75, 0.995])
+    reached = (totals[:, None] <= total_quantiles(parts, correlation, levels, seed=0)).mean(axis=0)
+    np.testing.assert_array_less(abs(reached - levels), 4 * np.sqrt(levels * (1 - levels) / 75_000))
+
+
+def test_one_correlation_needs_no_matrix(monkeypatch):
+    monkeypatch.delattr(Correlation, "matrix")
+    names = [str(number) for number in range(600)]
+    part = SkewedPredictive(100, 5, upper_scale=8)
+    correlation = parse_correlation(0, names)
+    (median,) = total_quantiles([part] * len(names), correlation, np.array([0.5]), seed=0)
+    assert median == pytest.approx(len(names) * part.mean, rel=1e-3)
+    assert correlation.diversification(np.ones(len(names))) == pytest.approx(len(names) ** -0.5)
+
+
+def test_the_total_is_seeded_and_its_record_replays(table, default, tmp_path):
+    other = jaxcl.review(table, seed=7)
+    assert other.quantiles.tolist() != default.quantiles.tolist()
+    assert other.quantiles.tolist() == pytest.approx(default.quantiles.tolist(), rel=0.005)
+    jaxcl.reporting.save(other, tmp_path / "run.json")
+    record = jaxcl.reporting.load(tmp_path / "run.json")
+    assert (record.to_dict()["format_version"], record.differences()) == (3, [])
+
+
+def test_diversification_is_the_ratio_of_the_widths(default):
+    ends = default.ranges.by_segment.sum()
+    width = default.quantiles[0.95] - default.quantiles[0.05]
+    assert default.ranges.diversification == pytest.approx(width / (ends[0.95] - ends[0.05]))
 
 
 def test_a_matrix_may_be_given_in_any_form(table):

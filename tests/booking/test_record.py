@@ -8,7 +8,7 @@ import pytest
 import jaxcl
 from jaxcl.booking import review_segments
 from jaxcl.reporting import compare, load, save
-from jaxcl.reserving.uncertainty.calibrated import CALIBRATION
+from jaxcl.reserving import RANGE_CONSTANTS
 
 CLAIM = {"segment": "other_liability", "origins": 2007, "ultimate": 500_000, "reason": "A large claim: £1m."}
 
@@ -65,7 +65,7 @@ def test_it_replays_after_the_defaults_have_changed(table, default, tmp_path, mo
         patch.setattr("jaxcl.booking.judgements.keys.USUAL_HALF_LIFE", 3.0)
         patch.setattr("jaxcl.reserving.training.grids._NEUTRAL_RHO", (0.3, 0.4, 0.5, 0.6))
         patch.setattr("jaxcl.reserving.joint.weights._shipped", lambda: jaxcl.JointWeights.from_dict(weights))
-        data, calibration = [own.data for own in default.segments.values()], replace(CALIBRATION, reserve=0.2)
+        data, calibration = [own.data for own in default.segments.values()], replace(RANGE_CONSTANTS, noise=0.9)
         older = review_segments(data, default.settings, None, None, calibration, 0.9)
         save(older, tmp_path / "older.json")
     assert abs(older.reserve / default.reserve - 1) > 1e-3

@@ -38,9 +38,15 @@ def test_the_same_judgements_on_the_stored_prior_give_the_stored_review():
     shown = review.to_dict()
     assert review.reserve == pytest.approx(RESERVES["judged_review"], rel=1e-7)
     assert review.movement.total["opening"] == pytest.approx(RESERVES["default_review"])
-    for part in ("quantiles", "movement"):
-        assert stored[part]
-        assert {key: shown[part][key] for key in stored[part]} == pytest.approx(stored[part], rel=1e-6, abs=1e-3)
+    assert stored["movement"]
+    movement = {key: shown["movement"][key] for key in stored["movement"]}
+    assert movement == pytest.approx(stored["movement"], rel=1e-6, abs=1e-3)
+
+
+def test_a_record_replays_its_own_ranges():
+    record = jaxcl.reporting.load(KEPT / "default_review.json")
+    stored = record.to_dict()["results"]["total"]["quantiles"]
+    assert record.recompute().to_dict()["quantiles"] == pytest.approx(stored, rel=1e-9)
 
 
 def test_the_judged_review_serves_as_a_prior():

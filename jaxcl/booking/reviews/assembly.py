@@ -19,12 +19,12 @@ from jaxcl.booking.settings.correlation import DEFAULT_CORRELATION, parse_correl
 from jaxcl.booking.settings.scopes import check_scopes
 from jaxcl.booking.settings.settings import ReviewSettings
 from jaxcl.booking.uncertainty.one_year import OneYearView, one_year_view
-from jaxcl.booking.uncertainty.ranges import ReviewRanges
+from jaxcl.booking.uncertainty.ranges import RangeRule, ReviewRanges
 from jaxcl.data.segment import ONLY_SEGMENT, SegmentData
 from jaxcl.errors import InputError
 from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict
-from jaxcl.reserving import CALIBRATION, Calibration, Resources, find_resources, progress_bar
+from jaxcl.reserving import RANGE_CONSTANTS, Resources, find_resources, progress_bar
 
 
 @dataclass
@@ -59,7 +59,7 @@ def review_segments(
     settings: ReviewSettings,
     resources: Resources | None = None,
     refused: Mapping[str, str] | None = None,
-    calibration: Calibration = CALIBRATION,
+    calibration: RangeRule = RANGE_CONSTANTS,
     usual_correlation: float = DEFAULT_CORRELATION,
     work: EarlierWork | None = None,
     gate: Sequence[Finding] | None = None,
@@ -96,9 +96,9 @@ def review_segments(
 
     is_whole = not refused
     correlation = correlation.among(booked)
-    ranges = ReviewRanges(settings.uncertainty.probabilities, correlation, calibration, booked, is_whole)
-    sampling = settings.uncertainty.sampling
-    work.one_year = one_year_view(booked, correlation, is_whole, sampling, resources, work.one_year)
+    uncertainty = settings.uncertainty
+    ranges = ReviewRanges(uncertainty.probabilities, correlation, calibration, booked, is_whole, uncertainty.seed or 0)
+    work.one_year = one_year_view(booked, correlation, is_whole, uncertainty.sampling, resources, work.one_year)
     named = {judgement.declared.get("benchmark") for judgement in settings.declared}
     benchmarks = tuple(data for data in segments if data.name in named and data.name not in booked)
     return Review(FrozenDict(booked), FrozenDict(refused), settings, ranges, work.one_year, benchmarks)

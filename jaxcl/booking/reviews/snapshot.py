@@ -8,10 +8,10 @@ import numpy as np
 
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.settings import ReviewSettings
-from jaxcl.booking.uncertainty.ranges import ReviewRanges
+from jaxcl.booking.uncertainty.ranges import RangeRule, ReviewRanges, rule_from_dict
 from jaxcl.data.segment import MEASURES, SegmentData
 from jaxcl.errors import InputError
-from jaxcl.reserving import Calibration, JointWeights, as_weights, recipe_of
+from jaxcl.reserving import JointWeights, as_weights, recipe_of
 
 _LARGEST_EXACT = 2**53  # of the whole numbers that a float holds
 
@@ -68,7 +68,7 @@ class Snapshot:
     refused: Mapping[str, str]
     settings: ReviewSettings
     joint_weights: JointWeights
-    calibration: Calibration
+    calibration: RangeRule
     correlation: float
     source: str | None
     warnings: tuple[str, ...] = ()
@@ -141,7 +141,7 @@ class Snapshot:
             dict(stored["refused"]),
             ReviewSettings.from_dict(stored["settings"]),
             JointWeights.from_dict(stored["joint_weights"]),
-            Calibration(**stored["calibration"]),
+            rule_from_dict(stored["calibration"]),
             stored["correlation"],
             stored["source"],
         )

@@ -13,7 +13,7 @@ from jaxcl.data.segment import INCURRED
 from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
-from jaxcl.reserving import last_step_of, latest_amounts, listing
+from jaxcl.reserving import growth_at_last_age, last_step_of, latest_amounts, listing
 
 _APART = 0.25  # of the larger of two reserves
 _MOST_METHODS = 2 / 3
@@ -76,9 +76,7 @@ def about_incurred_at_the_last_age(segment: Booking) -> Iterator[Finding]:
     if pattern is None or not is_open(segment.choices.options[INCURRED].get("tail", OPEN)):
         return
     paid = segment.data.paid
-    ages_a_year = max(12 // paid.age_months, 1)
-    steps = min(ages_a_year, max(len(pattern.plain) // 2, 1))  # a young book's first steps say nothing of its last
-    growth = float(np.prod(pattern.plain[-steps:])) - 1
+    growth, steps = growth_at_last_age(pattern.plain, paid.age_months)
     if growth <= _STILL_DEVELOPING:
         return
     months = (steps - 1 + last_step_of(paid)) * paid.age_months

@@ -42,14 +42,29 @@ class Correlation:
         return matrix
 
     @property
+    def uniform(self) -> float | None:
+        """The correlation that every pair has, or None if they differ."""
+        given = self._given
+        values = set(given) if given and self._is_all_given else {self.common, *given}
+        return values.pop() if len(values) == 1 else None
+
+    @property
+    def _given(self) -> list[float]:
+        return [value for row in self.pairs.values() for value in row.values()]
+
+    @property
+    def _is_all_given(self) -> bool:
+        return 2 * len(self._given) == len(self.names) * (len(self.names) - 1)
+
+    @property
     def words(self) -> str:
         """A phrase that states it."""
-        given = [value for row in self.pairs.values() for value in row.values()]
+        given = self._given
         if not given:
             return f"a correlation of {self.common:g} between every two segments"
         span = f"{min(given):g}" if min(given) == max(given) else f"from {min(given):g} to {max(given):g}"
-        is_whole = 2 * len(given) == len(self.names) * (len(self.names) - 1)
-        return f"the given correlations ({span})" + ("" if is_whole else f", and {self.common:g} for every other pair")
+        others = "" if self._is_all_given else f", and {self.common:g} for every other pair"
+        return f"the given correlations ({span}){others}"
 
     def among(self, names: Collection[str]) -> "Correlation":
         """That of some of the segments."""
@@ -65,7 +80,9 @@ class Correlation:
         if not scales.sum():
             return 1.0
         shares = scales / scales.sum()
-        return float(np.sqrt(max(shares @ self.matrix @ shares, 0)))
+        common = self.uniform
+        square = shares @ self.matrix @ shares if common is None else common + (1 - common) * (shares @ shares)
+        return float(np.sqrt(max(square, 0)))
 
 
 def parse_correlation(

@@ -24,7 +24,7 @@ class Uncertainty:
         correlation: One number, a matrix in the segments' order, or by segment the correlations with others.
         one_year: Whether to add the bootstrap to the one-year view.
         samples: The number of that bootstrap's samples.
-        seed: The seed of its random numbers.
+        seed: The seed of the random numbers, both of the total's range and of that bootstrap.
     """
 
     quantiles: list[float] | None = None
@@ -41,9 +41,8 @@ class Uncertainty:
             is_bare = correlation.index.equals(pd.RangeIndex(len(correlation)))
             correlation = np.asarray(correlation) if is_bare else correlation.to_dict("index")
         one_year = checks.flag(given["one_year"], "one_year") if "one_year" in given else None
-        for key in ("samples", "seed"):
-            if key in given and not one_year:
-                raise InputError(f"{key} is for the bootstrap of the one-year view, so set one_year too.")
+        if "samples" in given and not one_year:
+            raise InputError("samples is for the bootstrap of the one-year view, so set one_year too.")
         return cls(
             deeply_frozen(probabilities(given["quantiles"]).tolist()) if "quantiles" in given else None,
             deeply_frozen(plain(correlation)),

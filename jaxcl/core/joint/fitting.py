@@ -10,10 +10,9 @@ from jaxcl.core.joint.books import COLUMNS, PAID, TARGETS, TINY, JointBook, exis
 from jaxcl.core.joint.noise import SplitCells, mean_levels, measure_noise, step_factor
 from jaxcl.core.joint.objective import JointObjective, covariances, minimise
 from jaxcl.core.joint.reference import IS_RESERVE, OWN, find_looseness, find_traits, from_rates, log_rates, mixed
-from jaxcl.core.joint.runoff import range_scale, run_off
+from jaxcl.core.joint.runoff import run_off
 from jaxcl.core.joint.weights import Weights, at_ages, step_ages
 
-_WHOLE_RUN_OFF = 1.12  # its error over that of a few held-out diagonals; chosen on the 1988 vintage
 _FREE = 1e6  # a spread so wide that the reference has no pull
 
 
@@ -33,7 +32,6 @@ class JointSolution(NamedTuple):
     reference: Computed
     credibility: Computed  # the share of a coefficient's prior variance that the book's data remove
     amounts: Computed  # [4, origin, age]
-    scale: Computed  # of the error in the reserve
     traits: Computed
     looseness: Computed
 
@@ -49,15 +47,11 @@ def conclude(weights: Weights, book: JointBook, setting: Setting, departures: Ar
     objective = setting.objective
     coefficients = unmixed_coefficients(weights, objective, departures)
     amounts = run_off(weights, book, coefficients)
-    unfinished = book.calendar[:, 1:] > 0  # how much of each step is still to come
-    if book.remaining is not None:
-        unfinished = unfinished + book.remaining
     return JointSolution(
         coefficients=coefficients,
         reference=mixed(weights, objective.reference, undo=True),
         credibility=_credibility(weights, objective),
         amounts=amounts,
-        scale=_WHOLE_RUN_OFF * range_scale(weights, book, amounts, setting.variation, unfinished * book.covered),
         traits=setting.traits,
         looseness=setting.looseness,
     )

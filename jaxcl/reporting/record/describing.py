@@ -11,9 +11,9 @@ _LIBRARIES = ("jax", "jaxlib", "optax", "numpy", "pandas", "scipy")
 CHECKS = "checks"  # among the versions, that of the checks of meaning. A record from before them lacks it.
 
 
-def new_document(kind: str, parts: Document, format_version: int | None = None) -> Document:
-    """A whole record of one of the `KINDS`, with these parts. By default it has the newest format of its kind."""
-    format_version = format_version or KINDS[kind].format_version
+def new_document(kind: str, parts: Document) -> Document:
+    """A whole record of one of the `KINDS`, with these parts. It has the newest format of its kind."""
+    format_version = KINDS[kind].format_version
     heading = {"format": FORMAT, "format_version": format_version, "versions": versions(), "kind": kind}
     document = heading | parts
     return document | {"digests": digests(document)}

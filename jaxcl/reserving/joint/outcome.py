@@ -14,10 +14,8 @@ from jaxcl.reserving.joint.problem import OPEN, JointProblem
 from jaxcl.reserving.joint.result import JointFit
 from jaxcl.reserving.joint.weights import JointWeights
 from jaxcl.reserving.methods.ladder import latest_amounts
-from jaxcl.reserving.uncertainty.calibrated import Predictive
 
 _NEGLIGIBLE = 1e-4  # of the book's size
-_TAIL_ERROR = 0.25  # the scale of a tail's error, as a share of it: a judgement, since no backtest reaches a tail
 _TAIL_YEARS = 30
 _LEAST_LEFT = 0.01  # once less than this share of the open reserves is left, the next payment clears it
 
@@ -35,7 +33,7 @@ def make_joint_fit(
     origins, ages = triangle.shape
     size = size_of(problem)
     amounts = size * solution.amounts[: BULK + 1, :origins, :ages].astype(float)
-    if not np.isfinite([amounts.sum(), solution.scale]).all():
+    if not np.isfinite(amounts.sum()):
         raise InputError("The joint ladder's projection is not finite. Look for an amount that is out of scale.")
     solution = _without_padding(solution, steps=ages - 1)
     findings = [*findings, *problem.findings()]
@@ -65,15 +63,13 @@ def make_joint_fit(
         ultimates = completed[:, -1] * problem.tail
 
     reserve = float((ultimates - latest).sum())
-    scale = np.hypot(size * float(solution.scale), _TAIL_ERROR * (ultimates - at_last_age).sum())
-    if reserve == 0 and limit == 0:
-        scale = 0.0
+    has_nothing_left = bool(reserve == 0 and limit == 0)
+    if has_nothing_left:
         sentence = "Nothing in the data is still developing, so the reserve is zero, and so is every quantile."
         findings.append(Finding.warning("nothing_developing", sentence))
     return JointFit(
         triangle=triangle,
         weights=weights,
-        distribution=Predictive(reserve, float(scale)),
         _ultimates=ultimates,
         _completed=completed,
         _found=tuple(findings),
@@ -81,6 +77,8 @@ def make_joint_fit(
         _problem=problem,
         _solution=solution,
         _held=amounts[CASE:],
+        _beyond_last_age=float((ultimates - at_last_age).sum()),
+        _has_nothing_left=has_nothing_left,
     )
 
 

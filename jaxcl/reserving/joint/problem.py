@@ -44,6 +44,11 @@ class JointProblem:
         """Paid, case and bulk [3, origin, age], with NaN where one is not observed."""
         return by_measure(self.paid.values, self.incurred.values, 0.0 if self.bulk is None else self.bulk)
 
+    @property
+    def case_incurred(self) -> Triangle:
+        """Incurred without any bulk."""
+        return self.incurred if self.bulk is None else self.incurred.with_values(self.incurred.values - self.bulk)
+
     @cached_property
     def included(self) -> np.ndarray:
         """The transitions [origin, step] that may be fitted. A rule on high or low ratios ranks the paid ones."""
@@ -82,8 +87,7 @@ class JointProblem:
         paid, incurred, bulk = own if other is None else other
         triangles = [(self.paid, paid), (self.incurred, incurred)]
         if self.bulk is not None:
-            case_incurred = self.incurred.with_values(self.incurred.values - self.bulk)
-            triangles.append((case_incurred, incurred - bulk))
+            triangles.append((self.case_incurred, incurred - bulk))
         ultimates = []
         for triangle, values in triangles:
             ratios = chain_ladder(ladder.history_of(triangle, values=values), triangle.valuation)

@@ -1,6 +1,7 @@
 """The result of the joint ladder."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from jaxcl.reserving.joint.problem import OPEN, JointProblem
 from jaxcl.reserving.joint.weights import JointWeights
 from jaxcl.reserving.methods.ladder import ages_reached
 from jaxcl.reserving.methods.projection import Projection
-from jaxcl.reserving.uncertainty.calibrated import Predictive
+from jaxcl.reserving.uncertainty.calibrated import SkewedPredictive
 from jaxcl.reserving.uncertainty.inputs import QUANTILES, probabilities
+from jaxcl.reserving.uncertainty.skewed import RANGE_CONSTANTS, RangeBasis, range_evidence
 
 _TITLES = {"payment": "The next payment", "case": "The next case reserve", "bulk": "The next bulk reserve"}
 
@@ -29,7 +31,6 @@ class JointFit(Projection):
 
     Attributes:
         weights: The learned weights that were used.
-        distribution: The predictive distribution of the total reserve.
         triangle: The paid triangle.
 
     Examples:
@@ -41,11 +42,12 @@ class JointFit(Projection):
     """
 
     weights: JointWeights
-    distribution: Predictive
     _only: str | None
     _problem: JointProblem
     _solution: JointSolution
     _held: np.ndarray  # [2, origin, age]: case and bulk reserves, with the future filled in
+    _beyond_last_age: float
+    _has_nothing_left: bool
     _line: str | None = None  # the line whose own weights were used, if it has any
     _alphas: tuple[tuple[str, float], ...] = ()  # the name and the weight of each of the user's penalties
 
@@ -53,6 +55,23 @@ class JointFit(Projection):
     def warnings(self) -> tuple[str, ...]:
         """What to look at before the result is used."""
         return warnings_of(self._found)
+
+    @cached_property
+    def distribution(self) -> SkewedPredictive:
+        """The predictive distribution of the total reserve. A review that books this estimate has the same one."""
+        if self._has_nothing_left:
+            return SkewedPredictive(0.0, 0.0, upper_scale=0.0)
+        problem = self._problem
+        excluded = problem.exclusions.mask(problem.paid)
+        still_open = float(self._held[..., -1].sum())
+        evidence = range_evidence(
+            [RangeBasis(problem.paid, excluded), RangeBasis(problem.case_incurred, excluded, still_open)],
+            reserve=self.reserve,
+            ultimate=self.ultimate,
+            tail=self._beyond_last_age,
+            is_tail_unknown=problem.tail == OPEN,
+        )
+        return RANGE_CONSTANTS.distribution(evidence)
 
     @property
     def unpaid(self) -> float:

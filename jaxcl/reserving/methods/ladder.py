@@ -60,6 +60,13 @@ def plain_ratios(triangle: Triangle) -> np.ndarray:
     return chain_ladder(history_of(triangle), triangle.valuation)
 
 
+def growth_at_last_age(ratios: np.ndarray, age_months: int) -> tuple[float, int]:
+    """How much a pattern grows in about the year to its last age, and in how many steps."""
+    ages_a_year = max(12 // age_months, 1)
+    steps = min(ages_a_year, max(len(ratios) // 2, 1))  # a young book's first steps say nothing of its last
+    return float(np.prod(ratios[-steps:])) - 1, steps
+
+
 def factors_to_last_age(triangle: Triangle, ratios: Array) -> Computed:
     """What takes each origin's latest amount from its true age to the last age. It works under JAX.
 

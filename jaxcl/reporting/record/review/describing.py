@@ -1,13 +1,11 @@
-"""A review as a document of format 2 or 3. review_schema.json says what each key means."""
+"""A review as a document of format 3. review_schema.json says what each key means."""
 
 from typing import Any
 
 import numpy as np
 
-from jaxcl.booking import METHODS, Review, Segment
-from jaxcl.data.segment import COUNTS
+from jaxcl.booking import Review, Segment
 from jaxcl.errors import InputError
-from jaxcl.functions import tables_of
 from jaxcl.reporting.record import text
 from jaxcl.reporting.record.describing import new_document
 from jaxcl.reporting.record.functions import FunctionWriter
@@ -16,12 +14,6 @@ from jaxcl.reporting.record.schema import REVIEW
 from jaxcl.reporting.record.text import Document
 
 _AMOUNTS = ("paid", "case", "ibnr", "reserve", "ultimate", "beyond_last_age", "present_value", "premium")
-_KEYS_OF_FORMAT_3 = {
-    *("about", "accept", "groups", "claims", "currency", "fx", "gross_and_net", "empty_origins"),
-    *("ibnr", "min_ibnr", "ratio_average", "default_weights", "joint_follows", "cell_weights"),
-    *("severity_trend", "inflation", *COUNTS),
-}
-_METHODS_OF_FORMAT_3 = {"case", *(name for name, method in METHODS.items() if method.own_ratios)}
 
 
 def describe_review(review: Review) -> Document:
@@ -39,29 +31,7 @@ def describe_review(review: Review) -> Document:
         raise InputError(f"These settings cannot be stored, since one is not plain data: {error}.") from None
     except ValueError:
         raise InputError("These settings cannot be stored, since one is not finite. Write None for no bound.") from None
-    snapshots = list(filter(None, (parts["review"], parts["prior"])))
-    is_plain = not any(_needs_format_3(table) for own in snapshots for table in tables_of(own["settings"]))
-    is_plain &= not any(_has_new_measures(data) for own in snapshots for data in _books_in(own))
-    return new_document(REVIEW, parts, 2 if is_plain else 3)
-
-
-def _books_in(snapshot: Document) -> list[Document]:
-    return [*(segment["data"] for segment in snapshot["segments"]), *snapshot["benchmarks"]]
-
-
-def _has_new_measures(data: Document) -> bool:
-    return data["paid"] is None or not data.keys().isdisjoint(COUNTS)
-
-
-def _needs_format_3(table: Document) -> bool:
-    """Whether a table of settings has a key or a value that format 2 lacks."""
-    methods = {table.get("method"), *table.get("weights", ())}
-    return (
-        not _KEYS_OF_FORMAT_3.isdisjoint(table)
-        or not _METHODS_OF_FORMAT_3.isdisjoint(methods)
-        or isinstance(table.get("tail_half_life"), str)
-        or (isinstance(table.get("tail"), dict) and "from_months" in table["tail"])
-    )
+    return new_document(REVIEW, parts)
 
 
 def results_of(review: Review) -> Document:

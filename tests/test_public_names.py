@@ -14,6 +14,7 @@ import jaxcl.chainladder
 from jaxcl.booking.reviews.movement import Movement
 from jaxcl.booking.segment.amounts import Amounts
 from jaxcl.booking.segment.segment import Segment
+from jaxcl.booking.sensitivity.result import BookedSensitivities
 from jaxcl.booking.uncertainty.one_year import OneYearView
 from jaxcl.booking.uncertainty.ranges import ReviewRanges
 from jaxcl.cli import _jaxcl
@@ -35,8 +36,9 @@ INTERNAL = {
 PARTS_OF_A_REVIEW = {
     Amounts: "paid case ibnr reserve ultimate beyond_last_age present_value premium loss_ratio",
     Segment: "name paid case ibnr reserve ultimate present_value total by_origin ultimates weights overrides booked "
-    "diagnostics has_paid hindsight "
+    "diagnostics has_paid hindsight sensitivities "
     "methods cash_flows bridge worth judgements valuation notes warnings summary to_dict",
+    BookedSensitivities: "cells is_smooth premium cell_weights findings warnings summary",
     ReviewRanges: "probabilities by_segment total means mean diversification",
     OneYearView: "by_origin by_segment total notes warnings",
     Movement: "since by_origin by_segment total actual_against_expected notes warnings",

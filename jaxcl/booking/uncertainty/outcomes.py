@@ -48,4 +48,4 @@ def evidence_of(segment: Booking) -> RangeEvidence:
         is_tail_unknown=is_open(segment.choices.options[names[-1]].get("tail", OPEN)),
     )
     empty = (*cautions.about_empty_origins(segment), *cautions.about_absent_origins(segment))
-    return evidence._replace(unbooked=evidence.unbooked + sum(finding.amount for finding in empty))
+    return evidence._replace(unbooked=evidence.unbooked + sum(finding.amount or 0.0 for finding in empty))

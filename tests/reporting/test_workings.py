@@ -187,7 +187,8 @@ def test_the_evidence_and_the_overview(tmp_path):
     struck = [cell.coordinate for row in sheet for cell in row if cell.font.strike]
     assert struck == [place(sheet, f"{basis} ratios", 2021, "12–24") for basis in ("Paid", "Incurred")]
     titles = {own.title for own in review.segments["all"].diagnostics.exhibits().values()}
-    assert titles | {"The next payment"} <= {cell.value for cell in sheet["A"]}
+    assert titles <= {cell.value for cell in sheet["A"]}
+    assert "The next payment" in [cell.value for cell in live["Coefficients 1"]["A"]]
     assert review.movement.ultimate_exhibit("all").title in [cell.value for cell in live["1 all"]["A"]]
     overview = " ".join(str(cell.value) for cell in live["Overview"]["A"])
     for words in (*about.values(), "Schedule P", "What needs attention"):

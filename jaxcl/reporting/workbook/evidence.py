@@ -1,6 +1,6 @@
 """What stands behind a review's figures: its overview, and each segment's evidence and workings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from jaxcl.booking import JOINT, Review
@@ -11,7 +11,7 @@ from jaxcl.reporting.workbook.sheets import Block, Sheets, SheetWriter
 from jaxcl.reporting.workbook.summary import SummarySheet
 from jaxcl.reporting.workbook.workings.booked import SegmentWorkings
 
-_LINKS = ("sheet", "workings", "evidence")
+_LINKS = ("sheet", "workings", "evidence", "coefficients")
 
 
 class Behind(NamedTuple):
@@ -19,44 +19,49 @@ class Behind(NamedTuple):
 
     workings: SheetWriter
     evidence: SheetWriter
+    coefficients: SheetWriter | None  # if the joint ladder has weight. Their wide cells would not suit the evidence.
 
 
 def add_sheets(sheets: Sheets, review: Review) -> dict[str, Behind]:
     """By segment. They have its number."""
-    numbered = enumerate(review.segments, 1)
-    return {name: Behind(sheets.add(f"Workings {n}"), sheets.add(f"Evidence {n}")) for n, name in numbered}
+    return {
+        name: Behind(
+            sheets.add(f"Workings {number}"),
+            sheets.add(f"Evidence {number}"),
+            sheets.add(f"Coefficients {number}") if JOINT in segment.used else None,
+        )
+        for number, (name, segment) in enumerate(review.segments.items(), 1)
+    }
 
 
-def put_links(sheet: SheetWriter, block: Block, targets: Sequence[Sequence[SheetWriter]]) -> None:
+def put_links(sheet: SheetWriter, block: Block, targets: Sequence[Sequence[SheetWriter | None]]) -> None:
     """Beside a table of segments, links to each one's own sheet and to those behind it."""
-    for column, heading in enumerate(_LINKS, len(block.places)):
-        sheet.put(block.first - 1, column, heading, "heading left")
     for row, own in enumerate(targets, block.first):
-        for column, target in enumerate(own, len(block.places)):
-            sheet.put_link(row, column, target)
+        for column, (heading, target) in enumerate(zip(_LINKS, own, strict=True), len(block.places)):
+            if target:
+                sheet.put(block.first - 1, column, heading, "heading left")
+                sheet.put_link(row, column, target)
 
 
 def write(sheets: Behind, review: Review, name: str) -> SegmentWorkings:
-    """Both of a segment's sheets."""
-    workings = SegmentWorkings(sheets.workings, review.segments[name])
+    """All the sheets behind a segment."""
+    segment = review.segments[name]
+    workings = SegmentWorkings(sheets.workings, segment)
     workings.write()
-    sheet = sheets.evidence
-    sheet.put(0, 0, f"{name}: evidence", "title")
-    sheet.put_paragraph(1, "As booked: nothing on this sheet follows edits.")
-    sheet.put_stacked(_exhibits(review, name), top=3, with_empty=True)
-    sheet.print_in_bands()
+    developments = review.developments(name)
+    exhibits = [exhibit for own in developments for exhibit in (own.triangle_exhibit(), own.ratio_exhibit())]
+    _write_as_booked(sheets.evidence, f"{name}: evidence", [*exhibits, *segment.diagnostics.exhibits().values()])
+    if sheets.coefficients:
+        title = f"{name}: the joint ladder"
+        _write_as_booked(sheets.coefficients, title, joint_ladder_exhibits(segment, developments))
     return workings
 
 
-def _exhibits(review: Review, name: str) -> Iterator[Exhibit]:
-    segment = review.segments[name]
-    developments = review.developments(name)
-    for own in developments:
-        yield own.triangle_exhibit()
-        yield own.ratio_exhibit()
-    yield from segment.diagnostics.exhibits().values()
-    if JOINT in segment.used:
-        yield from joint_ladder_exhibits(segment, developments)
+def _write_as_booked(sheet: SheetWriter, title: str, exhibits: Iterable[Exhibit]) -> None:
+    sheet.put(0, 0, title, "title")
+    sheet.put_paragraph(1, "As booked: nothing on this sheet follows edits.")
+    sheet.put_stacked(exhibits, top=3, with_empty=True)
+    sheet.print_in_bands()
 
 
 def write_overview(sheet: SheetWriter, review: Review) -> None:

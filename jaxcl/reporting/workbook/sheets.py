@@ -136,7 +136,8 @@ class SheetWriter:
         else:
             self._put_text(row, column, str(content), cell_format)
         if _widens_its_column(style):
-            self.widths[column] = max(self.widths.get(column, 0), len(formatted(value, form)))
+            text = format(value, form) if isinstance(value, float) else formatted(value, form)  # the first is faster
+            self.widths[column] = max(self.widths.get(column, 0), len(text))
 
     def put_link(self, row: int, column: int, target: "SheetWriter") -> None:
         self.raw.write_url(row, column, f"internal:{target.address(0, 0)}")
@@ -210,8 +211,12 @@ class SheetWriter:
         self.put(top, 0, title, "title")
         if caption:
             self.put_paragraph(top + 1, caption)
+        row = top + ABOVE_ROWS - 1
         for place, heading in enumerate(headings):
-            self.put(top + ABOVE_ROWS - 1, place, heading, "heading wrapped" if place else "heading left")
+            self.put(row, place, heading, "heading wrapped" if place else "heading left")
+        lines = max(line_count(str(heading), _NARROWEST + _PADDING) for heading in headings)
+        if lines > 1:  # not every program fits the height by itself
+            self.raw.set_row(row, min(LINE_HEIGHT * lines, TALLEST_ROW))
 
     def put_paragraph(self, row: int, text: str) -> None:
         """It wraps, so that it stays on one screen and one page."""

@@ -126,7 +126,7 @@ class LiveBook:
         paid = self.data.paid
         first_period = paid.valuation if paid.short_months else paid.valuation + 1
         payments: list[dict[int, Live]] = [{} for _ in self.rows]
-        for i in np.flatnonzero(paid.latest_index >= 0):
+        for i in np.flatnonzero(paid.latest_index >= 0).tolist():
             is_short = paid.short_months > 0 and paid.offsets[i] + paid.latest_index[i] == paid.valuation
             ahead = range(paid.latest_index[i] + (0 if is_short else 1), len(self.ages))
             # Steps that are overdue all fall in the first period, which so ends at the last of them.

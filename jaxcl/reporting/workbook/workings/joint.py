@@ -71,7 +71,7 @@ def open_at_last_age(book: LiveBook) -> list[Live]:
     paid = book.data.paid
     is_there = (paid.latest_index == len(book.ages) - 1) & (np.array(StepShares(paid).elapsed) == 1)
     if book.segment.patterns.joint is None:
-        most = largest(0, *(book.case[i] for i in np.flatnonzero(is_there)))
+        most = largest(0, *(book.case[i] for i in np.flatnonzero(is_there).tolist()))
         projected = [smallest(case, most) for case in book.case]
         others = "Any other keeps what it has, as far as those have had that much left."
     else:

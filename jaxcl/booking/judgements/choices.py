@@ -85,7 +85,7 @@ class Choices:
     @property
     def is_weighed(self) -> np.ndarray:
         """By origin, whether the methods' weights count, as they do unless it is overridden."""
-        return np.isnan([self.by_origin[name] for name in OVERRIDES]).all(axis=0)
+        return np.isnan(self.by_origin["ultimate"]) & np.isnan(self.by_origin["ibnr"])
 
     @property
     def takes_default(self) -> np.ndarray:

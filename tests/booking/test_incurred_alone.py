@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import jaxcl
+from jaxcl.cli import main
 
 PLAIN = {"method": "incurred_ladder", "ratio_average": "volume"}
 NUMBERS = ("paid", "case", "reserve", "beyond_last_age", "present_value", "cash_flows", "quantiles", "one_year")
@@ -65,6 +66,23 @@ def test_it_is_rolled_forward_and_recorded(review, incurred, tmp_path):
     record = jaxcl.reporting.load(tmp_path / "review.json")
     assert record.differences() == []
     assert all(own["data"]["paid"] is None for own in record.to_dict()["review"]["segments"])
+
+
+def test_the_command_replays_it(review, tmp_path, capsys):
+    path = str(tmp_path / "review.json")
+    jaxcl.reporting.save(review, path)
+    assert main(["replay", path]) == 0
+    assert f"IBNR {review.ibnr:,.0f}" in " ".join(capsys.readouterr().out.split())
+    assert main(["replay", path, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["ibnr"] == pytest.approx(review.ibnr)
+
+
+def test_a_pick_with_no_basis_is_told_to_name_incurred(incurred):
+    def picked(**basis):
+        return jaxcl.review(incurred, method="incurred_pattern", judgement={"pick": {1: 3.0}, "reason": "A.", **basis})
+
+    assert 'basis = "incurred"' in " ".join(picked().warnings)
+    assert picked(basis="incurred").ibnr > picked().ibnr
 
 
 def test_it_must_be_asked_for_and_refuses_what_needs_payments(review, incurred, table):

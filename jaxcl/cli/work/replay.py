@@ -81,7 +81,12 @@ def _fit_totals(record: Record | ProjectionRecord, document: dict[str, Any]) -> 
 
 def _review_figures(document: dict[str, Any]) -> dict[str, Any]:
     total = document["results"]["total"]
-    return {"reserve": None if total is None else float(total["amounts"]["reserve"])}
+    if total is None:
+        return {"reserve": None}
+    amounts = total["amounts"]
+    if amounts["reserve"] is None:  # it is of incurred alone
+        return {"reserve": None, "ibnr": float(amounts["ibnr"])}
+    return {"reserve": float(amounts["reserve"])}
 
 
 def _review_totals(document: dict[str, Any]) -> str:
@@ -90,4 +95,7 @@ def _review_totals(document: dict[str, Any]) -> str:
         return "it has no total, since a segment was refused"
     amounts = total["amounts"]
     amount = amount_formatter(amounts["ultimate"])
-    return f"ultimate {amount(amounts['ultimate'])}, reserve {amount(amounts['reserve'])}"
+    booked = (
+        f"IBNR {amount(amounts['ibnr'])}" if amounts["reserve"] is None else f"reserve {amount(amounts['reserve'])}"
+    )
+    return f"ultimate {amount(amounts['ultimate'])}, {booked}"

@@ -173,6 +173,11 @@ def test_quarter_by_quarter_through_a_year():
         assert [compared["actual_paid"], compared["expected_paid"]] == pytest.approx([35 if months == 3 else 60] * 2)
 
 
+def test_a_floor_under_ibnr_does_not_turn_the_rest_of_a_year_into_experience():
+    review = jaxcl.review(interim(12), prior=jaxcl.review(interim(1), min_ibnr=0, **LADDER))
+    assert moved(review) == {"opening": 180, "payments": -220, "new_origins": 220}
+
+
 def test_what_was_said_of_a_part_year_lapses():
     prior = jaxcl.review(interim(3), judgement={"origins": 2024, "ultimate": 90}, earned=[1, 1, 1, 1, 0.25], **LADDER)
     review = jaxcl.review(interim(6), prior=prior)

@@ -162,10 +162,12 @@ def _revalued(old: Segment, new: Segment, later: SegmentData, held: Patterns, ca
             for_inflation[name] = taken(added_by(old.inflation, new, name), rows, for_inflation[name])
 
     # An override of IBNR, and a floor under it, stand on what has been reported since.
-    selection = replace(old.choices, reported=taken(reported_amounts(new.data), rows, old.choices.reported))
+    reported = taken(reported_amounts(new.data), rows, old.choices.reported)
 
-    def booked() -> np.ndarray:
-        weighted = sum(old.method_weights[name] * (by_method[name] + for_inflation[name]) for name in by_method)
+    def booked(share: np.ndarray | float = 1.0) -> np.ndarray:
+        """`share` is the part of today's accidents that is booked. What was reported, and inflation, are of all."""
+        selection = replace(old.choices, reported=share * reported)
+        weighted = sum(old.method_weights[name] * (by_method[name] + share * for_inflation[name]) for name in by_method)
         return selection.floored(np.where(selection.is_weighed, weighted, selection.overrides))
 
     def take_held(exposure: Exposure) -> None:
@@ -185,8 +187,9 @@ def _revalued(old: Segment, new: Segment, later: SegmentData, held: Patterns, ca
     if new.data.valuation_month != old.data.valuation_month:
         take_held(old.exposure)
         take_todays(todays, new.patterns.own)  # a user's function has no pattern that can be held
-        after_experience = booked()
-        take_held(_grown(old.exposure, exposure, rows))
+        grown = _grown(old.exposure, exposure, rows)
+        after_experience = booked(old.exposure.earned / grown.earned)
+        take_held(grown)
         after_exposure = booked()
     take_todays(todays, todays)
     return _Ultimates(old.booked_ultimates, old.booked_ultimates, after_experience, after_exposure, booked())

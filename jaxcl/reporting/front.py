@@ -132,7 +132,17 @@ def method_reserves(segments: list[Segment], form: str) -> Exhibit:
         "weight": Column([*weights, None], SHARE),
         "reserve": Column([*reserves, sum(own.reserve for own in segments)], form, heading),
     }
-    return Exhibit("The reserve by method", columns, marked=["booked"])
+    return Exhibit("The reserve by method", columns, _what_methods_include(segments), marked=["booked"])
+
+
+def _what_methods_include(segments: list[Segment]) -> str:
+    """Why a chain ladder's reserve here is not the one that the bridge starts from."""
+    included = []
+    if any(pattern.ladder.tail != 1 for own in segments for pattern in own.patterns.by_basis.values()):
+        included.append("tail")
+    if any(own.inflation is not None for own in segments):
+        included.append("inflation")
+    return f"The methods, even the chain ladders, include the declared {' and '.join(included)}." if included else ""
 
 
 def with_tiny_steps_grouped(bridge: Exhibit) -> Exhibit:

@@ -90,6 +90,15 @@ def test_the_warnings_name_the_key_and_what_cannot_bind(reviewed):
     assert "joint_not_bound" in names(reviewed(bound({"pick": PICKS}, {"basis": "incurred", "pick": {2: 1.2}})))
 
 
+def test_a_pick_that_moves_it_more_than_the_pattern_is_named(reviewed):
+    free = reviewed(bound()).segments[LIABILITY]
+    pick = {"segment": LIABILITY, "pick": {1: free.patterns.by_basis["paid"].ratios[0]}}
+    restated = reviewed(bound(pick)).segments[LIABILITY]
+    (finding,) = (finding for finding in restated.findings if finding.name == "pick_moves_joint")
+    assert finding.amount == pytest.approx(abs(restated.reserve - free.reserve), rel=1e-6)
+    assert "pick_moves_joint" not in names(reviewed(bound({"pick": PICKS})))
+
+
 def test_it_rolls_forward_as_the_picked_chain_ladder_does_and_replays(table, tmp_path):
     def rolled(method):
         last = jaxcl.review(table, bound({"pick": PICKS[:8]}, method=method, tail=1, skip=LIABILITY), as_of=2006)

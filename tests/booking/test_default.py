@@ -110,6 +110,22 @@ def test_a_change_in_adequacy_moves_weight_to_paid(factor, word):
     assert segment.methods["joint"].reserve != pytest.approx(unpaid(paid), rel=0.15)
 
 
+@pytest.mark.parametrize(
+    ("settings", "remark"),
+    [
+        ({"default_weights": "classical"}, "The classical one, which is declared, has no such correction."),
+        ({"method": "joint"}, "But other weights are declared, and"),
+        ({"judgement": {"origins": 2023, "method": "joint"}}, "But other weights are declared for origin 2023, and"),
+    ],
+)
+def test_a_change_in_adequacy_says_so_when_its_correction_is_not_booked(settings, remark):
+    paid, case = squares()
+    table = table_of(paid, case * 1.6**CHANGED)
+    assert remark in findings(segment_of(table, **settings))["case_adequacy"].message
+    restated = segment_of(table, weights=segment_of(table).default_weights)
+    assert "no such correction" not in findings(restated)["case_adequacy"].message
+
+
 def test_friedlands_strengthened_case_reserves_are_found():
     (segment,) = jaxcl.review(dependency_file("friedland_uspp_auto_increasing_case.csv")).segments.values()
     assert "case_adequacy" in findings(segment)
@@ -167,6 +183,24 @@ def test_incurred_that_still_grows_is_named_until_a_tail_is_declared():
     table = table_of(*squares(0.7 * PAID_BY, np.linspace(0.5, 0.85, SIZE)))
     assert findings(segment_of(table))["still_developing"].amount > 0
     assert "still_developing" not in findings(segment_of(table, tail=1.2))
+
+
+def test_growth_at_an_interim_last_age_is_that_of_a_whole_year():
+    def triangle(last):
+        rows = [[100, 200, 208, last], [100, 200, 202, None], [100, 125, None, None], [25, None, None, None]]
+        return jaxcl.Triangle(rows, origins=range(2020, 2024), ages=[12, 24, 36, 48], short_months=9, basis="incurred")
+
+    # The oldest origin had 202 at 27 months, and has its last amount at 39.
+    found = findings(jaxcl.review(triangle(212.1), method="incurred_ladder").segments["all"])["still_developing"]
+    assert "5.0% in the 12 months to the last age, 39 months" in found.message
+
+
+def test_premium_without_claims_is_named_until_something_is_booked():
+    table = table_of(*np.zeros((2, SIZE, SIZE)), premium=500.0)
+    assert findings(segment_of(table))["premium_without_claims"].amount == 5000
+    segment = segment_of(table, loss_ratio=0.6, method="expected_loss")
+    assert segment.reserve == pytest.approx(3000)
+    assert "premium_without_claims" not in findings(segment)
 
 
 def test_an_empty_newest_origin_is_named():

@@ -13,7 +13,7 @@ from jaxcl.data.segment import INCURRED
 from jaxcl.data.triangle import valuation_label
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding
-from jaxcl.reserving import growth_at_last_age, last_step_of, latest_amounts, listing
+from jaxcl.reserving import growth_at_last_age, last_age_months, last_step_of, latest_amounts, listing
 
 _APART = 0.25  # of the larger of two reserves
 _MOST_METHODS = 2 / 3
@@ -76,14 +76,22 @@ def about_incurred_at_the_last_age(segment: Booking) -> Iterator[Finding]:
     if pattern is None or not is_open(segment.choices.options[INCURRED].get("tail", OPEN)):
         return
     paid = segment.data.paid
-    growth, steps = growth_at_last_age(pattern.plain, paid.age_months)
+    ratios = pattern.plain
+    last_age = paid.ages[-1]
+    share = last_step_of(paid)
+    if share < 1 and len(ratios) > 1:
+        # Only a part of the last step has been seen, so whole steps are counted back from the end of that part.
+        first_parts = 1 + (ratios - 1) * share
+        ratios = (ratios / first_parts)[:-1] * first_parts[1:]
+        last_age = f"{last_age_months(paid)} months"
+    growth, steps = growth_at_last_age(ratios, paid.age_months)
     if growth <= _STILL_DEVELOPING:
         return
-    months = (steps - 1 + last_step_of(paid)) * paid.age_months
+    months = steps * paid.age_months
     at_stake = growth * abs(segment.ultimate)
     yield Finding.warning(
         "still_developing",
-        f"Incurred still grew by {growth:.1%} in the {months:g} months to the last age, {paid.ages[-1]}, and the "
+        f"Incurred still grew by {growth:.1%} in the {months} months to the last age, {last_age}, and the "
         "reserve allows for no growth after it. As much again would add "
         f"{amount_formatter(segment.ultimate)(at_stake)}.",
         "Declare a tail.",
@@ -117,6 +125,22 @@ def about_empty_origins(segment: Booking) -> Iterator[Finding]:
         place=place,
         amount=float((usual - booked)[is_low].sum()),
     )
+
+
+def about_premium_without_claims(segment: Booking) -> Iterator[Finding]:
+    """Such a segment books nothing, so only its premium says what is at stake."""
+    premium = segment.exposure.premium
+    has_amounts = latest_amounts(segment.data.paid).any() or segment.data.case.any()
+    if premium is None or has_amounts or segment.reserve or not segment.choices.is_weighed.all():
+        return
+    total = float(premium @ segment.exposure.earned)
+    if total > 0:
+        yield Finding.warning(
+            "premium_without_claims",
+            f"There is premium of {amount_formatter(total)(total)}, but nothing is paid, reported or booked.",
+            'Look for missing claims. If they are yet to come, declare a loss_ratio with method = "expected_loss".',
+            amount=total,
+        )
 
 
 def about_absent_origins(segment: Booking) -> Iterator[Finding]:

@@ -1,13 +1,16 @@
 """`default_weights = "classical"`: the textbook's methods alone, with weights that move as an origin matures."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from jaxcl.booking.methods.estimates import MethodAmounts
 from jaxcl.booking.methods.method import MethodInputs
 from jaxcl.booking.methods.table import EXPECTED_LOSS
-from jaxcl.booking.segment.defaults import Default
+from jaxcl.booking.segment.defaults import Default, default_of
 from jaxcl.data.segment import INCURRED, PAID
+from jaxcl.findings import Finding
 from jaxcl.frozen import FrozenDict, read_only
 from jaxcl.reserving import factors_to_last_age
 
@@ -25,9 +28,11 @@ _BY_MATURITY = (
 )
 _WITHOUT_PREMIUM = "The classical default. With no premium, every origin follows the patterns, however young it is."
 _WITHOUT_PATTERN = "The classical default. With no pattern, every origin takes its expected loss."
+_OF_ANY_METHOD = ("seasonal", "case_adequacy", "settlement_speed")  # the other findings are about the joint ladder
+_NOT_CORRECTED = "That is the standard default. The classical one, which is declared, has no such correction."
 
 
-def classical_default(inputs: MethodInputs, available: Collection[str]) -> Default:
+def classical_default(inputs: MethodInputs, available: Mapping[str, MethodAmounts]) -> Default:
     """Each basis that has a pattern has an equal share of every origin."""
     bases = [basis for basis, (pattern, *_) in _METHODS.items() if pattern in available]
     if not bases:
@@ -46,7 +51,13 @@ def classical_default(inputs: MethodInputs, available: Collection[str]) -> Defau
     by_origin = {name: read_only(own / len(bases)) for name, own in shares.items() if own.any()}
     means = {name: float(own.mean()) for name, own in by_origin.items()}
     reason = _WITHOUT_PREMIUM if inputs.exposure.premium is None else _BY_MATURITY
-    return Default(FrozenDict(means), reason, by_origin=FrozenDict(by_origin))
+    return Default(FrozenDict(means), reason, by_origin=FrozenDict(by_origin), findings=_doubts(inputs, available))
+
+
+def _doubts(inputs: MethodInputs, estimates: Mapping[str, MethodAmounts]) -> tuple[Finding, ...]:
+    """What the standard default finds in the data spoils the textbook's methods too."""
+    found = [finding for finding in default_of(inputs, estimates).findings if finding.name in _OF_ANY_METHOD]
+    return tuple(replace(finding, sentence=f"{finding.sentence} {_NOT_CORRECTED}") for finding in found)
 
 
 def _maturity(inputs: MethodInputs, basis: str) -> np.ndarray:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from jaxcl.booking.evidence.measures import closed_origins
 from jaxcl.booking.methods.estimates import MethodAmounts
@@ -39,6 +40,7 @@ class Default(NamedTuple):
     by_origin: Mapping[str, np.ndarray] | None = None  # where they differ by origin
     closed: tuple[int, ...] = ()  # the rows that take `CLOSED_WEIGHTS`, since `weights` would book something there
     findings: tuple[Finding, ...] = ()  # what makes them other than the usual ones
+    causes: tuple[str, ...] = ()  # the names of those findings that moved weight
 
     @property
     def of_origins(self) -> Mapping[str, float | np.ndarray]:
@@ -68,7 +70,26 @@ def default_of(inputs: MethodInputs, estimates: Mapping[str, MethodAmounts]) -> 
         findings.append(finding)
     if causes:
         reason = f"The default for these data, given the finding {listing(causes)}."
-    return _with_closed_origins(Default(weights, reason, findings=tuple(findings)), inputs, estimates)
+    default = Default(weights, reason, findings=tuple(findings), causes=tuple(causes))
+    return _with_closed_origins(default, inputs, estimates)
+
+
+def with_unmade_corrections(default: Default, weights: Mapping[str, np.ndarray], origins: pd.Index) -> Default:
+    """A finding says what the default does about it, so it must also say where other `weights` are booked."""
+    if not default.causes:
+        return default
+    is_other = ~np.all([np.isclose(own, default.of_origins.get(name, 0.0)) for name, own in weights.items()], axis=0)
+    is_other[list(default.closed)] = False
+    if not is_other.any():
+        return default
+    is_everywhere = is_other.sum() + len(default.closed) == len(origins)
+    where = "" if is_everywhere else f" for origin {listing(origins[is_other])}"
+    remark = f"But other weights are declared{where}, and those are booked with no such correction."
+    findings = (
+        replace(finding, sentence=f"{finding.sentence} {remark}") if finding.name in default.causes else finding
+        for finding in default.findings
+    )
+    return default._replace(findings=tuple(findings))
 
 
 def _usual_mix(inputs: MethodInputs, bases: tuple[str, ...], *, has_joint: bool) -> tuple[Mix, str]:

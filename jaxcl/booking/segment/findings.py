@@ -37,11 +37,13 @@ def segment_findings(segment: Booking) -> tuple[Finding, ...]:
         judged.about_aged_tails,
         judged.about_the_classical_default,
         judged.about_the_floor,
+        judged.about_picks_in_the_joint_ladder,
         about_inflation,
         _about_the_diagnostics,
         cautions.about_the_default,
         cautions.about_disagreement,
         cautions.about_empty_origins,
+        cautions.about_premium_without_claims,
         cautions.about_absent_origins,
         _about_the_methods,
         _about_case_reserves,
@@ -222,6 +224,9 @@ def _about_reach(segment: Booking, each: Applied, key: Key) -> Iterator[Finding]
             moved.append(JOINT)
         else:
             advice = f'To bind the joint ladder too, declare joint_follows = "{FOLLOWS_ALL}".'
+    is_paid_by_default = key.is_ratios and not each.judgement.basis
+    if is_paid_by_default and not moved and any(method_of(name).pattern == INCURRED for name in segment.used):
+        advice = advice or f'It is for the paid pattern, unless its judgement has basis = "{INCURRED}".'
     weights = sum(map(segment.weights_in_force, moved), np.zeros(len(segment.origins)))
     reach = weights[each.rows].max()
     if not reach:
@@ -231,10 +236,11 @@ def _about_reach(segment: Booking, each: Applied, key: Key) -> Iterator[Finding]
             advice,
         )
     elif reach < _LITTLE_WEIGHT:
+        remedy = "raise that weight" if each.judgement.weights else "declare a method or weights too"
         yield Finding.warning(
             "judgement_with_little_effect",
             f"{each.name}: {key.name} moves only {listing(moved)}, with at most {reach:.0%} of the weight.",
-            advice or "For its full effect, declare a method or weights too.",
+            advice or f"For its full effect, {remedy}.",
         )
 
 

@@ -11,7 +11,7 @@ from jaxcl.booking.methods.method import MethodInputs, Patterns
 from jaxcl.booking.methods.payments import timing_of
 from jaxcl.booking.methods.tails import half_life_of
 from jaxcl.booking.segment.classical import classical_default
-from jaxcl.booking.segment.defaults import Default, default_of
+from jaxcl.booking.segment.defaults import Default, default_of, with_unmade_corrections
 from jaxcl.booking.segment.inflating import with_inflation
 from jaxcl.booking.segment.segment import Segment
 from jaxcl.booking.settings.discounting import Discount
@@ -32,6 +32,7 @@ def book_segment(data: SegmentData, patterns: Patterns, choices: Choices, discou
     estimates = estimate(inputs)
     default = classical_default(inputs, estimates) if choices.is_classical else default_of(inputs, estimates)
     weights = _weights(inputs, estimates, default)
+    default = with_unmade_corrections(default, weights, data.paid.origins)
     pattern = patterns.by_basis.get(PAID if data.has_paid else INCURRED)
     timing = timing_of(data.paid, pattern.ratios if pattern else None, half_life_of(inputs).years)
     return with_inflation(

@@ -20,6 +20,7 @@ DEVELOPMENT = (
     r"|(?:abwicklungs|entwicklungs|kalender)jahr|d[ée]veloppement",
     rf"(?:payment|transaction|paid|booking|accounting){_PERIOD}|(?:dev|development|lag|age) .*|.* (?:lag|age)",
     r"months?|date|period",
+    r"date (?:paid|posted|booked|of (?:payment|transaction))|(?:trans|txn|posting|movement|cheque) date",
 )
 # Columns whose numbers are labels, and not amounts.
 IDENTIFIER = re.compile(

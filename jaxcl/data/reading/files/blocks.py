@@ -1,5 +1,6 @@
 """Where the tables of a sheet lie, for advice on ``cell_range`` and for a range that cuts through one."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
@@ -17,6 +18,7 @@ from jaxcl.data.reading.base.options import option
 from jaxcl.errors import InputError
 
 _SEARCHED_ROWS = 20_000
+_THOUSANDS = re.compile(r"\(?[£$€] ?000\)?")  # a unit, though it reads as a number
 _MAX_TABLES = 30
 _MAX_HEADER_CANDIDATES = 500
 _LABEL_CELLS = 3  # a line's label is among its first cells
@@ -103,7 +105,7 @@ def find_tables(grid: SourceCells, recognise: Recognise) -> Iterator[tuple[Area,
 
 
 def _is_heading(cells: Any) -> bool:
-    return len(cells) > 0 and not any(map(is_number, cells))
+    return len(cells) > 0 and not any(is_number(cell) and not _THOUSANDS.fullmatch(str(cell)) for cell in cells)
 
 
 def _side_by_side(columns: Any, header: Any, used: Any) -> list[list[int]]:

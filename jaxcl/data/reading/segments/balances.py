@@ -12,7 +12,7 @@ from jaxcl.data.amounts import Floats
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import read_periods
 from jaxcl.data.reading.base.numbers import parse_numbers
-from jaxcl.data.reading.base.options import Options
+from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.segments.parts import TableLog
 from jaxcl.data.reading.segments.roles import CLAIM, MOVEMENTS, OUTSTANDING, TRIANGLES
 from jaxcl.data.reading.tables.table import distinct
@@ -23,6 +23,8 @@ from jaxcl.findings import Finding
 
 _NEARLY_ALL = 0.9
 _STRAY_SHARE = 0.02  # of the balances, which may be negative by a slip. Of movements, most that follow the first are.
+_FEWEST_RISES = 30  # from one of a claim's payments to its next, which chance could not give
+_SAMPLE_ROWS = 50_000
 _CENT = 0.01
 _DAYS_IN_A_MONTH = 30.4375
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d))?(?:\.\d+)? ?([ap]m)?", re.IGNORECASE)
@@ -42,6 +44,32 @@ def claim_column(grid: SourceCells) -> int | None:
 
 def says_running_total(name: str) -> bool:
     return bool(vocabulary.says_cumulative(name) or vocabulary.TO_DATE.search(words(name)))
+
+
+def payments_that_only_rise(table: LongTable, column: int, by: list[int], date: int, options: Options) -> list[Finding]:
+    """A warning if amounts that are taken as payments rise within each claim, as its paid to date would."""
+    grid = table.grid
+    claim = claim_column(grid)
+    name = grid.name(column)
+    is_stated = options.cumulative is not None or says_running_total(name) or vocabulary.says_cumulative(name) is False
+    if claim in (None, column) or not table.keys.is_listing or is_stated:
+        return []
+    grid = replace(grid, cells=grid.cells.iloc[:_SAMPLE_ROWS])
+    paid = parse_numbers(grid.cells[column], options.decimal, grid.delimiter).values
+    claims = grid.cells.groupby([*by, claim], sort=False, dropna=False).ngroup().to_numpy()
+    rows = pd.DataFrame({"claim": claims, "day": days_of(grid, date, options), PAID: paid})
+    by_day = rows[rows[PAID] > 0].groupby(["claim", "day"])[PAID].max()
+    steps = by_day.groupby("claim").diff()
+    rises = int((steps > _CENT).sum())
+    falls = int((steps < -_CENT).sum())
+    if rises < _FEWEST_RISES or falls > _STRAY_SHARE * rises:
+        return []
+    sentence = (
+        f"Within a claim, {name!r} rises {rises:,} times and falls {falls:,}, as a running total would. It was taken "
+        "as single payments, and added up."
+    )
+    advice = f"Give {option('cumulative', True)} if it is paid to date, or {option('cumulative', False)} if it is not."
+    return [Finding.warning("payments_only_rise", sentence, advice, place=name)]
 
 
 def with_movements(

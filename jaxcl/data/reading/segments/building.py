@@ -77,6 +77,7 @@ def build_segment(
             totals.append(_control_total(name, measure, parts, counted, values[measure]))
             kind = "as they stood at each age" if counted.cumulative else "the changes in each period"
             remarks.notes.append(f"The figures of {measure} were taken to be {kind}.")
+    remarks.findings.extend(checks.stray_origin(parts.amounts[amounts[0]], assemblies[amounts[0]], name))
     for total in totals:
         remarks.findings.extend(checks.unreconciled(total))
 

@@ -9,15 +9,25 @@ import numpy as np
 from jaxcl.data.inventory import ControlTotal
 from jaxcl.data.matching import origin_rows
 from jaxcl.data.reading.base.cells import SourceCells
+from jaxcl.data.reading.base.numbers import parse_numbers
 from jaxcl.data.reading.base.options import Options, option
-from jaxcl.data.reading.segments.balances import days_of
+from jaxcl.data.reading.segments.balances import days_of, says_running_total
 from jaxcl.data.reading.segments.parts import Parts
+from jaxcl.data.reading.segments.roles import quoted
 from jaxcl.data.reading.triangles.assembly import Assembly
 from jaxcl.data.reading.triangles.diagonals import positions_of
 from jaxcl.data.reading.triangles.layout import Entries, TableAmounts
 from jaxcl.exhibits import amount_formatter
 from jaxcl.findings import Finding, Level
 
+_MATERIAL_SHARE = 0.01  # of a column's amounts. Fewer copies than this may be like payments on one day.
+_LONGEST_SILENCE = 600  # in months. An origin that is this far before all the others is a slip or a placeholder.
+_UNITS = {
+    "thousands": re.compile(r"(?<![\d.,])000(?![\d.,])|\bthousands?\b|[£$€]\s?k\b|\b[kt](?:eur|usd|gbp|chf)\b"),
+    "millions": re.compile(r"\bmillions?\b|\bmio\b|[£$€]\s?m[mn]?\b"),
+}
+_LIMIT = re.compile(r"[£$€]?\s?\d[\d.,' ]*?\s?(?:000|thousand|million|mio)\b")  # as in "claims over 100 000"
+_STRAY_ORIGIN_SHARE = 0.1  # of a segment's amounts, at most
 _MOST_STRAYS = 3  # the rows that may share a slip
 _FEWEST_DATES = 20  # that show how long a listing's pauses are
 _RECENT_DATES = 100
@@ -63,6 +73,65 @@ def unreconciled(total: ControlTotal) -> list[Finding]:
     advice = "Look for an age or a date that is out of step with the others, or an origin whose rows stop early."
     where = {"segment": total.segment, "place": total.measure, "amount": abs(total.difference)}
     return [Finding.warning("control_total", sentence, advice, **where)]
+
+
+def mixed_units(segments: Mapping[str, Parts]) -> list[Finding]:
+    """A warning if the titles or headers of some segments say thousands or millions, and those of others do not."""
+    units = {}
+    for name, parts in segments.items():
+        if parts.amounts:
+            hints = [hint for amounts in parts.amounts.values() for hint in amounts.hints]
+            text = _LIMIT.sub("", "; ".join(hints).casefold())
+            units[name] = next((unit for unit, pattern in _UNITS.items() if pattern.search(text)), "")
+    if len(set(units.values())) < 2:
+        return []
+    unit = max(units.values())
+    names = quoted(name for name in units if units[name] == unit)
+    others = quoted(name for name in units if units[name] != unit)
+    sentence = f"The amounts of {names} are said to be in {unit}, and those of {others} are not. None was rescaled."
+    advice = "Put all the segments in one unit, or the total adds unlike amounts."
+    return [Finding.warning("mixed_units", sentence, advice, place=names)]
+
+
+def repeated_rows(grid: SourceCells, column: int, options: Options) -> list[Finding]:
+    """A warning if a listing repeats whole rows, as extracts that overlap do. `column` holds its amounts."""
+    if options.duplicates or options.cumulative or says_running_total(grid.name(column)):
+        return []
+    sizes = np.abs(np.nan_to_num(parse_numbers(grid.cells[column], options.decimal, grid.delimiter).values))
+    is_copy = (sizes > 0) & grid.cells[column].duplicated(keep=False).to_numpy()  # which rules out most rows cheaply
+    is_copy[is_copy] = grid.cells[is_copy].duplicated().to_numpy()
+    repeated = float(sizes[is_copy].sum())
+    if is_copy.sum() <= _MOST_STRAYS or repeated < _MATERIAL_SHARE * sizes.sum():
+        return []
+    place = grid.describe_rows(grid.cells.index[is_copy])
+    sentence = (
+        f"Earlier rows are repeated in every column, in {place}. The copies hold "
+        f"{amount_formatter(repeated)(repeated)} of {grid.name(column)!r}, and were counted."
+    )
+    advice = f"Remove them if extracts overlap. If each is a transaction, give {option('duplicates', 'sum')}."
+    return [Finding.warning("repeated_rows", sentence, advice, place=place, amount=repeated)]
+
+
+def stray_origin(amounts: TableAmounts, assembly: Assembly, segment: str) -> list[Finding]:
+    """A finding if the first origin has only a few rows, and is further from the others than they span."""
+    raw = assembly.raw
+    entries = amounts.entries
+    held = np.flatnonzero((np.abs(raw.values) > 0).any(axis=1))
+    if entries is None or len(held) <= _MOST_STRAYS:
+        return []
+    first, second, *_, last = np.asarray(raw.timeline.counts)[held] * raw.origin_months
+    if second - first <= last - second + raw.origin_months:
+        return []
+    codes = [code for code, own in enumerate(origin_rows(entries.origins, raw.timeline)) if own == held[0]]
+    has_amount = np.abs(entries.values) > 0
+    is_stray = np.isin(entries.origin_codes, codes) & has_amount
+    if not 0 < is_stray.sum() <= _STRAY_ORIGIN_SHARE * has_amount.sum():
+        return []
+    place = entries.grid.describe_rows(entries.rows[is_stray].unique())
+    sentence = f"Origin {raw.origins[held[0]]} rests on {place} alone. The others begin with {raw.origins[held[1]]}."
+    advice = "Correct its date or label. If it is right, review those claims apart from the rest."
+    is_impossible = second - first >= _LONGEST_SILENCE
+    return [Finding("stray_origin", Level.STOP if is_impossible else Level.WARNING, sentence, advice, segment, place)]
 
 
 def mistyped_names(segments: Mapping[str, Parts]) -> list[Finding]:

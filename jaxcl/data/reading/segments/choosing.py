@@ -130,6 +130,8 @@ class Chooser(Generic[Key]):
 
     def _likeliest(self, measure: str, keys: list[Key]) -> Key:
         """One of several names for a measure, if the others are only the same amounts in a less useful form."""
+        # Beside a plain "Paid", "Paid to date" may only repeat the latest amount.
+        keys = [key for key in keys if "to date" not in words(self.names[key])] or keys
         paid = self._choice.chosen.get(PAID)
         side = None if paid is None else side_of(self.names[paid])
         if side:
@@ -144,9 +146,9 @@ class Chooser(Generic[Key]):
         if len(keys) == 1:
             return keys[0]
 
-        def rank(key: Key) -> tuple[bool, float, int]:
+        def rank(key: Key) -> tuple[bool, bool, float, int]:
             size = 0.0 if self._amounts is None else abs(self._total(key))
-            return key not in fitting, -size, len(self.names[key])
+            return key not in fitting, words(self.names[key]) != measure, -size, len(self.names[key])
 
         names = [self.names[key] for key in sorted(keys, key=rank)]
         none = "" if measure == PAID else ", or give an empty name to use none"

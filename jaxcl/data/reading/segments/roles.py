@@ -36,6 +36,8 @@ _KINDS_OF_COUNT = {
 }
 _COUNT_WORD = re.compile(r"(?<!ac)(?<!dis)counts?\b|\bcnt\b|\b(?:number|no|num) of\b|\bclaim numbers\b")
 _OTHER_COUNTS = re.compile(r"polic|pa(?:id|y)|with|\bnil\b|zero|reopen|ultimate|ibn|ratio|rate\b|factor|average|large")
+_NOT_AMOUNTS = re.compile(r"(?<!\bto )\bdate\b|\bfactors?\b")
+_PERCENTAGE = re.compile(r"(?<![\d\s])\s*%")  # as in "Paid %". "Paid 100%" is the whole of a shared risk.
 _FILE = re.compile(r".*\.(?:csv|tsv|txt|xls[xmb]?|ods|parquet)", re.IGNORECASE)
 
 
@@ -118,7 +120,9 @@ def usual_measure(text: Any) -> str | None:
     name = words(text)
     if _COUNT_WORD.search(name):
         return _usual_count(name)
-    if vocabulary.NOT_MONEY.search(re.sub(r"\b(?:year|open)\b", "", name)) or re.search(r"\b(?:date|factors?)\b", name):
+    if vocabulary.NOT_MONEY.search(re.sub(r"\b(?:year|open)\b", "", name)) or _NOT_AMOUNTS.search(name):
+        return None
+    if _PERCENTAGE.search(str(text)):
         return None
     if vocabulary.EXPOSURE.fullmatch(name):
         return None if re.search(r"unearned|\bupr\b", name) else PREMIUM

@@ -218,6 +218,7 @@ def _read(
             named = set().union(*(parts.currencies for parts in segments.values()))
             currency, stops = currencies.reporting_currency(named, roles)
         log.findings += [*stops, *unknown_measures(segments, reading), *checks.mistyped_names(segments)]
+        log.findings += checks.mixed_units(segments)
         usual = conventions(segments.values(), reading, log)
         read = _Read(segments, {}, {}, log)
         needs_paid = needs_paid or any(parts.fault or gives_paid(parts) for parts in segments.values())

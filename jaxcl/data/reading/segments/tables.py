@@ -138,6 +138,10 @@ def long_parts(grid: SourceCells, request: TableRequest) -> Found:
         whole = placed(grid, placing, columns)
         if whole.keys.are_payments and options.as_of is None:
             log.findings += checks.stray_dates(whole.grid, development[0], options)
+        if whole.keys.is_listing:
+            log.findings += checks.repeated_rows(whole.grid, amounts[0], options)
+        if kind is None and PAID in columns:
+            log.findings += balances.payments_that_only_rise(whole, columns[PAID], by, development[0], options)
         if kind is None:
             whole, movements = balances.with_movements(whole, columns, by, development[0], options, log)
         if whole.keys.is_listing and names_payments(whole.headers[1]) and options.cumulative is None:

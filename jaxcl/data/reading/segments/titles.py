@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from jaxcl.data.reading.base.options import Options, option
 from jaxcl.data.reading.files.blocks import find_tables, source_warnings, within
 from jaxcl.data.reading.segments.former_names import former_segment_in
 from jaxcl.data.reading.segments.parts import SourceLog
-from jaxcl.data.reading.segments.roles import Roles
+from jaxcl.data.reading.segments.roles import PREMIUM, Roles
 from jaxcl.data.reading.tables.headers import is_long_header, is_triangle_header, with_header
 from jaxcl.data.reading.triangles.reader import is_wide
 from jaxcl.data.reading.triangles.wide import development_columns
@@ -54,20 +55,23 @@ class _Block(NamedTuple):
     area: Area
     title: str
     above: str  # all of the text above it, with any words for its axes
+    heading: str = ""  # the lines above the one that names its measure
+    caption: str = ""  # that line, and any below it
 
 
 def tables_of(sheets: list[SourceCells], options: Options, roles: Roles, log: SourceLog) -> list[TitledTable]:
-    """Each sheet, or its blocks if they stand under the names of measures."""
+    """Each sheet, or its blocks if their titles or the sheet's name give their measures."""
     tables = []
     whole_titles = []
     for sheet in sheets:
         log.warnings += source_warnings(sheet, options.cell_range, partial(is_triangle_header, options=options))
         name = sheet.sheet if sheet.sheet and len(sheets) > 1 else ""
-        blocks = _blocks(sheet, options, roles, log)
-        for area, title, above in blocks:
-            whole_titles.append(f"{name} {above}".strip())
-            own = f"{name} {title}".strip()
-            tables.append(TitledTable(own, replace(within(sheet, area.name), titles=own or sheet.titles)))
+        blocks = _with_shared_headings(_blocks(sheet, name, options, roles, log), name, roles)
+        for block in blocks:
+            whole_titles.append(f"{name} {block.above}".strip())
+            own = f"{name} {block.title}".strip()
+            titles = own if block.heading in own else f"{block.heading} {own}"  # it may give the currency
+            tables.append(TitledTable(own, replace(within(sheet, block.area.name), titles=titles or sheet.titles)))
         if not blocks:
             whole_titles.append(name)
             tables.append(TitledTable(name, within(sheet, options.cell_range)))
@@ -92,7 +96,7 @@ def log_rows(grid: SourceCells, rows: Sequence[int], reason: str, log: SourceLog
         log.others.append(Usage(ROWS, grid.describe_rows(rows), LEFT_OUT, reason, grid.sheet or "", len(rows)))
 
 
-def _blocks(sheet: SourceCells, options: Options, roles: Roles, log: SourceLog) -> list[_Block]:
+def _blocks(sheet: SourceCells, name: str, options: Options, roles: Roles, log: SourceLog) -> list[_Block]:
     """A sheet's tables of amounts with their titles, or none if it is to be read as one table."""
     if sheet.header is not None or options.cell_range:
         return []
@@ -121,15 +125,52 @@ def _blocks(sheet: SourceCells, options: Options, roles: Roles, log: SourceLog) 
         if is_summary or any(_holds_ratios_of(grid, other) for other in earlier):
             has_ratios = True
         else:
-            blocks.append(_Block(area, title, above))
+            blocks.append(_Block(area, title, above, *_heading_and_caption(within(sheet, area.name), grid, roles)))
             earlier.append(grid)
     is_one_with_workings = has_ratios and len(blocks) == 1
-    if not (is_one_with_workings or any(roles.measure_of(block.title, within=True) for block in blocks)):
+    name_measures = any(roles.measure_of(block.title, within=True) for block in blocks)
+    name_segments = (
+        roles.measure_of(name, within=True) not in (None, PREMIUM)
+        and all(block.title for block in blocks)
+        and all(is_wide(grid, options) for grid in earlier)
+    )
+    if not (is_one_with_workings or name_measures or name_segments):
         return []
     _log_the_rest(sheet, [block.area for block in blocks], [area for area, _ in found], log)
     if is_one_with_workings:  # the sheet's name stands for it, as for any single table
         return [_Block(blocks[0].area, "", "")]
     return blocks
+
+
+def _heading_and_caption(block: SourceCells, table: SourceCells, roles: Roles) -> tuple[str, str]:
+    """The text above a block's table, split before the last line that names a measure."""
+    above = block.cells[block.cells.index < (table.header_row or 0)]
+    lines = [" ".join(map(str, row.dropna())) for _, row in above.iterrows()]
+    start = max((place for place, line in enumerate(lines) if roles.measure_of(line, within=True)), default=0)
+    return " ".join(lines[:start]), _AXES.sub("", " ".join(lines[start:]))
+
+
+def _with_shared_headings(blocks: list[_Block], name: str, roles: Roles) -> list[_Block]:
+    """A heading also stands over the blocks that follow it, if one of them is another measure of the same segment.
+
+    Of several headings, each names a segment. A sheet's only one is its title, such as the insurer's name and a date.
+    """
+    shared = list(blocks)
+    starts = [place for place, block in enumerate(blocks) if block.heading]
+    for start, stop in pairwise([*starts, len(blocks)]):
+        first, *others = blocks[start:stop]
+        if not any(_are_of_one_segment(first.caption, other.title, roles) for other in others):
+            continue
+        is_sheets_title = starts == [0] and (not name or bool(segment_in(f"{name} {first.caption}", roles)))
+        for place, block in enumerate([first._replace(title=first.caption), *others], start):
+            title = block.title if is_sheets_title else f"{first.heading} {block.title}"
+            shared[place] = block._replace(title=title, heading=first.heading)
+    return shared
+
+
+def _are_of_one_segment(title: str, other: str, roles: Roles) -> bool:
+    measures = {roles.measure_of(own, within=True) for own in (title, other)} - {None}
+    return len(measures) == 2 and loose_name(segment_in(title, roles)) == loose_name(segment_in(other, roles))
 
 
 def _holds_ratios_of(grid: SourceCells, other: SourceCells) -> bool:

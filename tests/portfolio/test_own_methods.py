@@ -68,6 +68,23 @@ def test_normal_quantiles_are_scored_as_that_distribution(books, form):
     assert result.calibration.set_index("method").loc["normal", "cover90"] == (abs(cdf - 0.5) <= 0.45).mean()
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_copy_in_float32_ties_too(books):
+    assert run(books, rounded=lambda account: np.float32(ladder(account))).summary["wins"].tolist() == [0.5, 0.5]
+
+
+def test_a_projection_is_judged_without_its_tail(books):
+    result = run(books, tailed=lambda account: jaxcl.fit(account.paid, tail=1.5))
+    assert_allclose(scored(result, "tailed")["estimate"], scored(result, LADDER)["estimate"])
+
+
+@pytest.mark.filterwarnings("error::jaxcl.JaxclWarning")
+@pytest.mark.parametrize("keywords", [{"tail": 1.1}, {"methods": {"mine": {"method": "joint", "tail": "open"}}}])
+def test_a_tail_that_counts_in_the_errors_is_a_warning(books, keywords):
+    with pytest.raises(JaxclWarning, match="has a tail, which counts"):
+        jaxcl.portfolio.backtest(books, as_of=1997, **keywords)
+
+
 def test_quantiles_may_come_with_their_own_estimate(books):
     result = run(books, mine=lambda account: {"reserve": 7, 0.1: 1, 0.9: 3})
     assert set(scored(result, "mine")["estimate"]) == {7}

@@ -1,5 +1,6 @@
 """Choosing the rows of a backtest, built-in and the user's own, and running them."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -11,7 +12,7 @@ import jax
 from jaxcl.booking import ReviewSettings
 from jaxcl.data.account import Account
 from jaxcl.data.reading.segments import READING
-from jaxcl.errors import InputError
+from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.portfolio.analysis import DATA, PEERS, as_list, checked_data
 from jaxcl.portfolio.backtesting.answers import KnownBooks, Run, Runner
 from jaxcl.portfolio.backtesting.baselines import BASELINES, TRAINING, Baseline
@@ -40,6 +41,7 @@ def choose_rows(baselines: Any, methods: Mapping[str, OwnMethod] | None, plan: P
     if not isinstance(methods, Mapping | None):
         raise InputError(f"methods must map a name to each method, and it is a {type(methods).__name__}.")
 
+    _warn_of_tail(plan, "The backtest")
     taken = {*chosen, *by_default, MACK, BOOTSTRAP}
     own = {}
     plans = 0  # their checkpoints are numbered
@@ -54,7 +56,7 @@ def choose_rows(baselines: Any, methods: Mapping[str, OwnMethod] | None, plan: P
         elif keywords.get("method") == REVIEW:
             own[name] = _review_row(name, keywords)
         else:
-            own[name] = _plan_row(keywords, plan, checkpoint=f"method-{plans}")
+            own[name] = _plan_row(name, keywords, plan, checkpoint=f"method-{plans}")
             plans += 1
     return ChosenRows({name: baseline for name, baseline in BASELINES.items() if name in chosen}, own)
 
@@ -109,12 +111,19 @@ def _data_of_one_book(keywords: Mapping[str, Any], why: str) -> tuple[str, ...]:
     return data
 
 
-def _plan_row(keywords: dict[str, Any], backtest_plan: Plan, checkpoint: str) -> Runner:
+def _plan_row(name: str, keywords: dict[str, Any], backtest_plan: Plan, checkpoint: str) -> Runner:
     grid = keywords.pop("grid", None)
     plan = replace(make_plan(grid, keywords), resources=backtest_plan.resources)
+    _warn_of_tail(plan, f"Method {name!r}")
     if plan.method == JOINT:
         return partial(run_joint, plan=plan)
     return partial(run_blend, plan=plan, checkpoint=checkpoint)
+
+
+def _warn_of_tail(plan: Plan, subject: str) -> None:
+    if plan.declared.get("tail") is not None:
+        message = f"{subject} has a tail, which counts in its errors although the outcome stops at the last age."
+        warnings.warn(message, JaxclWarning, stacklevel=1)
 
 
 def run_rows(rows: ChosenRows, known: KnownBooks) -> dict[str, Run]:

@@ -17,7 +17,7 @@ _RESAMPLES = 1000
 _CELLS_AT_ONCE = 2**20  # resampled books in memory
 _INTERVAL = (0.025, 0.975)
 _WILD = 10
-_TIE = 1e-9  # a method that only rounds differently has neither won nor lost
+_TIE = 1e-5  # a method that only rounds differently, even in JAX's default float32, has neither won nor lost
 
 
 def is_wild(estimates: np.ndarray, actual: np.ndarray, chain_ladders: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from jaxcl.errors import InputError, JaxclWarning
 from jaxcl.portfolio.analysis import PEERS, AnalysedBook, book_label
 from jaxcl.portfolio.backtesting.answers import Answer, KnownBooks, Run, answer_of, failure
 from jaxcl.portfolio.backtesting.cases import is_positive
-from jaxcl.reserving import checks
+from jaxcl.reserving import Projection, checks
 
 _FIRST_BOOKS = 5  # a function that fails on so many in a row, from the start, is more likely broken than unlucky
 _FURTHEST_SCORE = 10.0  # a normal score at which the probability beyond is nothing
@@ -83,7 +83,15 @@ def _as_answer(result: Any, book: AnalysedBook, name: str) -> Any:
     is_one_value = isinstance(result, Number | str) or getattr(result, "ndim", None) == 0
     if result is None or is_one_value:
         return result
-    return float(checked_ultimates(result, book.data, name).sum()) - book.paid_to_date
+    ultimates = checked_ultimates(result, book.data, name)
+    return float(ultimates.sum()) - _beyond_last_age(result, book) - book.paid_to_date
+
+
+def _beyond_last_age(result: Any, book: AnalysedBook) -> float:
+    """A projection's tail, which the outcome does not have. One of other ages may need its tail to reach the last."""
+    if not isinstance(result, Projection) or result.triangle.shape != book.paid.shape:
+        return 0.0
+    return result.ultimate - float(result.completed().iloc[:, -1].sum())
 
 
 def run_function(known: KnownBooks, function: Callable[..., Any], name: str, data: tuple[str, ...]) -> Run:

@@ -126,8 +126,8 @@ def _result(task: Task, job: Job, run: Training | InputError, plan: Plan) -> Tas
     if isinstance(run, Untrainable):
         # One basis that has ratios is enough for a blend, in which the others' are taken as 1, with a warning.
         triangles = [task.book.bases[basis].triangle for basis in task.book.blended_bases]
-        if not any(replace(job.problem, given=triangle).has_a_ratio for triangle in triangles):
-            job.problem.require_a_ratio()
+        if not any(replace(job.problem, given=triangle).has_a_ratio(job.declared) for triangle in triangles):
+            job.problem.require_a_ratio(job.declared)
         fit = plain_fit(job.problem, job.declared)
         fallback = f"{run.cause} {_PLAIN_LADDER_USED}"
         return TaskResult(fit, None, (fallback, *fit.warnings), fallback)

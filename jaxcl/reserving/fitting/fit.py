@@ -75,5 +75,5 @@ def fit(triangle: Any, **declared: float) -> Fit:
     values = hyperparameters.declared(numbers, problem.functions, OPTIONS)
     values = hyperparameters.with_defaults(values, problem.functions)
     require_weights(problem, values)
-    problem.require_a_ratio()
+    problem.require_a_ratio(values)
     return warned(make_fit(solve(problem, Members.of(problem, values)), dict.fromkeys(values, "declared")))

@@ -246,7 +246,7 @@ class Fit(PatternProjection):
         roles = {name: role for name, role in self._roles.items() if name in members.columns}
         roles |= dict.fromkeys(values, "prospective")
         require_weights(problem, roles)
-        problem.require_a_ratio()
+        problem.require_a_ratio(members.first)
 
         solved_for = None
         step = None
@@ -395,7 +395,9 @@ def make_fit(pattern: Pattern, roles: Mapping[str, Role], adjustments: tuple[Adj
     with np.errstate(all="ignore"):
         to_last_age = latest_amounts(triangle) * factors_to_last_age(triangle, pattern.applied)
     if pattern.status in (Status.NOT_FINITE, Status.NO_MINIMUM) or not np.isfinite(to_last_age).all():
-        raise InputError(max(pattern.status, Status.NOT_FINITE).message)
+        status = max(pattern.status, Status.NOT_FINITE)
+        demands = pattern.problem.demands_on_cells if status == Status.NOT_FINITE else []
+        raise InputError(" ".join([status.message, *demands]))
     tail = pattern.tail.checked_factor(pattern.picked, interim_of(triangle))
     if not np.isfinite(float(np.abs(to_last_age).sum()) * tail):
         raise InputError(f"With a tail of {tail:g} the ultimate is too large to hold.")

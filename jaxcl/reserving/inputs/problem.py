@@ -157,6 +157,14 @@ class Problem(FitOptions):
         """W, for each period. Where it is not positive, the data give no ratio."""
         return period_means(self.history, self.unit_weights(hyper))[0]
 
+    @property
+    def demands_on_cells(self) -> list[str]:
+        """A sentence for each of the user's functions of the cells, on what it must give for a fit to be finite."""
+        demands = [f"The effect {name!r} must be finite in every cell, past and future." for name in self.effects]
+        if callable(self.cell_weights):
+            demands.append("cell_weights must be finite and zero or more, in every split.")
+        return demands
+
     def require_no_effects(self, subject: str, advice: str = "Leave effects out.") -> None:
         """Refuse the effects on behalf of something that knows only one ratio for each age."""
         if self.effects:
@@ -170,13 +178,16 @@ class Problem(FitOptions):
         """The same for the plain chain ladder, before any exclusion."""
         return replace(self, exclude=Exclusions(), cell_weights=None).total_weights()
 
-    @property
-    def has_a_ratio(self) -> bool:
-        return any(self.total_weights(gamma=gamma).max() > 0 for gamma in (1, 0))
+    def has_a_ratio(self, hyper: Mapping[str, float]) -> bool:
+        """Whether any period has weight, at the values that `hyper` gives a weight function."""
+        own = {name: hyper[name] for name in self.weighting_names if name in hyper and name not in WEIGHTING}
+        if self.weight_function:  # a bad weight must not pass for no weight
+            cells.try_weights(self.weight_function, self.triangle, self.history, (self.triangle.valuation,), own)
+        return any(self.total_weights(gamma=gamma, **own).max() > 0 for gamma in (1, 0))
 
-    def require_a_ratio(self) -> None:
+    def require_a_ratio(self, hyper: Mapping[str, float]) -> None:
         """Refuse to project amounts with a pattern that would be invented from end to end."""
-        if self.reference or self.pick is not None or self.has_a_ratio or not self.triangle.latest.any():
+        if self.reference or self.pick is not None or self.has_a_ratio(hyper) or not self.triangle.latest.any():
             return
         if (self.observed_weights > 0).any():
             cause = "exclusions" if self.cell_weights is None else "exclusions and cell_weights"

@@ -49,6 +49,7 @@ def cautions(search: Search, problem: Problem) -> Iterator[Finding]:
             "Try another score.",
         )
     yield from _false_declarations(search)
+    yield from _unsound_cells(search, problem)
     yield from cut_warnings(search, problem)
     # The default grid is narrow on purpose, and an average does not rest on its best point.
     if not (search.default_grid and search.settings.select != BEST):
@@ -83,6 +84,17 @@ def _false_declarations(search: Search) -> Iterator[Finding]:
         count = search.ranking.counts[status]
         if count:
             yield Finding.warning("false_declaration", f"Ruled out {counted(count, 'candidate')}. {status.message}")
+
+
+def _unsound_cells(search: Search, problem: Problem) -> Iterator[Finding]:
+    """A function of the cells, too, is tried only at the first candidate."""
+    count = search.ranking.counts[Status.NOT_FINITE]
+    if count and problem.demands_on_cells:
+        yield Finding.warning(
+            "cells_not_finite",
+            f"Ruled out {counted(count, 'candidate')} with no finite fit.",
+            " ".join(problem.demands_on_cells),
+        )
 
 
 def _float32_losses(search: Search) -> Iterator[Finding]:

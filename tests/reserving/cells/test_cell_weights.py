@@ -23,6 +23,7 @@ def _by_size(cells, power):
 
 
 BY_SIZE = parametric(_by_size, hyperparameters={"power": -1.0})
+RISING = parametric(lambda cells, slope: slope * cells.age, hyperparameters={"slope": 1})
 
 
 def by_size(values, power):
@@ -266,6 +267,9 @@ def test_a_changed_closure_is_noticed():
         ({"cell_weights": np.ones((10, 10))}, r"shape \(10, 9\)"),
         ({"cell_weights": -WEIGHTS}, "origin 1998 from age"),
         ({"cell_weights": pd.DataFrame(WEIGHTS[1:], PAID.origins[1:], PAID.ages[:-1])}, "origin 1998 .* has nan"),
+        ({"cell_weights": np.ma.masked_greater(WEIGHTS, 1)}, "origin 1998 .* has nan"),
+        ({"cell_weights": lambda cells: jnp.sqrt(cells.origin - 1)}, "origin 1998 .* has nan as at 2007"),
+        ({"cell_weights": RISING, "cell_weights_slope": 0}, "cell_weights leave no ratio"),
         ({"cell_weights": "recent"}, "numbers"),
         ({"cell_weights": 0 * WEIGHTS}, "cell_weights leave no ratio"),
         ({"cell_weights": lambda cells: cells.origin - 1}, "has -1 as at 2007"),
@@ -278,3 +282,14 @@ def test_a_changed_closure_is_noticed():
 def test_bad_weights_are_refused_by_name(keywords, message):
     with pytest.raises(InputError, match=message):
         jaxcl.fit(PAID, **keywords)
+
+
+def test_a_function_is_judged_at_its_declared_values_and_not_at_its_defaults():
+    off_by_default = parametric(RISING.function, hyperparameters={"slope": 0})
+    fit = jaxcl.fit(PAID, cell_weights=off_by_default, cell_weights_slope=2)
+    assert fit.adjust(tail=1).reserve == pytest.approx(jaxcl.fit(PAID).reserve)  # each age's ratios weigh alike
+
+
+def test_a_training_says_that_it_ruled_out_negative_weights():
+    run = jaxcl.train(PAID, {"cell_weights_slope": [1, -1]}, cell_weights=RISING, max_splits=1)
+    assert any("1 candidate with no finite fit. cell_weights must be" in warning for warning in run.warnings)

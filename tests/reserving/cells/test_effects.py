@@ -286,3 +286,8 @@ def test_what_takes_one_ratio_for_each_age_refuses_effects(fit, use):
 def test_what_cannot_work_is_refused_by_name(keywords, message):
     with pytest.raises(InputError, match=message):
         jaxcl.fit(PAID, **{"effects": SPEED, "alpha_speed": 1} | keywords)
+
+
+def test_an_effect_that_is_not_finite_in_the_future_is_named():
+    with pytest.raises(InputError, match="effect 'late' must be finite in every cell"):
+        jaxcl.fit(PAID, effects={"late": lambda f, cells: jnp.where(cells.calendar > 9, jnp.nan, f)})

@@ -269,3 +269,33 @@ def test_the_next_file_is_read_in_the_same_way_or_refused():
     assert_read_as(read(LONG.assign(case_incurred=LONG.incurred + 9, region=LONG.lag % 2), **keys), TWO, premium=True)
     with pytest.raises(InputError, match="No column, sheet or label is named 'incurred'"):
         read(LONG.rename(columns={"incurred": "reported"}), **keys)
+
+
+def test_an_index_that_only_numbers_the_rows_is_not_listed():
+    header, *rows = long_rows({"Motor": made_up(1), "Home": made_up(2)})
+    table = pd.DataFrame(rows, columns=header).query("segment == 'Home'")
+    assert not read(table).inventory.left_out
+    assert [usage.name for usage in read(table.rename_axis("batch")).inventory.left_out] == ["batch"]
+
+
+def test_a_status_of_paid_is_a_remark_unless_another_is_a_measure_too():
+    books = {"Motor": made_up(1)}
+    header, *rows = listing_rows(books)
+    table = pd.DataFrame(rows, columns=header)
+    assert_read_as(read(table.assign(status=np.resize(["Paid", "open"], len(table))), **YEARS), books)
+    refused = read(table.assign(status=np.resize(["Paid", "Outstanding"], len(table))), **YEARS).refused
+    assert "should not be added together" in refused["Motor"]
+
+
+def test_balances_of_claims_that_are_not_named_get_a_warning():
+    header, *rows = listing_rows({"Motor": made_up(1)}, balances=True)
+    (finding,) = findings_of(read(pd.DataFrame(rows, columns=header).drop(columns="claim id"), **YEARS))
+    assert (finding.name, finding.place) == ("balances_without_claims", "outstanding")
+
+
+def test_a_payment_that_outweighs_all_the_others_is_named():
+    header, *rows = listing_rows({"Motor": made_up(1)})
+    table = pd.DataFrame(rows, columns=header)
+    table.loc[31, ["paid", "incurred"]] *= 1000
+    (finding,) = findings_of(read(table, **YEARS))
+    assert (finding.name, finding.place, finding.amount) == ("dominant_row", "row 31", table.loc[31, "paid"])

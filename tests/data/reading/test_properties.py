@@ -2,6 +2,7 @@
 
 import os
 import unicodedata
+from functools import cache
 
 import numpy as np
 import pytest
@@ -143,13 +144,20 @@ def spoilt(cell, slip):
     return cell * {"up": 10, "down": -1, "far": 1000}[slip]
 
 
+@cache
+def without_a_slip(seed, layout, folder):
+    found = read_tables(tables_of(books_of(seed, layout), layout), layout, folder)
+    return ladder_reserves(found), places_named(found)
+
+
 @layouts
 @settings(examples, max_examples=3 * examples.max_examples)
 @given(seed=seeds, slip=st.sampled_from(["blank", "error", "up", "down", "far"]), in_header=st.booleans())
 def test_one_slip_barely_moves_the_reserve_or_is_named(layout, folder, seed, slip, in_header):
     random = np.random.default_rng(seed)
-    tables = tables_of(books_of(seed % 50, layout), layout)
-    clean = read_tables(tables, layout, folder)
+    book_seed = seed % (1 + examples.max_examples // 3)  # several slips share a book, which is read once
+    tables = tables_of(books_of(book_seed, layout), layout)
+    reserves, named = without_a_slip(book_seed, layout, folder)
     header, *rows = tables[random.choice(list(tables))]
     row = header if in_header and seed % 2 else rows[random.integers(len(rows))]
     column = random.choice([column for column, cell in enumerate(row) if cell is not None])
@@ -158,5 +166,5 @@ def test_one_slip_barely_moves_the_reserve_or_is_named(layout, folder, seed, sli
         found = read_tables(tables, layout, folder)
     except InputError:
         return  # the tests of each error check that it names its place
-    barely_moves = np.allclose(ladder_reserves(found), ladder_reserves(clean), rtol=0.1)
-    assert barely_moves or places_named(found) - places_named(clean), (header[column], row, slip)
+    barely_moves = np.allclose(ladder_reserves(found), reserves, rtol=0.1)
+    assert barely_moves or places_named(found) - named, (header[column], row, slip)

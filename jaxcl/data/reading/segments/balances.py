@@ -81,7 +81,10 @@ def with_movements(
     """
     grid = table.grid
     claim = claim_column(grid)
-    if claim is None or claim in columns.values() or not table.keys.is_listing:
+    if not table.keys.is_listing:
+        return table, set()
+    if claim is None or claim in columns.values():
+        log.findings += _without_claims(table, columns, options)
         return table, set()
     amounts = {}
     for measure in TRIANGLES:
@@ -121,6 +124,23 @@ def with_movements(
         cells[columns[measure]] = movements.sort_index().to_numpy()
         grid = grid.noting(f"{grid.name(columns[measure])!r} was taken as each claim's balance after the transaction.")
     return table._replace(grid=replace(grid, cells=cells)), set(balances)
+
+
+def _without_claims(table: LongTable, columns: Mapping[str, int], options: Options) -> list[Finding]:
+    """A warning if the reserves of a listing that names no claims are never released, as movements would be."""
+    if OUTSTANDING not in columns:
+        return []
+    grid = table.grid
+    name = grid.name(columns[OUTSTANDING])
+    reserves = parse_numbers(grid.cells[columns[OUTSTANDING]], options.decimal, grid.delimiter).values
+    if _may_be_balances(OUTSTANDING, name, options) is False or (reserves < 0).any() or not (reserves > 0).any():
+        return []
+    sentence = (
+        f"{name!r} looks like each claim's balance, and no column names the claims. So a period's balances were added "
+        "up, which counts a claim once for each of its rows in that period."
+    )
+    advice = "Add a column of claims, and name it 'claim id'."
+    return [Finding.warning("balances_without_claims", sentence, advice, place=name)]
 
 
 def _may_be_balances(measure: str, name: str, options: Options) -> bool | None:

@@ -67,6 +67,8 @@ def build_segment(
     for measure, assembly in assemblies.items():
         if not remarks.findings:
             remarks.findings.extend(checks.lone_last_cell(parts.amounts[measure], assembly, name))
+    dominant = [checks.dominant_row(parts.amounts[measure], own, measure, name) for measure, own in assemblies.items()]
+    remarks.findings.extend(next(filter(None, dominant), []))  # one row is often large in every measure
     values = {measure: _like(frame, triangle, measure) for measure, triangle in read.items()}
     totals = [_control_total(name, measure, parts, assemblies[measure], values[measure]) for measure in values]
     conventions = {own.cumulative for measure, own in assemblies.items() if not _is_balance(measure)}

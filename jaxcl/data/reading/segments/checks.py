@@ -36,6 +36,7 @@ _SHORTEST_PAUSE = 14  # in days
 _FEWEST_BEHIND = 2  # the origins that a lone cell must leave behind
 _FEWEST_ROWS = 10  # of a segment whose name is believed
 _MOST_SLIPS = 20  # with more tiny segments than this, they are the usual thing
+_FEWEST_MOVEMENTS = 50  # among which no one is expected to outweigh the rest
 _FULL_SHARE = 0.8  # of a diagonal of increments, without which a lone cell may be chance
 
 
@@ -167,6 +168,27 @@ def stray_dates(grid: SourceCells, column: int, options: Options) -> list[Findin
             advice = f"Correct {grid.name(column)!r} there, or state the date with {option('as_of')}."
             return [Finding("valuation_date", Level.STOP, sentence, advice, place=place)]
     return []
+
+
+def dominant_row(amounts: TableAmounts, assembly: Assembly, measure: str, segment: str) -> list[Finding]:
+    """A warning if one of many movements is larger than all the others together, as one in other units would be."""
+    entries = amounts.entries
+    if entries is None or not amounts.is_listing or assembly.cumulative:
+        return []
+    sizes = np.abs(np.nan_to_num(entries.values))
+    largest = sizes.argmax()
+    rest = sizes.sum() - sizes[largest]
+    if np.count_nonzero(sizes) < _FEWEST_MOVEMENTS or sizes[largest] <= rest:
+        return []
+    amount = amount_formatter(rest)
+    place = entries.grid.describe_rows([entries.rows[largest]])
+    sentence = (
+        f"The {measure} movement of {amount(entries.values[largest])} in {place} is more than all the "
+        f"{np.count_nonzero(sizes) - 1:,} others together, which come to {amount(rest)}."
+    )
+    advice = "Check it against the source. If it is right, review that claim apart from the rest."
+    where = {"segment": segment, "place": place, "amount": float(sizes[largest])}
+    return [Finding.warning("dominant_row", sentence, advice, **where)]
 
 
 def lone_last_cell(amounts: TableAmounts, assembly: Assembly, segment: str) -> list[Finding]:

@@ -126,7 +126,7 @@ class TableLog:
             name = grid.name(column) or column_letters(column)
             if column in self._roles:
                 yield Usage(COLUMN, name, self._roles[column], table=self.title)
-            else:
+            elif not _only_numbers_the_rows(grid, column):
                 yield Usage(COLUMN, name, LEFT_OUT, self._column_reasons.get(column) or why_unused(name), self.title)
         index = grid.cells.index
         states = self._states[index]
@@ -136,6 +136,14 @@ class TableLog:
                 yield Usage(ROWS, counted(len(rows), "row"), "amounts", table=self.title, rows=len(rows))
             else:
                 yield Usage(ROWS, grid.describe_rows(rows), LEFT_OUT, self._row_reasons[state], self.title, len(rows))
+
+
+def _only_numbers_the_rows(grid: SourceCells, column: int) -> bool:
+    """Whether a column is a DataFrame's index of unnamed integers, such as a filter leaves."""
+    index = grid.row_labels
+    if index is None or column != 0 or grid.name(column) or not pd.api.types.is_integer_dtype(index.dtype):
+        return False
+    return np.array_equal(grid.cells[column], index[grid.cells.index])
 
 
 @dataclass

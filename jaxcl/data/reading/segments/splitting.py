@@ -14,7 +14,7 @@ from jaxcl.data.reading.base.labels import clean_label, is_total
 from jaxcl.data.reading.base.options import option
 from jaxcl.data.reading.segments import currencies
 from jaxcl.data.reading.segments.parts import Parts
-from jaxcl.data.reading.segments.roles import CLAIM, COMPANY, SEGMENT, Roles
+from jaxcl.data.reading.segments.roles import CLAIM, COMPANY, SEGMENT, Roles, usual_measure
 from jaxcl.data.reading.tables.measures import is_measure
 from jaxcl.data.reading.tables.table import distinct_names, find_column
 from jaxcl.data.reading.triangles.valuations import are_single_days
@@ -47,6 +47,18 @@ def measure_column(grid: SourceCells, columns: list[int], roles: Roles) -> int |
         if {PAID, INCURRED} & measures and not names_segments:
             return column
     return None
+
+
+def remark_columns(grid: SourceCells, columns: list[int]) -> list[int]:
+    """The columns of comments and statuses. A status such as "Paid" beside "Outstanding" is more than a remark."""
+    remarks = []
+    for column in columns:
+        name = words(grid.name(column))
+        if _REMARKS.fullmatch(name):
+            statuses = grid.cells[column].dropna().unique()[:_MOST_MEASURES] if "status" in name else ()
+            if len(set(map(usual_measure, statuses)) - {None}) < 2:
+                remarks.append(column)
+    return remarks
 
 
 def has_many_days(grid: SourceCells, column: int) -> bool:

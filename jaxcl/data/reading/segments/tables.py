@@ -155,6 +155,9 @@ def long_parts(grid: SourceCells, request: TableRequest) -> Found:
             activity = activity_of(whole, columns, options)
         grid = whole.grid
     layouts = None if whole else SharedLayouts(grid, [origin, *development], by, placing, columns)
+    ignored = [kind, money.column]
+    if is_dated and roles.measure_of(grid.name(amounts[0])):  # the header says what every row's amount is
+        ignored += splitting.remark_columns(grid, [column for column in rest if column in grid.cells])
     labels = splitting.SegmentLabels(grid, by)
     for group in splitting.groups(grid, by):
         parts = labels.parts_of(group)
@@ -164,7 +167,7 @@ def long_parts(grid: SourceCells, request: TableRequest) -> Found:
         try:
             if not parts.fault:
                 own = layouts.place(group.rows) if layouts else some_rows(whole, group.rows)
-                own = own._replace(others=[column for column in own.others if column not in (kind, money.column)])
+                own = own._replace(others=[column for column in own.others if column not in ignored])
                 _read_long(own, columns | count_columns, kind, origin, activity, request, parts)
         except InputError as error:
             parts.fault = str(error)

@@ -144,8 +144,10 @@ class SegmentData:
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON can hold, and from which `from_dict` rebuilds the triangles and the premium exactly."""
         absent = {name: None for name, measure in MEASURES.items() if measure.always_stored}
+        labels = {"company": self.company, "line": self.line}
         return {
             "name": self.name,
+            **{key: label for key, label in labels.items() if label is not None},
             **absent,
             **{name: triangle.to_dict() for name, triangle in self.triangles.items()},
             "premium": None if self.premium is None else self.premium.tolist(),
@@ -164,4 +166,6 @@ class SegmentData:
             underwriting=data["underwriting"],
             notes=tuple(data["notes"]),
             warnings=tuple(data["warnings"]),
+            company=data.get("company"),
+            line=data.get("line"),
         )

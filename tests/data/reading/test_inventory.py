@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 from jaxcl import InputError
+from jaxcl.data.account import account_of
 from jaxcl.data.inventory import Inventory
 from jaxcl.data.reading.segments import building, keys_to_keep, read_ledgers
+from jaxcl.data.segment import SegmentData
 from tests.made_up_books import (
     YEARS,
     MadeUp,
@@ -299,3 +301,13 @@ def test_a_payment_that_outweighs_all_the_others_is_named():
     table.loc[31, ["paid", "incurred"]] *= 1000
     (finding,) = findings_of(read(table, **YEARS))
     assert (finding.name, finding.place, finding.amount) == ("dominant_row", "row 31", table.loc[31, "paid"])
+
+
+def test_a_stored_book_gives_the_same_account():
+    header, *rows = long_rows({"Motor": made_up(1)})
+    (book,) = read(pd.DataFrame(rows, columns=header).assign(company=1767)).data
+    stored = json.loads(json.dumps(book.to_dict()))
+    account = account_of(SegmentData.from_dict(stored))
+    assert (account.company, account.line) == (1767, "Motor")
+    del stored["company"], stored["line"]  # as in an older record
+    assert account_of(SegmentData.from_dict(stored)).company is None

@@ -39,7 +39,7 @@ def parse_cell_weights(given: Any, name: str, triangle: Triangle) -> np.ndarray 
     if isinstance(given, jax.core.Tracer):
         raise InputError(f"{name} is being traced by JAX. Under jit, vmap or grad, use jaxcl.core.")
     try:
-        weights = np.ma.filled(np.ma.array(given, float), np.nan)  # what lies under a mask is no weight
+        weights: np.ndarray = np.ma.array(given, float).filled(np.nan)  # what lies under a mask is no weight
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers [origin, period], or a function of the cells.") from None
     if weights.shape != has_ratio.shape:

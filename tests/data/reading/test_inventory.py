@@ -311,3 +311,14 @@ def test_a_stored_book_gives_the_same_account():
     assert (account.company, account.line) == (1767, "Motor")
     del stored["company"], stored["line"]  # as in an older record
     assert account_of(SegmentData.from_dict(stored)).company is None
+
+
+def test_a_ledger_has_the_origins_and_the_incurred_amounts_of_its_review():
+    header, *rows = long_rows({"Motor": made_up(1)})
+    table = pd.DataFrame(rows, columns=header).assign(bulk=1e4 / 3).query("`accident year` < 2020")
+    (book,) = read(table, empty_origins=True).data
+    built = read_ledgers(table, empty_origins=True).books[0].book()
+    assert book.paid.latest[2020] == 0
+    for measure in ("paid", "incurred", "bulk"):
+        np.testing.assert_array_equal(built.triangles[measure].values, book.triangles[measure].values)
+    np.testing.assert_array_equal(account_of(built).incurred.values[:-1], made_up(1).incurred[:-1])

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from jaxcl.data.reading.segments import checks, premium
 from jaxcl.data.reading.segments.conventions import first_origins, from_first_origin
 from jaxcl.data.reading.segments.counts import left_out_if_faulty
 from jaxcl.data.reading.segments.empty_origins import EmptyOrigins
-from jaxcl.data.reading.segments.ledger import grain_of, latest_of
+from jaxcl.data.reading.segments.ledger import BulkRules, Ledger, latest_of
 from jaxcl.data.reading.segments.parts import Parts
 from jaxcl.data.reading.segments.roles import MOVEMENTS, OUTSTANDING, PREMIUM, TRIANGLES, Roles
 from jaxcl.data.reading.triangles.accumulation import Convention
@@ -34,6 +35,7 @@ class Built(NamedTuple):
     book: SegmentData
     totals: list[ControlTotal]
     cumulative: set[bool]  # how its paid and its incurred amounts were taken
+    ledger: Ledger | None  # from which the book was built
 
 
 class _Remarks(NamedTuple):
@@ -83,12 +85,25 @@ def build_segment(
     for total in totals:
         remarks.findings.extend(checks.unreconciled(total))
 
-    triangles = _triangles(name, frame, values, remarks)
+    rules = BulkRules(is_in_incurred=not {PAID, OUTSTANDING} <= values.keys(), blank_is_zero=True, keeps_zeros=False)
+    ledger = Ledger(
+        company=parts.company,
+        line=name if parts.line is None else parts.line,
+        frame=frame,
+        amounts=_without_outstanding(values, frame, rules, remarks),
+        bulk_rules=rules,
+        premium_at=partial(_premium_at, parts.premium, options, roles),
+        underwriting=parts.underwriting,
+    )
+    triangles = ledger.triangles(name, frame.warnings)
     given = None
     if parts.premium is not None:
         given = premium.known_at(parts.premium, frame, ungrouped(options, roles))
         remarks.findings.extend(premium.still_developing(parts.premium, frame, ungrouped(options, roles), name))
-    triangles = _with_empty_origins(name, triangles, given, roles, remarks)
+    filled = _with_empty_origins(name, ledger, _first(triangles), given, roles, remarks)
+    if filled:
+        ledger = filled
+        triangles = ledger.triangles(name, frame.warnings)
     first = _first(triangles)
     by_origin = None
     if given is not None:
@@ -111,10 +126,12 @@ def build_segment(
         findings=tuple(remarks.findings),
         labels=parts.labels,
     )
-    return Built(book, totals, conventions)
+    return Built(book, totals, conventions, replace(ledger, frame=first, findings=book.findings))
 
 
-def premium_at(given: TableAmounts | pd.Series | None, options: Options, roles: Roles, paid: Triangle) -> Floats | None:
+def _premium_at(
+    given: TableAmounts | pd.Series | None, options: Options, roles: Roles, paid: Triangle
+) -> Floats | None:
     """A segment's premium by origin as it was known at the valuation of `paid`, which may be an earlier one."""
     if given is None:
         return None
@@ -181,58 +198,46 @@ def _control_total(name: str, measure: str, parts: Parts, assembly: Assembly, va
     return ControlTotal(name, measure, checks.count_rows(entries), source, float(later), float(latest_of(values).sum()))
 
 
-def _triangles(name: str, frame: Triangle, read: Mapping[str, Floats], remarks: _Remarks) -> dict[str, Triangle]:
-    """The book's triangles, in which incurred is paid plus case reserves."""
+def _without_outstanding(
+    read: Mapping[str, Floats], frame: Triangle, rules: BulkRules, remarks: _Remarks
+) -> dict[str, Floats]:
+    """Outstanding amounts give incurred from paid, or else paid from incurred."""
     values = dict(read)
     if BULK in values and INCURRED in values:
-        values[INCURRED] = values[INCURRED] - np.nan_to_num(values[BULK])
         remarks.notes.append(
             "The bulk reserves were taken out of the incurred amounts, which leaves paid plus case reserves."
         )
-    if OUTSTANDING in values:
-        case = values.pop(OUTSTANDING)
-        blanks = int((np.isnan(case) & ~np.isnan(frame.values)).sum())
-        if blanks:
-            remarks.warnings.append(
-                f"{blanks:,} cell(s) have no outstanding amount, and nothing was taken as outstanding."
-            )
-        if PAID in values:
-            values[INCURRED] = values[PAID] + np.nan_to_num(case)
-        else:
-            values[PAID] = values[INCURRED] - np.nan_to_num(case)
-    if BULK in values and not (INCURRED in values and np.nansum(np.abs(values[BULK]))):
-        del values[BULK]
-    labels: dict[str, Any] = {"origins": frame.timeline.origins, "ages": frame.timeline.ages, **grain_of(frame)}
-    return {
-        measure: Triangle(
-            own,
-            **labels,
-            short_months=frame.short_months,
-            name=f"{name}, {measure}",
-            basis=MEASURES[measure].basis,
-            warnings=frame.warnings if measure == (PAID if PAID in values else INCURRED) else (),
-        )
-        for measure, own in values.items()
-    }
+    if OUTSTANDING not in values:
+        return values
+    case = values.pop(OUTSTANDING)
+    blanks = int((np.isnan(case) & ~np.isnan(frame.values)).sum())
+    if blanks:
+        remarks.warnings.append(f"{blanks:,} cell(s) have no outstanding amount, and nothing was taken as outstanding.")
+    if PAID in values:
+        values[INCURRED] = values[PAID] + np.nan_to_num(case)
+    else:
+        values[PAID] = rules.applied_to(values)[INCURRED] - np.nan_to_num(case)
+    return values
 
 
 def _with_empty_origins(
-    name: str, triangles: dict[str, Triangle], given: pd.Series | None, roles: Roles, remarks: _Remarks
-) -> dict[str, Triangle]:
-    """The triangles with the origins that have no claims yet, if that was asked for. Either way a finding says so."""
-    empty = EmptyOrigins(_first(triangles))
+    name: str, ledger: Ledger, paid: Triangle, given: pd.Series | None, roles: Roles, remarks: _Remarks
+) -> Ledger | None:
+    """The ledger with any origins that have no claims yet, if that was asked for. Either way a finding says so."""
+    empty = EmptyOrigins(paid)
     if empty.paid is None:
-        return triangles
+        return None
     amounts = None
     if given is not None and (not premium.is_unlabelled(given) or len(given) == empty.paid.shape[0]):
         amounts, _ = premium.by_origin(given, empty.paid)
     missed = empty.missed(amounts)
     if not missed.any():
-        return triangles
+        return None
     remarks.findings.append(empty.finding(missed, amounts, name, is_booked=bool(roles.empty_origins)))
     if not roles.empty_origins:
-        return triangles
-    return {measure: empty.filled(triangle, missed) for measure, triangle in triangles.items()}
+        return None
+    filled = {measure: empty.filled(values, missed) for measure, values in ledger.amounts.items()}
+    return replace(ledger, frame=empty.paid_with(missed), amounts=filled)
 
 
 def _in_fiscal_years(triangle: Triangle, options: Options, roles: Roles) -> Triangle:

@@ -16,7 +16,7 @@ from jaxcl.data.amounts import Floats
 from jaxcl.data.reading.base.cells import SourceCells
 from jaxcl.data.reading.base.labels import is_age, is_period, lookalikes
 from jaxcl.data.reading.base.options import Options
-from jaxcl.data.reading.segments.ledger import CellFault, Ledger, Refusal, grain_of, latest_of
+from jaxcl.data.reading.segments.ledger import BulkRules, CellFault, Ledger, Refusal, grain_of, latest_of
 from jaxcl.data.reading.segments.roles import PREMIUM
 from jaxcl.data.reading.tables.table import distinct, has_role
 from jaxcl.data.reading.tables.tidy import as_tidy
@@ -31,6 +31,7 @@ from jaxcl.errors import AdvisedError, InputError
 _REQUIRED = ("company", "line", "origin", "lag", PAID)
 _AMOUNTS = (*MEASURES, PREMIUM)
 _LAYOUTS_KEPT = 1024
+_BULK_RULES = BulkRules(is_in_incurred=True, blank_is_zero=False, keeps_zeros=True)
 
 
 class _Layout(NamedTuple):
@@ -90,7 +91,7 @@ class _Rows:
         row_of_cell = rows[np.nan_to_num(layout.frame.values).astype(int)]
         amounts = {name: np.where(is_absent, np.nan, column[row_of_cell]) for name, column in self.amounts.items()}
         premium_at = partial(_premium_at, amounts.pop(PREMIUM, None))
-        return Ledger(company, line, layout.frame, amounts, premium_at, self._faults(layout, rows))
+        return Ledger(company, line, layout.frame, amounts, _BULK_RULES, premium_at, self._faults(layout, rows))
 
     @cached_property
     def layout(self) -> Callable[[bytes], _Layout]:

@@ -31,7 +31,7 @@ class EmptyOrigins:
         self.paid = None
         if self._labels:
             try:
-                self.paid = self.filled(paid, self._is_empty)
+                self.paid = self.paid_with(self._is_empty)
             except InputError:  # the labels are names, of which no next one can be made
                 self.paid = None
 
@@ -44,18 +44,25 @@ class EmptyOrigins:
         is_square = (self._given.latest_index == self._given.shape[1] - 1).all()
         return np.zeros_like(newest) if is_closed or is_square else newest
 
-    def filled(self, triangle: Triangle, added: np.ndarray) -> Triangle:
-        """One of the book's triangles, with zeros to date for the `added` origins."""
-        assert self._labels is not None
+    def filled(self, amounts: Floats, added: np.ndarray) -> Floats:
+        """One of the book's measures, with zeros to date for the `added` origins."""
+        triangle = self._given
         values = np.full((len(added), triangle.shape[1]), np.nan)
-        values[self._rows] = triangle.values
+        values[self._rows] = amounts
         steps = triangle.origin_months // triangle.age_months
         positions = steps * np.arange(len(added))[:, None] + positions_of(triangle)[0]
         values[added[:, None] & (positions <= triangle.valuation) & np.isnan(values)] = 0.0
-        kept = np.union1d(self._rows, np.flatnonzero(added))
+        return values[self._kept(added)]
+
+    def _kept(self, added: np.ndarray) -> np.ndarray:
+        return np.union1d(self._rows, np.flatnonzero(added))
+
+    def paid_with(self, added: np.ndarray) -> Triangle:
+        assert self._labels is not None
+        triangle = self._given
         return Triangle(
-            values[kept],
-            origins=[self._labels[row] for row in kept],
+            self.filled(triangle.values, added),
+            origins=[self._labels[row] for row in self._kept(added)],
             ages=triangle.timeline.ages,
             **{key: getattr(triangle, key) for key in _KEPT},
         )

@@ -1,4 +1,8 @@
-"""A book's whole history, from which it can be built as at any date."""
+"""A book's whole history, from which it can be built as at any date. Every reader of many books ends here.
+
+Readers differ in how they fill a ledger: whether zeros may stand for the future, and amounts be increments. All else
+that differs is in its fields `bulk_rules`, `premium_at` and `faults`.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -6,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxcl.data.account import account_of
 from jaxcl.data.amounts import Floats, last_observed
 from jaxcl.data.reading.base.cells import listing
 from jaxcl.data.reading.triangles.diagonals import positions_of
@@ -31,6 +34,26 @@ class CellFault(NamedTuple):
     reason: str
 
 
+class BulkRules(NamedTuple):
+    """How a source's bulk reserves are taken."""
+
+    is_in_incurred: bool  # else incurred was made from paid and outstanding amounts
+    blank_is_zero: bool  # else a blank leaves that cell's case incurred amount unknown
+    keeps_zeros: bool  # else bulk reserves that are all zero count as none
+
+    def applied_to(self, given: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The amounts with incurred as paid plus case reserves. Bulk reserves are kept only beside that."""
+        amounts = dict(given)
+        bulk = amounts.pop(BULK, None)
+        if bulk is None or INCURRED not in amounts:
+            return amounts
+        if self.is_in_incurred:
+            amounts[INCURRED] = amounts[INCURRED] - (np.nan_to_num(bulk) if self.blank_is_zero else bulk)
+        if self.keeps_zeros or np.nansum(np.abs(bulk)):
+            amounts[BULK] = bulk
+        return amounts
+
+
 @dataclass(frozen=True, eq=False)
 class Ledger:
     """All of one book's cells, with any run-off.
@@ -39,7 +62,8 @@ class Ledger:
         company: The company's label, or None.
         line: The label of the line of business.
         frame: A triangle with the book's labels and calendar. Books may share one, so its amounts mean nothing.
-        amounts: By measure, the cumulative amounts [origin, age]. Incurred includes any bulk reserves.
+        amounts: By measure, the cumulative amounts [origin, age].
+        bulk_rules: How its incurred amounts and its bulk reserves give paid plus case reserves.
         premium_at: Gives the premium by origin that was known at the valuation of a paid triangle, or None.
         faults: The cells that could not be read.
         underwriting: Whether the source calls its origins underwriting or policy periods.
@@ -51,33 +75,22 @@ class Ledger:
     line: Any
     frame: Triangle
     amounts: Mapping[str, Floats]
+    bulk_rules: BulkRules
     premium_at: Callable[[Triangle], Floats | None]
     faults: tuple[CellFault, ...] = ()
     underwriting: bool = False
     warnings: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
 
-    @classmethod
-    def of(cls, book: SegmentData, premium_at: Callable[[Triangle], Floats | None]) -> "Ledger":
-        """The ledger of a book that has been built with all of its history."""
-        account = account_of(book)
-        amounts = {measure: triangle.values for measure, triangle in book.triangles.items()}
-        if account.incurred is not None:
-            amounts[INCURRED] = account.incurred.values
-        if BULK in amounts:  # a blank was taken as no bulk reserve
-            amounts[BULK] = np.where(np.isnan(amounts[INCURRED]), np.nan, np.nan_to_num(amounts[BULK]))
-        warnings = (*book.warnings, *book.paid.warnings)
-        return cls(
-            account.company,
-            account.line,
-            book.paid,
-            amounts,
-            premium_at,
-            (),
-            book.underwriting,
-            warnings,
-            book.findings,
-        )
+    def triangles(self, name: str, warnings: tuple[str, ...]) -> dict[str, Triangle]:
+        """All of the history, as a review takes it. The triangle that a reserve is measured from has the `warnings`."""
+        first = PAID if PAID in self.amounts else INCURRED
+        return {
+            measure: self._triangle(
+                values, measure, f"{name}, {measure}", warnings=warnings if measure == first else ()
+            )
+            for measure, values in self.bulk_rules.applied_to(self.amounts).items()
+        }
 
     def book(self, position: int | None = None, ages: int | None = None) -> SegmentData:
         """The book as known at a calendar position, by default its last, and up to a number of ages.
@@ -88,25 +101,22 @@ class Ledger:
         position = self.frame.valuation if position is None else position
         self._check_cells(position)
         known = self._known(position, ages)
-        paid = self._triangle(known[PAID], PAID, basis=PAID)
+        title = self._labels(", ")
+        paid = self._triangle(known[PAID], PAID, f"{title}, {PAID}")
         warnings = [*self.warnings, *_paid_warnings(paid)]
+        amounts = self.bulk_rules.applied_to(self._up_to_date(known, paid, warnings))
+        paid_to_date = latest_of(paid.values)
         triangles = {PAID: paid}
-        for name in known.keys() - {PAID, INCURRED, BULK}:
-            triangles[name] = self._triangle(known[name], name, basis=MEASURES[name].basis)
-
+        for measure in amounts.keys() - {PAID, INCURRED}:
+            triangles[measure] = self._triangle(amounts[measure], measure, f"{title}, {measure}")
+        if INCURRED in amounts:
+            kind = "case incurred" if BULK in amounts else INCURRED
+            triangles[INCURRED] = self._triangle(
+                amounts[INCURRED], INCURRED, f"{title}, {kind}", paid_to_date=paid_to_date
+            )
         with_bulk = None
-        if INCURRED in known:
-            incurred = self._incurred(known[INCURRED], "incurred", paid, warnings)
-            case_incurred = None
-            if BULK in known:
-                case_incurred = self._incurred(known[INCURRED] - known[BULK], "case incurred", paid, warnings)
-            if case_incurred is not None:
-                with_bulk = incurred
-                triangles |= {INCURRED: case_incurred, BULK: self._triangle(known[BULK], BULK)}
-            elif incurred is not None:
-                triangles[INCURRED] = incurred
-        elif BULK in known:
-            warnings.append("Bulk is not used, as there is no incurred.")
+        if BULK in amounts and self.bulk_rules.is_in_incurred:
+            with_bulk = self._triangle(known[INCURRED], INCURRED, f"{title}, {INCURRED}", paid_to_date=paid_to_date)
 
         return SegmentData(
             name=self._labels(" / "),
@@ -144,14 +154,23 @@ class Ledger:
         }
         return {measure: values for measure, values in known.items() if not np.isnan(values).all()}
 
-    def _incurred(self, values: Floats, words: str, paid: Triangle, warnings: list[str]) -> Triangle | None:
-        """An incurred triangle, or None and a warning if it stops short of the paid one."""
-        if np.isnan(values[positions_of(paid) == paid.valuation]).all():
-            warnings.append(f"The {words} amounts lack the latest diagonal, so they are not used.")
-            return None
-        return self._triangle(values, words, paid_to_date=latest_of(paid.values))
+    def _up_to_date(self, known: Mapping[str, Floats], paid: Triangle, warnings: list[str]) -> dict[str, Floats]:
+        """The amounts without any incurred or bulk ones that stop short of the paid ones. Each gets a warning."""
+        usable = dict(known)
+        if INCURRED not in known:
+            if BULK in known:
+                warnings.append("Bulk is not used, as there is no incurred.")
+            return usable
+        is_latest = positions_of(paid) == paid.valuation
+        if np.isnan(known[INCURRED][is_latest]).all():
+            warnings.append("The incurred amounts lack the latest diagonal, so they are not used.")
+            del usable[INCURRED]
+        if BULK in known and np.isnan(self.bulk_rules.applied_to(known)[INCURRED][is_latest]).all():
+            warnings.append("The case incurred amounts lack the latest diagonal, so they are not used.")
+            del usable[BULK]
+        return usable
 
-    def _triangle(self, values: Floats, words: str, **options: Any) -> Triangle:
+    def _triangle(self, values: Floats, measure: str, title: str, **options: Any) -> Triangle:
         origins, ages = values.shape
         on_last_diagonal = positions_of(self.frame)[:origins, :ages] == self.frame.valuation
         reaches_last_diagonal = not np.isnan(values[on_last_diagonal]).all()
@@ -159,7 +178,8 @@ class Ledger:
             values,
             origins=self.frame.timeline.origins[:origins],
             ages=self.frame.timeline.ages[:ages],
-            name=f"{self._labels(', ')}, {words}",
+            name=title,
+            basis=MEASURES[measure].basis,
             short_months=self.frame.short_months if reaches_last_diagonal else 0,
             **grain_of(self.frame),
             **options,

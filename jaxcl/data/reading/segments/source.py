@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from jaxcl.data.reading.base.options import Options
 from jaxcl.data.reading.files.blocks import source_warnings, within
 from jaxcl.data.reading.files.sources import Source, load_sheets, naming
 from jaxcl.data.reading.segments import checks, currencies, reinsurance
-from jaxcl.data.reading.segments.building import Built, build_segment, gives_paid, premium_at, ungrouped
+from jaxcl.data.reading.segments.building import Built, build_segment, gives_paid, ungrouped
 from jaxcl.data.reading.segments.cell_table import names_cells, read_cells
 from jaxcl.data.reading.segments.conventions import conventions, unknown_measures
 from jaxcl.data.reading.segments.detected import detected_keys, have_same_books
@@ -168,7 +167,7 @@ def _header_of(grid: SourceCells) -> list[Any]:
 
 def _detected_ledgers(source: Source, sheets: list[SourceCells], options: Options, roles: Roles) -> Ledgers:
     """The books that `read_segments` gives. A note that holds for only some of them becomes their warning."""
-    segments, built, refused, log = _read(source, sheets, options, roles, _quietly)
+    segments, built, refused, log = _read(source, sheets, options, roles, _quietly, keeps_ledgers=True)
     notes = [own.book.notes for own in built.values()]
     common = [note for note in notes[0] if all(note in others for others in notes)] if notes else []
     books: list[Ledger | Refusal] = []
@@ -178,8 +177,9 @@ def _detected_ledgers(source: Source, sheets: list[SourceCells], options: Option
             continue
         book = built[name].book
         own_notes = [note for note in book.notes if note not in common]
-        book = replace(book, warnings=(*book.warnings, *own_notes))
-        books.append(Ledger.of(book, partial(premium_at, parts.premium, options, roles)))
+        ledger = built[name].ledger
+        assert ledger is not None
+        books.append(replace(ledger, warnings=(*book.warnings, *own_notes, *book.paid.warnings)))
     about_source = [finding.message for finding in log.all_findings()]
     return Ledgers(books, (*common, *log.warnings, *about_source, *_timing_notes(books)))
 
@@ -207,6 +207,8 @@ def _read(
     roles: Roles,
     progress: Progress,
     needs_paid: bool = True,
+    *,
+    keeps_ledgers: bool = False,  # they take as much memory again as the books
 ) -> _Read:
     log = SourceLog()
     reading = ungrouped(options, roles)
@@ -234,7 +236,7 @@ def _read(
                     side, business = sides.get(name, (None, None))
                     own_currency = currency or " and ".join(sorted(parts.currencies)) or None
                     book = replace(built.book, currency=own_currency, reinsurance=side, business=business)
-                    read.built[name] = built._replace(book=book)
+                    read.built[name] = built._replace(book=book, ledger=built.ledger if keeps_ledgers else None)
                 parts.amounts.clear()  # they take as much memory as the book
                 advance(1)
     return read

@@ -12,7 +12,7 @@ from jaxcl.booking.segment.booked import Booking
 from jaxcl.data.segment import INCURRED
 from jaxcl.data.triangle import Triangle
 from jaxcl.exhibits import RATIO, SHARE, Column, Exhibit, amount_format, formatted, sentence_case
-from jaxcl.reserving import individual_ratios, problem_of, usual_averages
+from jaxcl.reserving import individual_ratios, last_age_months, last_step_of, problem_of, usual_averages
 
 EXCLUDED = "excluded"
 SELECTED = "selected"
@@ -64,8 +64,10 @@ class BasisDevelopment:
 
     @property
     def to_ultimate(self) -> np.ndarray:
-        """By age, the selected ratios from there on, with the tail."""
-        return np.cumprod(np.append(self.pattern.ratios, self.pattern.tail)[::-1])[::-1]
+        """By age, the selected ratios from there on, with the tail. The last counts as far as it is projected."""
+        factors = np.append(self.pattern.ratios, self.pattern.tail)
+        factors[-2] = 1 + (factors[-2] - 1) * last_step_of(self.triangle)
+        return np.cumprod(factors[::-1])[::-1]
 
     @property
     def share_developed(self) -> np.ndarray:
@@ -116,7 +118,13 @@ class BasisDevelopment:
             summary = [row[n] if n < len(row) else np.nan for row in rows.values()]
             own_marks = () if is_tail else marks[shown, n].tolist()
             columns[f"age_{n}"] = Column([*individual.tolist(), *summary], RATIO, heading, marks=own_marks)
-        return Exhibit(f"{sentence_case(self.basis)} ratios", columns, _CAPTION, marked=[SELECTED])
+        caption = _CAPTION
+        if last_step_of(self.triangle) < 1:
+            caption += (
+                f" The last step is seen only to {last_age_months(self.triangle)} months. Its ratios are scaled up to "
+                "a whole step, but the factors to ultimate and the joint ladder take only that part."
+            )
+        return Exhibit(f"{sentence_case(self.basis)} ratios", columns, caption, marked=[SELECTED])
 
     def _summary_rows(self) -> dict[str, list[float] | list[str]]:
         rows = dict(usual_averages(problem_of(self.pattern.fit)))

@@ -52,6 +52,14 @@ def test_exclusions_are_struck_through_and_the_selection_leads_to_the_ultimate(g
     assert rows_of(exhibit)["share developed"][-1] == "95.2%"
 
 
+def test_at_an_interim_date_the_factors_stop_where_the_projection_does():
+    rows = [[120, 240, 360, 420], [120, 240, 300, None], [120, 180, None, None], [60, None, None, None]]
+    june = jaxcl.Triangle(rows, origins=range(2020, 2024), ages=[12, 24, 36, 48], short_months=6)
+    (found,) = jaxcl.review(june, ratio_average="volume").developments("all")
+    assert_allclose(found.to_ultimate, np.array([420 / 120, 420 / 240, 420 / 360, 1]))
+    assert "only to 42 months" in found.ratio_exhibit().caption
+
+
 def test_the_prior_selection_is_set_at_todays_ages(lines, rolled):
     earlier = jaxcl.review(lines, as_of=2006).segments["auto"].patterns.by_basis["paid"].ratios
     rows = rows_of(rolled.developments("auto")[0].ratio_exhibit())

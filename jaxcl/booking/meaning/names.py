@@ -8,7 +8,7 @@ COPIED_SEGMENT = "copied_segment"
 PRIOR_UNITS = "prior_units"
 PRIOR_OF_OTHER_BOOK = "prior_of_other_book"
 
-_OF_THE_READER = ("valuation_date", "currencies", "gross_and_net", "gross_with_net", "unknown_measure")
+_OF_THE_READER = ("valuation_date", "currencies", "gross_and_net", "gross_with_net", "unknown_measure", "stray_origin")
 
 STOPS = (
     INCURRED_ABOVE_PAID,

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from jaxcl import InputError
+from jaxcl.booking.meaning.names import STOPS
 from jaxcl.findings import Level
 from tests.made_up_books import (
     YEARS,
@@ -110,5 +111,6 @@ def test_an_origin_long_before_the_others_is_named(year, level):
     table = LISTING.assign(**{"loss date": LISTING["loss date"].mask(is_slip, f"{year}-01-12")})
     (finding,) = findings_of(read(table, **YEARS))
     assert (finding.name, finding.level, finding.segment, finding.place) == ("stray_origin", level, "Motor", "row 7")
+    assert finding.name in STOPS  # so that it can be accepted
     table = LONG.assign(**{"accident year": LONG["accident year"].mask(LONG.index == 18, year)})
     assert ("stray_origin", "row 18") in [(own.name, own.place) for own in findings_of(read(table))]

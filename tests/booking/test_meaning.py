@@ -201,6 +201,17 @@ def test_one_copy_stops_and_shares_of_a_pool_warn():
     assert about(a=0.2, b=0.3, Combined=0.5) == {"Combined": {("sum_of_segments", "stop")}}
 
 
+def test_an_edited_or_older_copy_warns():
+    paid = amounts(0)[0]
+    edited = paid.copy()
+    edited[-1, 0] *= 1.02
+    older = np.where(np.isnan(np.roll(paid, -1, axis=0)), np.nan, paid)
+    older[-1] = np.nan
+    for copy in (edited, older):
+        overlaps = check_overlaps([book("a", paid), book("b", amounts(1)[0]), book("c", copy)])
+        assert {name: found(own) for name, own in overlaps.items()} == {"c": {("copied_segment", "warning")}}
+
+
 def test_a_stop_names_the_place_the_remedy_and_what_to_accept(command):
     status, out, error = command(with_total())
     assert (status, out) == (2, "")

@@ -81,6 +81,8 @@ def overlapping_segments(books: Sequence[SegmentData]) -> Iterator[Finding]:
         by_grain[book.paid.origin_months, book.paid.age_months, book.paid.timeline.numbered].append(book)
     for alike in by_grain.values():
         measures = (PAID, INCURRED) if alike[0].has_paid else (INCURRED,)
+        versions: list[Finding] = []
+        named: set[str | None] = set()
         for measure in measures:
             alike = [book for book in alike if measure in book.triangles]
             if len(alike) < 2:
@@ -92,9 +94,11 @@ def overlapping_segments(books: Sequence[SegmentData]) -> Iterator[Finding]:
                 repeated = {copy for others in copies.values() for copy in others}
                 pool = [n for n in np.flatnonzero(amounts.values.any(axis=1)) if n not in repeated]
                 found += [_about_sum(amounts, *each) for each in _sums(amounts, np.array(pool, int)).items()]
+                versions = list(_about_versions(amounts, np.array(pool, int), measure))
             yield from found
-            named = {finding.segment for finding in found}
+            named |= {finding.segment for finding in found}
             alike = [book for book in alike if book.name not in named]
+        yield from (finding for finding in versions if finding.segment not in named)
 
 
 def _copies(amounts: _Amounts) -> dict[int, list[int]]:
@@ -212,6 +216,36 @@ def _about_copies(amounts: _Amounts, copies: dict[int, list[int]], measure: str)
                 place=f"segment {book.name}",
                 amount=BookToCheck(book).reserve,
             )
+
+
+def _about_versions(amounts: _Amounts, pool: np.ndarray, measure: str) -> Iterator[Finding]:
+    """A warning for a book that shares most of its cells with an earlier one, as an edited or older copy does."""
+    if len(pool) < 2:
+        return
+    values = amounts.values[pool]
+    first_holders = np.empty(values.shape, int)  # by book and cell, the first book with that amount there
+    for cell, column in enumerate(values.T):
+        _, firsts, codes = np.unique(column, return_index=True, return_inverse=True)
+        first_holders[:, cell] = firsts[codes]
+    is_telling = np.abs(values) > _ABOVE_ROUNDING * amounts.units[pool, None]
+    is_shared = is_telling & (first_holders < np.arange(len(pool))[:, None])
+    for later in np.flatnonzero(is_shared.sum(axis=1) >= _FEWEST_AMOUNTS):
+        earlier = np.bincount(first_holders[later, is_shared[later]]).argmax()
+        same = values[later, is_shared[later] & (first_holders[later] == earlier)]
+        cells = np.count_nonzero(values[[earlier, later]], axis=1).min()
+        if len(np.unique(same)) < _FEWEST_AMOUNTS or 2 * len(same) <= cells:
+            continue
+        book = amounts.books[pool[later]]
+        yield Finding(
+            names.COPIED_SEGMENT,
+            Level.WARNING,
+            f"Its {measure} amounts are those of {amounts.books[pool[earlier]].name!r} in {len(same)} cells, so the "
+            "two may be versions of one segment, and the total counts both.",
+            "If they are, leave one out with skip.",
+            segment=book.name,
+            place=f"segment {book.name}",
+            amount=BookToCheck(book).reserve,
+        )
 
 
 def _about_sum(amounts: _Amounts, whole: int, parts: np.ndarray) -> Finding:

@@ -28,7 +28,7 @@ from jaxcl.booking.segment.amounts import MATERIAL, Amounts
 from jaxcl.booking.segment.bridge import released_bridge
 from jaxcl.booking.segment.development import BasisDevelopment
 from jaxcl.booking.segment.segment import Segment
-from jaxcl.booking.segment.tables import NEGATIVE_IBNR
+from jaxcl.booking.segment.tables import NEGATIVE_IBNR, titled
 from jaxcl.booking.settings.settings import READING, ReviewSettings, read_settings
 
 __all__ = [
@@ -73,5 +73,6 @@ __all__ = [
     "review",
     "review_segments",
     "roll_forward",
+    "titled",
     "write_starter",
 ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxcl.booking import INCURRED_LADDER, MATERIAL, METHODS, PAID_LADDER, Review, Segment, method_label
+from jaxcl.booking import INCURRED_LADDER, MATERIAL, METHODS, PAID_LADDER, Review, Segment, method_label, titled
 from jaxcl.exhibits import SHARE, Column, Exhibit, Passage, counted, lines
 from jaxcl.findings import Finding, Level
 from jaxcl.reserving import latest_amounts, listing
@@ -197,23 +197,22 @@ def one_screen(review: Review) -> list[Passage]:
     heading = f"Review of {count}, valued at {review.valuation}" + (f", in {about.units}" if about.units else "")
     passages: list[Passage] = [lines(*filter(None, [about.title, about.entity, heading]))]
     if review.inventory.totals:
-        passages.append(review.inventory_exhibit(most_segments=1))
+        passages.append(titled(review.inventory_exhibit(most_segments=1)))
     if len(segments) == 1 and review.complete:
         passages.append(_largest_rows(segments[0].origin_exhibit(), "origin"))
     else:
         passages.append(_largest_rows(by_segment(review), "segment"))
-    passages += review.subtotal_exhibits()
+    passages += map(titled, review.subtotal_exhibits())
     if not review.complete:
         return passages
     passages.append(method_reserves(segments, review.amount_format))
     if review.movement:
-        steps = review.movement.exhibit()
-        passages.append(replace(steps, caption=f"{steps.title}."))
+        passages.append(titled(review.movement.exhibit()))
     if not review.has_paid:
         return [*passages, review.conclusion]
     low, high = review.quantiles.index[[0, -1]]
     ends = " to ".join(format(review.quantiles[end], review.amount_format) for end in dict.fromkeys((low, high)))
-    passages.append(lines(review.conclusion, f"Its range is {ends} (the {range_words(low, high)})."))
+    passages.append(lines(f"The range of outcomes is {ends} (the {range_words(low, high)}).", review.conclusion))
     return passages
 
 

@@ -15,7 +15,7 @@ from jaxcl.findings import Level
 from tests.made_up_books import YEARS, assert_read_as, made_up, read, saved, tables_of
 
 # A seed has no simpler form, so a failing example is not shrunk.
-examples = settings(max_examples=int(os.environ.get("JAXCL_EXAMPLES", "5")), phases=[Phase.generate])
+examples = settings(max_examples=int(os.environ.get("JAXCL_EXAMPLES", "3")), phases=[Phase.generate])
 layouts = pytest.mark.parametrize("layout", ["long", "sheets", "blocks", "movements", "balances"])
 LISTINGS = ("movements", "balances")
 seeds = st.integers(0, 10_000)

@@ -56,7 +56,7 @@ def build_segment(
         raise InputError(parts.fault)
     if not gives_paid(parts) and (needs_paid or INCURRED not in parts.amounts):
         raise InputError(
-            "It has no paid amounts, and a review books all that is unpaid. Name them with "
+            "It has no paid amounts, and a reserve is all that is unpaid. Name them with "
             f"{option(PAID)}, or for IBNR alone use jaxcl train. {' '.join(parts.warnings)}".rstrip()
         )
     amounts = [measure for measure in TRIANGLES if measure in parts.amounts and measure not in COUNTS]

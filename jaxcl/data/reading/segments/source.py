@@ -168,6 +168,9 @@ def _header_of(grid: SourceCells) -> list[Any]:
 def _detected_ledgers(source: Source, sheets: list[SourceCells], options: Options, roles: Roles) -> Ledgers:
     """The books that `read_segments` gives. A note that holds for only some of them becomes their warning."""
     segments, built, refused, log = _read(source, sheets, options, roles, _quietly, keeps_ledgers=True)
+    if not built:
+        name, reason = next(iter(refused.items()))
+        raise InputError(f"No book can be read. The first is {name!r}. {reason}")
     notes = [own.book.notes for own in built.values()]
     common = [note for note in notes[0] if all(note in others for others in notes)] if notes else []
     books: list[Ledger | Refusal] = []

@@ -1,4 +1,4 @@
-"""The accuracy table of docs/joint.md: python benchmarks/joint_accuracy.py [VINTAGE ...]
+"""The accuracy table of docs/accuracy.md: python benchmarks/joint_accuracy.py [VINTAGE ...]
 
 It takes about five minutes on one core. The Schedule P figures are those of `jaxcl.portfolio.backtest`.
 """

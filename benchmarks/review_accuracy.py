@@ -1,4 +1,4 @@
-"""The accuracy table of docs/review.md: python benchmarks/review_accuracy.py [VINTAGE ...]
+"""The accuracy table of docs/accuracy.md: python benchmarks/review_accuracy.py [VINTAGE ...]
 
 Each Schedule P book is reviewed alone by `jaxcl.portfolio.backtest`, and set against the joint ladder and the blend on
 the same data. The default's weights were chosen on 1988 alone, from the table that the script prints for that vintage.

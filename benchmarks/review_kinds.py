@@ -1,4 +1,4 @@
-"""The default's corrections, as in docs/review.md: python benchmarks/review_kinds.py [kinds] [schedule_p]
+"""The default's corrections, as in docs/accuracy.md: python benchmarks/review_kinds.py [kinds] [schedule_p]
 
 Each book is reviewed alone, and the outcome is what it paid by its last age. The error is the mean of
 |estimate / actual - 1|, each held to at most 1. "usual" is the default without its corrections. The simulated books

@@ -1,7 +1,7 @@
 """The constants of a review's range, and how it holds: python benchmarks/review_ranges.py [fit] [judge]
 
 `fit` prints the `RangeConstants` and the default correlation. It sees only the simulated books and the vintages in
-FITTED. `judge` prints the figures of docs/rollforward.md, from the other vintages and the same simulated books.
+FITTED. `judge` prints the figures of docs/accuracy.md, from the other vintages and the same simulated books.
 
 The books are those that `jaxcl.portfolio.backtest` scores, reviewed with no settings from paid, case and premium, and
 again without case. A real book's outcome is what it paid by age ten, plus what was booked for after that age, which

@@ -1,7 +1,7 @@
 """Where the usual weights do not suit a segment. Each correction gives other weights, and the finding that says why.
 
 Their tests read the triangles, the plain chain ladders and the joint ladder as it is before any judgement binds it.
-The limits were chosen on benchmarks/kinds.py, and on Schedule P. docs/review.md says how often we looked.
+The limits were chosen on benchmarks/kinds.py, and on Schedule P. docs/accuracy.md says how often we looked.
 """
 
 from collections.abc import Callable, Mapping

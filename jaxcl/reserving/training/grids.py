@@ -22,7 +22,7 @@ RESUMED = (
     "a pattern with steps of under a year. To train on the corrected grid, use an empty checkpoint folder."
 )
 
-# Chosen on the Schedule P books of 1988 to 1997 alone; docs/backtest.md has the evidence.
+# Chosen on the Schedule P books of 1988 to 1997 alone; docs/accuracy.md has the evidence.
 _DRIFTS = (-0.1, 0.0, 0.1, 0.2)  # lopsided because its effect is: -0.1 adds to a reserve what 0.2 takes off
 _ALONE = {"rho": (0.5, 0.7, 0.85, 1.0), "gamma": (0.0, 1.0, 2.0), "alpha_smooth": (0.0, 0.1, 0.3), "drift": _DRIFTS}
 _WITH_REFERENCE = {

@@ -83,9 +83,8 @@ class Movement:
     def by_segment(self) -> pd.DataFrame:
         """The same for each segment of either review."""
         sums = [table.to_numpy().sum(axis=0) for table in self._tables.values()]
-        return pd.DataFrame(
-            sums, pd.Index(list(self._tables), name="segment"), next(iter(self._tables.values())).columns
-        )
+        causes = list(next(iter(self._tables.values())))
+        return pd.DataFrame(sums, pd.Index(list(self._tables), name="segment"), causes)
 
     @property
     def total(self) -> pd.Series | None:

@@ -46,7 +46,7 @@ def differentiable_root(equations: Callable[[Array], Array], solution: Array) ->
         _, change = jax.jvp(moved, ({i: inputs[i] for i in moving},), ({i: changes[i] for i in moving},))
         # On a CPU, two batched LAPACK calls that run at once can wait for each other's threads for ever. Adding this
         # zero makes the call here follow the solver's, even where the Jacobian does not depend on the solution.
-        after_solving = 0 * jnp.nan_to_num(jax.lax.stop_gradient(x))
+        after_solving = 0 * jnp.nan_to_num(jax.lax.stop_gradient(x))[None, :]
         return -jnp.linalg.solve(jax.jacfwd(residual)(x, inputs) + after_solving, change)
 
     return _root.bind(jax.lax.stop_gradient(solution), *map(jnp.asarray, traced.consts), tangent=tangent)

@@ -23,7 +23,9 @@ def picture(report):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         tab = browser.new_page(viewport={"width": WIDTH, "height": 600})
         tab.goto(report.as_uri())
-        hidden = "main > :is(.alert, details, p), section:not(#segment-1), #segment-1 > :not(h2, .figures), .back, footer"
+        hidden = (
+            "main > :is(.alert, details, p), section:not(#segment-1), #segment-1 > :not(h2, .figures), .back, footer"
+        )
         tab.locator(hidden).evaluate_all("parts => parts.forEach(part => part.remove())")
         return Image.open(io.BytesIO(tab.screenshot(full_page=True)))
 

@@ -1,5 +1,6 @@
 """`jaxcl.reporting.report`: choosing the page for a result, and writing it."""
 
+import re
 from collections.abc import Mapping
 from html import escape
 from importlib import resources
@@ -17,6 +18,7 @@ from jaxcl.reporting.projections import projection_contents
 from jaxcl.reporting.results import PatternResult, contents_of
 from jaxcl.reserving import Example, Projection, Ranges, Training, progress_bar
 
+_LARGE = 2_000_000  # characters
 _WRAPPED_LABEL = 16  # characters
 _COLUMN_GAP = 2  # characters
 
@@ -78,7 +80,10 @@ def _rendered(page: Page) -> str:
     environment.filters |= {"svg": _svg, "printable": printable, "kind": lambda element: type(element).__name__}
     environment.filters |= {"rows": _rows, "cells": _cells, "width": _width, "sentence_case": sentence_case}
     template = environment.from_string((folder / "page.html").read_text("utf-8"))
-    return template.render(page=page, style=(folder / "page.css").read_text("utf-8"), version=__version__)
+    text = template.render(page=page, style=(folder / "page.css").read_text("utf-8"), version=__version__)
+    if len(text) > _LARGE:  # HTML does not need these end tags, which are a third of a large report
+        text = re.sub(r"</t[dhr]>", "", text)
+    return text
 
 
 def _svg(figure: Figure) -> str:
@@ -98,7 +103,7 @@ def _cells(row: list[str], exhibit: Exhibit, number: int, is_band: bool) -> str:
         cells.pop()
     marks = [column.marks[number] if number < len(column.marks) else "" for column in exhibit.columns.values()][1:]
     tags = [f"<td class={escape(mark)}>" if mark else "<td>" for mark in marks]
-    return "".join(tag + escape(cell) for tag, cell in zip(tags, cells, strict=False))
+    return "".join(f"{tag}{escape(cell)}</td>" for tag, cell in zip(tags, cells, strict=False))
 
 
 def _width(rows: list[list[str]], headings: list[str]) -> int:

@@ -40,7 +40,8 @@ def elements(review: Review, name: str, quantiles: pd.Series, *, with_hindsight:
     found.append(Table(replace(segment.judgement_exhibit(), title="The selection and its reasons")))
     found.append(Table(segment.worth_exhibit()))
     found.append(Table(segment.origin_exhibit()))
-    found.append(Table(segment.method_exhibit().only(["origin", *front.main_methods(segment), "booked"])))
+    main = segment.method_exhibit().only(["origin", *front.main_methods(segment), "booked"])
+    found.append(Table(replace(main, title="The ultimate by the main methods")))
     if movement:
         found += [Table(movement.ultimate_exhibit(name)), Table(movement.experience_exhibit(name))]
         found.append(movement_steps(movement.exhibit(name), moved, amount))

@@ -87,7 +87,7 @@ def test_a_review_fits_with_its_charts_and_bars(pack, media, width):
     tab.emulate_media(media=media)
     tab.set_viewport_size({"width": width, "height": 800})
     boxes = [line.bounding_box() for line in tab.locator("path.booked").all()]
-    assert len(boxes) == 2
+    assert len(boxes) == 6  # for each segment, its methods and its two bases
     assert all(box["width"] > 150 and box["height"] > 50 and box["x"] + box["width"] <= width for box in boxes)
     assert tab.evaluate("document.documentElement.scrollWidth") == width
     overflowing = "tables => tables.filter(table => table.scrollWidth > table.clientWidth).length"
@@ -101,4 +101,4 @@ def test_in_print_the_summary_leads_and_each_segment_begins_a_sheet(pack, rolled
     sheets = printed.stdout.decode().split("\f")
     assert f"{rolled.reserve:,.0f}" in sheets[0]
     assert set(rolled.segments) <= {sheet.partition("\n")[0] for sheet in sheets}
-    assert "".join(sheets).count("The ultimate by each method") == 2  # which a screen folds away
+    assert "".join(sheets).count("The ultimate by each method\n") == 2  # which a screen folds away

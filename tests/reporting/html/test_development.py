@@ -155,3 +155,11 @@ def test_since_last_time_flags_only_what_is_large_for_the_book(lines, rolled):
     ultimates = today.movement.ultimate_exhibit("auto").columns
     assert_allclose(ultimates["prior"].values, last.by_origin["ultimate"])
     assert_allclose(ultimates["current"].values, today.by_origin["ultimate"][:-1])
+
+
+def test_a_large_report_says_the_same_without_its_end_tags(rolled, page, monkeypatch):
+    whole = page(rolled)
+    monkeypatch.setattr("jaxcl.reporting.html.page._LARGE", 0)
+    short = page(rolled)
+    assert (short.pieces, short.tags) == (whole.pieces, whole.tags)
+    assert short.size < 0.85 * whole.size

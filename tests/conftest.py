@@ -1,5 +1,6 @@
 """Shared fixtures, and a compilation cache so that no test worker compiles what another already has."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -15,6 +16,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    gc.set_threshold(100_000, 20, 100)  # tracing makes many small objects, and collecting less often saves a tenth
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which already have a core each
     # Most of the time goes on compiling programs that run once, so they are not optimised unless XLA_FLAGS is set.
     flags = ["--xla_backend_optimization_level=0"]
     if jax.__version_info__ < (0, 11):  # the older code generator saves a further quarter
